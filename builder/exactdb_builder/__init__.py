@@ -1,0 +1,1 @@
+"""Builds exactdb databases. Private: use `exactdb build`."""

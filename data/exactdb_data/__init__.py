@@ -1,0 +1,1 @@
+"""The shipped plans and the starter database."""

@@ -1,0 +1,1 @@
+"""Exact tests on 2×2 tables."""

@@ -1,0 +1,66 @@
+"""Sample spaces: the shapes that designs, outcomes and whole tables take everywhere."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Ranks = NDArray[np.int32]
+
+Design = tuple[int, ...]
+"""(n1, n2) for independent groups, (n,) for pairs."""
+
+Outcome = tuple[int, int]
+"""(x1, x2) or (x12, x21): the index into a design's matrices."""
+
+Counts = tuple[Ints, ...]
+"""Flat columns of equal length: (x1, n1, x2, n2) or (x12, x21, n)."""
+
+
+class Table(NamedTuple):
+    """A test on every outcome of a design. Impossible outcomes have p-value NaN and rank 0."""
+
+    pvalue: Floats
+    rank: Ranks | None  # None for a central unconditional test, which has two orderings
+
+
+def is_paired(design: Design) -> bool:
+    return len(design) == 1
+
+
+def shape(design: Design) -> tuple[int, int]:
+    return design[0] + 1, design[-1] + 1
+
+
+def cells(design: Design) -> int:
+    """The size of a design's matrices, impossible outcomes included."""
+    return (design[0] + 1) * (design[-1] + 1)
+
+
+def possible(design: Design) -> Mask:
+    if not is_paired(design):
+        return np.ones(shape(design), dtype=bool)
+    counts = np.arange(design[0] + 1)
+    return counts[:, None] <= counts[::-1]
+
+
+def split(counts: tuple[int, ...]) -> tuple[Design, Outcome]:
+    """Part one table's counts, in the public order, into its design and outcome."""
+    if len(counts) == 3:
+        return counts[2:], (counts[0], counts[1])
+    return (counts[1], counts[3]), (counts[0], counts[2])
+
+
+def join(design: Design, outcome: Outcome) -> tuple[int, ...]:
+    if is_paired(design):
+        return (*outcome, design[0])
+    return outcome[0], design[0], outcome[1], design[1]
+
+
+def describe(design: Design) -> str:
+    if is_paired(design):
+        return f"{design[0]:,} pairs"
+    return f"{design[0]:,} v {design[1]:,}"

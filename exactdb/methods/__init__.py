@@ -1,0 +1,1 @@
+"""The statistics. Private: nothing here reads or writes a file."""
