@@ -1,0 +1,3 @@
+from exactdb.cli import main
+
+main(prog_name="exactdb")

@@ -1,0 +1,97 @@
+"""The command line: one module for each command, imported only when it is run."""
+
+import errno
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Any
+
+import click
+
+from exactdb._version import __version__
+from exactdb.errors import ExactDBError
+
+_MODULES = {
+    "test": "independent",
+    "paired": "paired",
+    "multinomial": "multinomial",
+    "batch": "batch",
+    "region": "region",
+    "power": "power",
+    "sample-size": "sample_size",
+    "sql": "sql",
+    "info": "info",
+    "build": "build",
+    "verify": "verify",
+}
+# What a shell reports for a process ended by SIGINT and by SIGPIPE.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        return import_module(f"exactdb.cli.{_MODULES[cmd_name]}").command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in _MODULES and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f"there is no command {args[0]!r}; use one of {', '.join(_MODULES)}")
+        return super().resolve_command(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                result = super().invoke(ctx)
+            sys.stdout.flush()  # so that a failed write is reported here, not at exit
+            return result
+        except ExactDBError as error:
+            raise click.ClickException(str(error)) from error
+        except BrokenPipeError:
+            _abandon_stdout()
+            ctx.exit(_PIPE_CLOSED)
+        except OSError as error:
+            if error.errno == errno.ENOSPC:
+                _abandon_stdout()
+            raise click.ClickException(_describe(error)) from error
+        except MemoryError as error:
+            raise click.ClickException("there is not enough memory for this") from error
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            ctx.exit(_INTERRUPTED)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+def _abandon_stdout() -> None:
+    """Keep Python's last flush from failing a second time, with a traceback."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _describe(error: OSError) -> str:
+    reason = error.strerror or str(error)
+    return f"{os.fsdecode(error.filename)}: {reason}" if error.filename else reason
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="exactdb", message="%(prog)s %(version)s")
+def main() -> None:
+    """Exact tests on 2x2 tables: p-values, intervals, power and sample size.
+
+    \b
+    Examples:
+      exactdb test 7/15 12/15 --ci
+      exactdb batch trials.csv --out results.csv
+      exactdb sample-size 0.15 0.6 --power 0.8
+    """

@@ -1,0 +1,74 @@
+"""The options that commands share, defined once."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from exactdb.catalog import MODELS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_METHODS = "\n\n".join(
+    f"{title}: {', '.join(MODELS[model])}."
+    for title, model in (("Two groups", "independent"), ("Pairs", "paired"))
+)
+
+# Words stay plain text here: the library checks them, so both accept the same spellings.
+# Nothing has a default either, because the library's defaults depend on the method.
+_TEST_OPTIONS = (
+    click.option(
+        "--method", metavar="NAME", help=f"The test; the first named is the default.\n\n{_METHODS}"
+    ),
+    click.option(
+        "--alternative",
+        metavar="SIDE",
+        help="two-sided (the default), less or greater: group 1 against group 2.",
+    ),
+    click.option(
+        "--two-sided",
+        metavar="FORM",
+        help="central, square, minlike or blaker. The default depends on the method.",
+    ),
+    click.option("--parameter", metavar="NAME", help="difference, ratio or odds-ratio."),
+    click.option("--null", type=float, help="The effect under the null. Default: no effect."),
+    click.option("--midp", is_flag=True, default=None, help="Count ties with the outcome half."),
+    click.option("--tiebreak", is_flag=True, default=None, help="Break the ties of santner-snell."),
+    click.option("--e-plus-m", is_flag=True, default=None, help="Use Lloyd's E+M ordering."),
+    click.option(
+        "--berger-boos", type=float, metavar="GAMMA", help="Berger-Boos adjustment, say 0.001."
+    ),
+    click.option(
+        "--nuisance-set", metavar="SET", help="For --berger-boos: rectangle (default) or pooled."
+    ),
+    click.option("--tuning", type=float, help="For borr. Default: 0.025."),
+    click.option("--csm-grid", type=int, help="For csm. Default: 100."),
+)
+
+
+def test_options(command: Command) -> Command:
+    """Add the options that define a test. Each arrives as a keyword, None when not given."""
+    for option in reversed(_TEST_OPTIONS):
+        command = option(command)
+    return command
+
+
+def given(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+db_option = click.option(
+    "--db",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="The database to read. Default: the search path.",
+)
+source_option = click.option(
+    "--source",
+    metavar="WHERE",
+    default="auto",
+    help="auto (the default), stored (never compute) or live (never read a table).",
+)
+paired_option = click.option("--paired", is_flag=True, help="Pairs, not independent groups.")
