@@ -1,0 +1,1 @@
+"""The file format, the cache of loaded designs and the SQL views. No statistics."""

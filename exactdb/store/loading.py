@@ -1,0 +1,102 @@
+"""Turns stored files into the tables of any orientation and central form, through the cache."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactdb.design import Design, Table, cells
+from exactdb.errors import DatabaseError
+from exactdb.spec import Spec
+from exactdb.store import layout, reader
+from exactdb.store.cache import CACHE
+from exactdb.store.folder import File
+from exactdb.store.reader import Arrays
+from exactdb.store.search import Search, Snapshot
+from exactdb.symmetry import Image
+
+# Designs are read together, up to this many outcomes at a time.
+_BATCH_CELLS = 1_000_000
+
+
+def tables(
+    search: Search, spec: Spec, designs: Iterable[Design], strict: bool
+) -> Iterator[dict[Design, Table]]:
+    """The covered designs' tables, in batches of bounded size."""
+    cached, absent = {}, []
+    for design in designs:
+        if table := CACHE.get((search, spec, design)):
+            cached[design] = table
+        else:
+            absent.append(design)
+    for batch in _batches(cached):
+        yield {design: cached.pop(design) for design in batch}
+    if not absent:
+        return
+    snapshot, sides = search.snapshot(strict), spec.sides()
+    covered = [design for design in absent if covers(snapshot, sides, design)]
+    # Mirrored designs come from the same rows, so they go in the same batch.
+    for batch in _batches(sorted(covered, key=sorted)):
+        wanted = {design: [layout.orient(side, design) for side in sides] for design in batch}
+        images = [image for images in wanted.values() for image in images]
+        stored = read(search, layout.PVALUES, images, None, strict)
+        loaded = {}
+        for design, images in wanted.items():
+            if all(image[:2] in stored for image in images):
+                table = loaded[design] = _assemble(images, stored)
+                size = sum(matrix.nbytes for matrix in table if matrix is not None)
+                CACHE.put((search, spec, design), table, size, table.pvalue)
+        yield loaded
+
+
+def covers(snapshot: Snapshot, sides: Iterable[Spec], design: Design) -> bool:
+    return all(
+        snapshot.find(layout.PVALUES, *layout.orient(side, design)[:2], None) for side in sides
+    )
+
+
+def read(
+    search: Search, kind: str, images: Iterable[Image], level: float | None, strict: bool
+) -> dict[tuple[Spec, Design], Arrays]:
+    """The arrays, as stored, of those images that are in a sound file. One query a file."""
+    snapshot = search.snapshot(strict)
+    requests: dict[int, tuple[File, set[Design]]] = {}
+    for image in images:
+        if file := snapshot.find(kind, image.spec, image.design, level):
+            requests.setdefault(id(file), (file, set()))[1].add(image.design)
+    found = {}
+    for file, designs in requests.values():
+        try:
+            arrays = reader.read(file, designs, level)
+        except DatabaseError as error:
+            search.report(error, strict)
+        else:
+            found |= {(file.entry.contents.spec, design): arrays[design] for design in designs}
+    return found
+
+
+def frozen(matrix: NDArray[Any]) -> NDArray[Any]:
+    """A read-only copy, which keeps nothing else alive."""
+    matrix = np.array(matrix, order="C")
+    matrix.flags.writeable = False
+    return matrix
+
+
+def _assemble(images: list[Image], stored: dict[tuple[Spec, Design], Arrays]) -> Table:
+    ranks, pvalues = zip(*(map(image.restore, stored[image[:2]]) for image in images), strict=True)
+    if len(images) == 1:
+        return Table(frozen(pvalues[0]), frozen(ranks[0]))
+    return Table(frozen(np.minimum(1.0, 2 * np.minimum(*pvalues))), None)
+
+
+def _batches(designs: Iterable[Design]) -> list[list[Design]]:
+    batches: list[list[Design]] = []
+    room = 0
+    for design in designs:
+        if cells(design) > room:
+            batches.append([])
+            room = _BATCH_CELLS
+        batches[-1].append(design)
+        room -= cells(design)
+    return batches

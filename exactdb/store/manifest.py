@@ -1,0 +1,160 @@
+"""The manifest: the list of a database's files, with what each holds and its checksum."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from exactdb._version import __version__
+from exactdb.design import Design
+from exactdb.errors import DatabaseError
+from exactdb.options import make_spec
+from exactdb.spec import Spec
+from exactdb.store.layout import DESIGN_COLUMNS, KINDS, PVALUES
+
+NAME = "manifest.json"
+FORMAT = "exactdb"
+VERSION = 1
+
+_UNSIGNED = "0" * 64
+# No part starts with a dot or holds a colon or a backslash, so no path leaves the folder.
+_INSIDE = re.compile(r"(?:[A-Za-z0-9][\w=.-]*/)*[A-Za-z0-9][\w=.-]*", re.ASCII)
+
+Run = tuple[int, ...]
+"""Designs that differ in the last size alone: (n1, first n2, last n2), or (first n, last n)."""
+
+
+class NewerFormatError(DatabaseError):
+    """Unlike a damaged manifest, one in a newer format must never be rebuilt."""
+
+
+class Contents(NamedTuple):
+    """What a file holds: one kind of result, for one test, at each of its designs and levels."""
+
+    kind: str
+    spec: Spec
+    runs: tuple[Run, ...]
+    levels: tuple[float, ...] = ()
+
+    def designs(self) -> Iterator[Design]:
+        for *others, first, last in self.runs:
+            for size in range(first, last + 1):
+                yield (*others, size)
+
+
+class Entry(NamedTuple):
+    """A file in the manifest. Its path is relative to the database's folder."""
+
+    contents: Contents
+    path: str
+    size: int
+    sha256: str
+
+
+def runs_of(designs: Iterable[Design]) -> tuple[Run, ...]:
+    runs: list[Run] = []
+    for design in sorted(designs):
+        if runs and runs[-1][:-2] == design[:-1] and runs[-1][-1] == design[-1] - 1:
+            runs[-1] = (*runs[-1][:-1], design[-1])
+        else:
+            runs.append((*design, design[-1]))
+    return tuple(runs)
+
+
+def parse(text: bytes, path: Path) -> list[Entry]:
+    """The entries of the manifest read from `path`."""
+    try:
+        document = json.loads(text)
+        if document["format"] != FORMAT:
+            raise ValueError(f"its format is {document['format']!r}")
+        _check_version(document, path)
+        checksum = document["checksum"]
+        if _digest(text.replace(checksum.encode(), _UNSIGNED.encode(), 1)) != checksum:
+            raise ValueError("it does not match its checksum")
+        return [entry for test in document["tests"] for entry in _entries(test)]
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise DatabaseError(
+            f"{path} is damaged, or is not an exactdb manifest: {reason}. If the folder is a "
+            "database, building into it again repairs it"
+        ) from error
+
+
+def dump(entries: Iterable[Entry]) -> bytes:
+    """A manifest, one file a line. The same entries give the same bytes, in any order."""
+    files: dict[str, list[str]] = {}
+    for entry in sorted(entries, key=lambda entry: (entry.contents.runs, entry.path)):
+        record = {"path": entry.path, "bytes": entry.size, "sha256": entry.sha256}
+        test = _json(_test_record(entry.contents.spec))
+        files.setdefault(test, []).append(_json(_file_record(entry.contents) | record))
+    tests = ",\n".join(
+        test[:-1] + ',"files":[\n' + ",\n".join(files[test]) + "]}" for test in sorted(files)
+    )
+    head = _json({"format": FORMAT, "version": VERSION, "checksum": _UNSIGNED})
+    text = f'{head[:-1]},"tests":[\n{tests}]}}\n'.encode()
+    return text.replace(_UNSIGNED.encode(), _digest(text).encode(), 1)
+
+
+def label(contents: Contents) -> str:
+    """The description that a file carries, from which a lost manifest is made again."""
+    return _json({"version": VERSION} | _test_record(contents.spec) | _file_record(contents))
+
+
+def parse_label(text: bytes, path: Path) -> Contents:
+    record = json.loads(text)
+    _check_version(record, path)
+    return _contents(_spec(record), record)
+
+
+def _check_version(record: Mapping[str, Any], path: Path) -> None:
+    if record["version"] > VERSION:
+        raise NewerFormatError(
+            f"{path} is in format version {record['version']}, which is newer than exactdb "
+            f"{__version__} can read (version {VERSION}); upgrade exactdb"
+        )
+    if record["version"] != VERSION:
+        raise ValueError(f"there is no format version {record['version']}")
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"))
+
+
+def _digest(text: bytes) -> str:
+    return hashlib.sha256(text).hexdigest()
+
+
+def _test_record(spec: Spec) -> dict[str, Any]:
+    return {"model": spec.model, "options": spec.options()}
+
+
+def _file_record(contents: Contents) -> dict[str, Any]:
+    return {"kind": contents.kind, "designs": contents.runs, "levels": contents.levels}
+
+
+def _spec(record: Mapping[str, Any]) -> Spec:
+    if record["model"] not in DESIGN_COLUMNS:
+        raise ValueError(f"there is no model {record['model']!r}")
+    return make_spec(record["model"], record["options"])
+
+
+def _entries(test: Mapping[str, Any]) -> Iterator[Entry]:
+    spec = _spec(test)
+    for record in test["files"]:
+        if not _INSIDE.fullmatch(record["path"]):
+            raise ValueError(f"{record['path']!r} is not a plain path inside its folder")
+        yield Entry(_contents(spec, record), record["path"], record["bytes"], record["sha256"])
+
+
+def _contents(spec: Spec, record: Mapping[str, Any]) -> Contents:
+    kind, levels = record["kind"], tuple(map(float, record["levels"]))
+    if kind not in KINDS or bool(levels) == (kind == PVALUES):
+        raise ValueError(f"there is no kind of file {kind!r} with levels {list(levels)}")
+    runs = tuple(map(tuple, record["designs"]))
+    width = len(DESIGN_COLUMNS[spec.model]) + 1
+    for run in runs:
+        if len(run) != width or set(map(type, run)) != {int} or min(run) < 1 or run[-2] > run[-1]:
+            raise ValueError(f"{list(run)} is not a run of designs")
+    return Contents(kind, spec, runs, levels)

@@ -1,0 +1,87 @@
+"""Stored answers to questions in any orientation. None, or NaN, means that none is stored.
+
+`db` is None for the search path, a path or a `Database`. With `strict`, a damaged file raises
+`DatabaseError`; without, it gives one warning and counts as not stored.
+"""
+
+import numpy as np
+
+from exactdb.design import Counts, Design, Floats, Table
+from exactdb.spec import Spec
+from exactdb.store import batches, coverage, layout, loading
+from exactdb.store.cache import CACHE, HOT
+from exactdb.store.database import Database
+from exactdb.store.search import Search, search_for
+
+__all__ = ["HOT", "describe_coverage", "intervals", "pvalues", "region_size", "remember", "table"]
+
+remember = CACHE.remember
+
+
+def table(db: object, spec: Spec, design: Design, strict: bool) -> Table | None:
+    """The arrays are read-only, and shared."""
+    search = _search(db, spec, strict)
+    if search is None:
+        return None
+    for batch in loading.tables(search, spec, [design], strict):
+        return batch.get(design)
+    return None
+
+
+def pvalues(db: object, spec: Spec, counts: Counts, strict: bool) -> Floats:
+    """`counts` need not be valid: impossible ones give NaN."""
+    search = _search(db, spec, strict)
+    if search is None:
+        return np.full(len(counts[0]), np.nan)
+    return batches.pvalues(search, spec, counts, strict)
+
+
+def region_size(db: object, spec: Spec, design: Design, alpha: float, strict: bool) -> float | None:
+    found = _at_level(db, layout.SUMMARIES, spec, design, alpha, strict)
+    return None if found is None else found[1].item()
+
+
+def intervals(
+    db: object, spec: Spec, design: Design, level: float, strict: bool
+) -> tuple[Floats, Floats] | None:
+    found = _at_level(db, layout.INTERVALS, spec, design, level, strict)
+    return None if found is None else (found[0], found[1])
+
+
+def describe_coverage(db: object, spec: Spec) -> str:
+    search = _search(db, spec, strict=False)
+    if search is None:
+        return "only tests of two groups or of pairs, with a named method, can be stored"
+    return coverage.in_words(search.snapshot(strict=False), spec)
+
+
+def _search(db: object, spec: Spec, strict: bool) -> Search | None:
+    """None for a test that cannot be stored. A wrong path is an error all the same."""
+    search = db._search if isinstance(db, Database) else search_for(db)
+    if isinstance(spec.method, str) and spec.model in layout.DESIGN_COLUMNS:
+        return search
+    search.snapshot(strict)
+    return None
+
+
+def _at_level(
+    db: object, kind: str, spec: Spec, design: Design, level: float, strict: bool
+) -> tuple[Floats, ...] | None:
+    search = _search(db, spec, strict)
+    if search is None:
+        return None
+    key = search, kind, spec, design, level
+    if found := CACHE.get(key):
+        return found
+    image = layout.orient(spec, design)
+    found = loading.read(search, kind, [image], level, strict).get(image[:2])
+    if found is None:
+        return None
+    if kind == layout.INTERVALS:
+        found = [image.restore(matrix) for matrix in found]
+        if image.mirrors_effect:
+            with np.errstate(divide="ignore"):
+                found = [0.0 - m if spec.parameter == "difference" else 1 / m for m in found[::-1]]
+    found = tuple(map(loading.frozen, found))
+    CACHE.put(key, found, sum(array.nbytes for array in found))
+    return found
