@@ -124,8 +124,16 @@ def log_total(a: float, b: float, c: float, d: float, psi: float) -> float:
         return _stirling_error(size) - (rows + columns) - 0.5 * math.log(_TWO_PI**3 * spread)
     step = np.rint(excess(a, b, c, d, psi))
     a, b, c, d = a - step, b + step, c + step, d - step
-    others = sum_below(a, b, c, d, psi) + sum_below(b, a, d, c, 1 / psi)
-    return log_weight(a, b, c, d, psi) + math.log1p(others)
+    peak = log_weight(a, b, c, d, psi)
+    deviation = 1 / math.sqrt((1 / a + 1 / d) + (1 / b + 1 / c))
+    if deviation < 250:
+        return peak + math.log1p(sum_below(a, b, c, d, psi) + sum_below(b, a, d, c, 1 / psi))
+    # So smooth a law is summed to within e^−78 by sampling it twice in each standard deviation.
+    stride, total = np.rint(deviation / 2), 0.0
+    for k in range(-20, 21):
+        step = k * stride
+        total += math.exp(log_weight(a + step, b - step, c - step, d + step, psi) - peak)
+    return peak + math.log(stride * total)
 
 
 @inner
