@@ -1,0 +1,46 @@
+"""The boundary-optimised (BORR) ordering of Gabriel, Nason, Fay and Follmann."""
+
+import numpy as np
+
+from exactdb.design import Design, Floats, Mask, Ranks, shape
+from exactdb.kernels.borr import region_rows
+from exactdb.kernels.csm import pascal
+from exactdb.methods.boundary import WORK_PER_CALL
+from exactdb.spec import Spec
+
+_RATES = np.arange(1000) / 999
+_LEVELS_OF_EACH_KIND = 5000
+
+
+def borr_ranks(spec: Spec, design: Design) -> Ranks:
+    assert spec.tuning is not None
+    n1, n2 = design
+    first = pascal(n1, _RATES)
+    below = np.concatenate((np.zeros((1, len(_RATES))), np.cumsum(pascal(n2, _RATES), axis=0)))
+    lowest = n1**n1 * n2**n2 / (n1 + n2) ** (n1 + n2)
+    spacing = (lowest, 1.0, _LEVELS_OF_EACH_KIND)
+    levels = np.union1d(np.linspace(*spacing), np.geomspace(*spacing))
+
+    entry = _entries(first, below, levels)
+    entry[n1, 0] = lowest
+    favoured = _region(first, below, spec.tuning)
+    x1, x2 = np.indices(shape(design))
+    order = np.lexsort((x2.ravel(), -x1.ravel(), entry.ravel(), ~favoured.ravel()))
+    ranks = np.empty(len(order), dtype=np.int32)
+    ranks[order if spec.alternative == "greater" else order[::-1]] = np.arange(1, len(order) + 1)
+    return ranks.reshape(shape(design))
+
+
+def _entries(first: Floats, below: Floats, levels: Floats) -> Floats:
+    """The lowest level whose region holds each outcome, or 1."""
+    step = int(WORK_PER_CALL / first.size) + 1
+    pieces = (levels[start : start + step] for start in range(0, len(levels), step))
+    counts = np.concatenate([region_rows(first, below, piece) for piece in pieces])
+    widest_so_far = np.maximum.accumulate(counts, axis=0)
+    columns = np.arange(len(below) - 1)
+    index = [np.searchsorted(row, columns, side="right") for row in widest_so_far.T]
+    return np.append(levels, 1.0)[np.array(index)]
+
+
+def _region(first: Floats, below: Floats, level: float) -> Mask:
+    return np.arange(len(below) - 1) < region_rows(first, below, np.array([level])).T

@@ -1,0 +1,137 @@
+"""The null boundary as a curve, and the certified supremum of a set's probability along it."""
+
+import math
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from exactdb.design import Design, Floats, Ints, is_paired
+from exactdb.kernels import null_rates
+from exactdb.kernels.panels import DEGREE, panel_edges
+from exactdb.kernels.probability import probabilities
+from exactdb.kernels.search import CERTAIN, SMALLEST_PVALUE, certify, search
+
+WORK_PER_CALL = 1e8  # rough operations in one kernel call; Python sees Ctrl-C between calls
+
+
+class Peak(NamedTuple):
+    """A supremum as computed, before `certified` rounds it up, and the rate θ2 (or θ21) there."""
+
+    height: float
+    nuisance: float
+
+
+def space(design: Design) -> tuple[int, int, bool]:
+    """A sample space as kernels take it."""
+    return design[0], design[-1], len(design) == 1
+
+
+class Boundary:
+    """A null boundary, or an arc of one. `kernels.panels` describes `curve`."""
+
+    def __init__(self, design: Design, curve: Floats) -> None:
+        self.design = design
+        self.curve = curve
+
+    @classmethod
+    def of(cls, design: Design, parameter: str, null: float) -> "Boundary":
+        weight = 1.0
+        if parameter == "difference":
+            gap, rest = abs(null), 1 - abs(null)
+            if is_paired(design):
+                higher, lower = (gap, rest, (1 + gap) / 2, 0.0), (0.0, rest, rest / 2, 0.0)
+            else:
+                higher, lower = (gap, rest, 1.0, 0.0), (0.0, 1.0, rest, gap)
+            first, second = (higher, lower) if null >= 0 else (lower, higher)
+        elif parameter == "ratio":
+            end1, end2 = min(null, 1.0), min(1 / null, 1.0)
+            first, second = (0.0, 1.0, end1, 1 - end1), (0.0, 1.0, end2, 1 - end2)
+        else:
+            first, second, weight = (0.0, 1.0, null, 0.0), (0.0, 1.0, 1.0, 0.0), null
+        trials = 0 if is_paired(design) else design[1]
+        return cls(design, np.array([(*first, weight, design[0]), (*second, 1.0, trials)]))
+
+    @cached_property
+    def edges(self) -> Floats:
+        return panel_edges(self.curve)
+
+    def points(self, t: Floats | float, u: Floats | float) -> Floats:
+        """The rates at (t, u), in the form that `kernels.probability` takes."""
+        return np.multiply.outer(u, self.curve[:, :2].ravel()) + np.multiply.outer(
+            t, self.curve[:, 2:4].ravel()
+        )
+
+    def nuisance(self, t: float, u: float) -> float:
+        start, start_rest, end, end_rest = self.curve[1, :4].tolist()
+        event = start * u + end * t
+        return event if is_paired(self.design) else event / (event + start_rest * u + end_rest * t)
+
+    def arc(self, low: float, high: float) -> "Boundary":
+        """The part between two values of the odds t/u."""
+        curve = self.curve.copy()
+        for column, odds in ((0, low), (2, high)):
+            t = 1.0 if odds == math.inf else odds / (1 + odds)
+            curve[:, column : column + 2] = self.points(t, 1 / (1 + odds)).reshape(2, 2)
+        if not is_paired(self.design):
+            curve[:, 4] = curve[:, 2:4].sum(axis=1) / curve[:, :2].sum(axis=1)
+        return Boundary(self.design, curve)
+
+    def supremum(self, runs: Ints, floor: float = 0.0, ceiling: float = CERTAIN) -> Peak:
+        """Exact between `floor` and `ceiling`; otherwise it only tells which one was passed."""
+        n1, n2, paired = space(self.design)
+        values = np.empty(DEGREE * (len(self.edges) - 1) + 1)
+        values.fill(-1.0)
+        work = min(n1 * n1, 1500 * n1) if paired else 400 * math.sqrt(n1 + n2) + len(runs)
+        budget = int(WORK_PER_CALL / (work + 100)) + 1
+        floor = max(floor, SMALLEST_PVALUE)
+        finished = False
+        while not finished:
+            height, t, u, finished = search(
+                runs, self.curve, n1, n2, paired, self.edges, values, floor, ceiling, budget
+            )
+        return Peak(height, self.nuisance(t, u))
+
+    def exceeds(self, runs: Ints, limit: float) -> bool:
+        return self.supremum(runs, limit, limit).height > limit
+
+
+def probability_at(design: Design, runs: Ints, points: Floats, cutoff: float = 0.0) -> Floats:
+    """The probability of `runs` at each row of `points`."""
+    n1, n2, paired = space(design)
+    step = int(WORK_PER_CALL / (min(n1 * n1, 1500 * n1) if paired else 5 * (n1 + n2))) + 1
+    parts = (points[start : start + step] for start in range(0, len(points), step))
+    return np.concatenate([probabilities(runs, n1, n2, paired, part, cutoff) for part in parts])
+
+
+def as_points(design: Design, first: Floats, second: Floats) -> Floats:
+    """Rates (θ1, θ2) or (θ12, θ21) in the form that `kernels.probability` takes."""
+    if is_paired(design):
+        concordant = np.maximum(1 - first - second, 0.0)
+        return np.column_stack((first, concordant, second, concordant))
+    return np.column_stack((first, 1 - first, second, 1 - second))
+
+
+def likeliest_points(design: Design, parameter: str, null: float, outcomes: Floats) -> Floats:
+    """The maximum-likelihood point of the null boundary for each outcome."""
+    code = {
+        "difference": null_rates.PAIRED_DIFFERENCE if is_paired(design) else null_rates.DIFFERENCE,
+        "ratio": null_rates.RATIO,
+        "odds-ratio": null_rates.ODDS_RATIO,
+    }[parameter]
+    return null_rates.null_rates(code, outcomes, float(design[0]), float(design[-1]), null)
+
+
+def certified(supremum: float) -> float:
+    return float(certify(np.array([supremum]))[0])
+
+
+@lru_cache(maxsize=256)
+def largest_rejected(alpha: float) -> float:
+    """The largest computed supremum whose certified p-value is at most `alpha`."""
+    low, high = alpha * (1 - 1e-8), alpha * (1 + 1e-8)
+    if certified(low) > alpha:
+        return -1.0 if alpha < 0.5 else CERTAIN
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if certified(middle) <= alpha else (low, middle)
+    return low

@@ -1,0 +1,71 @@
+"""Barnard's CSM ordering, for independent groups and for pairs."""
+
+import numpy as np
+
+from exactdb.design import Design, Floats, Ranks, is_paired, possible, shape
+from exactdb.kernels.csm import csm_steps, pascal
+from exactdb.methods.boundary import WORK_PER_CALL
+from exactdb.methods.ordering import Ordering
+from exactdb.methods.statistics import oriented, statistic_of
+from exactdb.spec import Spec
+from exactdb.symmetry import canonical
+
+_INSET = 1e-5
+
+
+def csm_ranks(spec: Spec, design: Design) -> Ranks:
+    """Computed in one orientation only, since the last bit of a cost can change a rank."""
+    image = canonical(spec, design)
+    return image.restore(_ranks(image.spec, image.design))
+
+
+def _ranks(spec: Spec, design: Design) -> Ranks:
+    statistic = statistic_of(spec)
+    z = statistic.matrix(design)
+    square = spec.two_sided == "square"
+    mirrored = square and not spec.has_margin
+    by_z = Ordering(design, 0, lambda: oriented(z, spec.alternative).copy(), statistic.tolerance)
+    extremity = by_z.ranks()
+    sides = np.full(shape(design), -1)
+    if square and not mirrored:
+        sides[z == 0], sides[z > 0] = 0, 1
+    twinned = not is_paired(design) and design[0] == design[1]
+
+    table = _grid_factors(design, _grid(spec, design), spec.null)
+    ranks = np.where(possible(design), 0, -1).astype(np.int32)
+    totals = np.zeros(table.shape[2])
+    steps = int(WORK_PER_CALL / (min(design) * (len(totals) + 20) / 4)) + 1
+    rank = 0
+    while not ranks.all():
+        before = rank
+        rank = csm_steps(table, extremity, sides, mirrored, twinned, ranks, totals, rank, steps)
+        assert rank > before, "CSM ran out of candidates"
+    return np.maximum(ranks, 0)
+
+
+def _grid(spec: Spec, design: Design) -> Floats:
+    """Evenly spaced values of θ2 or θ21, just inside the ends of the null boundary."""
+    assert spec.csm_grid is not None
+    start = max(0.0, -spec.null)
+    end = (1 - spec.null) / 2 if is_paired(design) else min(1.0, 1 - spec.null)
+    inset = min(_INSET, (end - start) / 2)
+    start, end = start + inset, end - inset
+    return start + np.arange(spec.csm_grid) * ((end - start) / (spec.csm_grid - 1))
+
+
+def _grid_factors(design: Design, second: Floats, null: float) -> Floats:
+    """P(a, b) on the grid is table[0, a] · table[1, b], times table[2, a + b] for pairs."""
+    first = second + null
+    table = np.zeros((3 if is_paired(design) else 2, max(design) + 1, len(second)))
+    if not is_paired(design):
+        for factor, (n, rates) in enumerate(zip(design, (first, second), strict=True)):
+            table[factor, : n + 1] = pascal(n, rates)
+        return table
+    # Each factor is (nθ)^k / k!, and their product is over n^n / n!.
+    n = design[0]
+    steps = n / np.arange(1.0, n + 1)
+    table[:, 0] = 1.0
+    for factor, rates in enumerate((first, second, 1 - first - second)):
+        table[factor, 1:] = np.cumprod(steps[:, None] * rates, axis=0)
+    table[2] = table[2, ::-1] / np.cumprod(steps)[-1]
+    return table

@@ -1,0 +1,256 @@
+"""Confidence intervals of unconditional tests: the outermost nulls that a test does not reject.
+
+Nulls lie on a lattice of step 5e-7 (in the logarithm, for ratios), and a limit is the lattice point
+just outside the outermost accepted one. The search goes from the outside in, and skips any stretch
+that a bound proves rejected. Where the bounds are tight it covers every lattice point; elsewhere it
+tests a coarser grid, and bisects before the first accepted grid point.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from exactdb.design import Design, Floats, Ints, Outcome, cells, is_paired, possible, shape
+from exactdb.kernels.panels import DEGREE, chord_slack
+from exactdb.methods import shapes
+from exactdb.methods.boundary import largest_rejected
+from exactdb.methods.effects import effect_range, sample_effect
+from exactdb.methods.statistics import StatisticOrdering
+from exactdb.methods.unconditional import Side, sides_of
+from exactdb.options import LARGEST_RATIO
+from exactdb.spec import Spec
+from exactdb.symmetry import images
+
+_LATTICE = 2_000_000  # points for each unit
+_GRID_STEP = {"difference": 4000, "ratio": 16_000, "odds-ratio": 16_000}  # 0.002, and 0.8%
+_FINE_BOUNDS = 5000  # tried below the grid step for one limit, before the grid takes over
+_KEPT_CELLS = 4_000_000  # of orderings, shared by the outcomes of a design
+
+
+def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
+    inversion = _Inversion(spec, design, level, kept=8)
+    return inversion.limit(outcome, 1), inversion.limit(outcome, -1)
+
+
+def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
+    """Every outcome's limits. Outcomes share orderings, verdicts and symmetries."""
+    inversion = _Inversion(spec, design, level, kept=min(8 + _KEPT_CELLS // cells(design), 4096))
+    index = np.arange(cells(design)).reshape(shape(design))
+    twins = [
+        (image.restore(index), image.mirrors_effect)
+        for image in images(spec, design)
+        if (image.spec, image.design) == (spec, design)
+    ]
+    positions: dict[tuple[int, int], int | None] = {}
+    limits = np.full((2, *shape(design)), np.nan)
+    for a, b in np.argwhere(possible(design)).tolist():
+        for end, sign in enumerate((1, -1)):
+            if (index[a, b], sign) not in positions:
+                position = inversion.position((a, b), sign)
+                for twin, mirrored in twins:
+                    positions[twin[a, b], -sign if mirrored else sign] = position
+            limits[end, a, b] = inversion.value(positions[index[a, b], sign], sign)
+    return limits[0], limits[1]
+
+
+class _Inversion:
+    """One test on one design, at every null.
+
+    A *position* counts lattice points inwards: it is the null's lattice index when the lower limit
+    is sought (sign 1), and the negative of that for the upper limit (sign −1).
+    """
+
+    def __init__(self, spec: Spec, design: Design, level: float, kept: int) -> None:
+        self.spec, self.design = spec, design
+        alpha = float(f"{1 - level:.14g}")  # 1 − 0.95 is not quite 0.05
+        self.threshold = largest_rejected(alpha / len(spec.sides()))
+        self.step = _GRID_STEP[spec.parameter]
+        self.end = _LATTICE - 1
+        if spec.parameter != "difference":
+            # Finite limits of a ratio lie within about n1·n2/α of 1.
+            widest = min(1e3 * cells(design) / alpha, LARGEST_RATIO)
+            self.end = int(math.log(widest) * _LATTICE / self.step) * self.step
+        self.fixed = shapes.ignores_null(spec)
+        self.bounded = self.fixed or shapes.falls_with_null(spec)
+        self.tight = self.bounded and not spec.midp and not spec.berger_boos
+        self.own_sides = sides_of(spec, design)
+        self.sides_at = lru_cache(maxsize=kept)(self._sides_at)
+        self.verdicts: dict[tuple[int, ...], list[float]] = {}
+
+    def limit(self, outcome: Outcome, sign: int) -> float:
+        return self.value(self.position(outcome, sign), sign)
+
+    def value(self, position: int | None, sign: int) -> float:
+        if position is None:
+            return math.nan  # every null is rejected
+        if position < -self.end:
+            return effect_range(self.spec.parameter)[sign < 0]
+        return self.null(sign * position)
+
+    def null(self, index: int) -> float:
+        scaled = index / _LATTICE
+        return scaled if self.spec.parameter == "difference" else math.exp(scaled)
+
+    def position(self, outcome: Outcome, sign: int) -> int | None:
+        """The last rejected position before the first accepted one."""
+        spec = self.spec
+        open_ended = spec.alternative == ("less" if sign > 0 else "greater")
+        if open_ended or self.own_sides[0].ordering.is_blind(outcome):
+            return -self.end - 1
+        every = list(range(len(self.own_sides)))
+        # The side that faces this end nearly always decides alone.
+        first = self._first_accepted(outcome, sign, every[-1:] if sign > 0 else every[:1])
+        if first is not None and not self._accepts(outcome, sign * first, every):
+            first = self._first_accepted(outcome, sign, every)
+        position = None if first is None else first - 1
+        if spec.has_margin and all(self._exceeds(side, outcome) for side in self.own_sides):
+            scaled = spec.null if spec.parameter == "difference" else math.log(spec.null)
+            own = math.ceil(sign * scaled * _LATTICE)
+            if position is None or position >= own:  # an island that the lattice or grid missed
+                outside = (own - 1) // self.step * self.step
+                return self._bisect(outcome, sign, every, max(outside, -self.end), own) - 1
+        return position
+
+    def _first_accepted(self, outcome: Outcome, sign: int, sides: list[int]) -> int | None:
+        if self._accepts(outcome, -sign * self.end, sides):
+            return -self.end
+        fine_bounds = _FINE_BOUNDS if self.tight else 0
+        stretches = [(0, self.end), (-self.end, 0)]  # each starts at a rejected position
+        while stretches:
+            low, high = stretches.pop()
+            middle = (low + high) // 2
+            on_grid = max(middle // self.step, low // self.step + 1) * self.step
+            if on_grid >= high and (high - low == 1 or fine_bounds <= 0):
+                if self._accepts(outcome, sign * high, sides):
+                    return self._bisect(outcome, sign, sides, low, high)
+                continue
+            if on_grid < high:
+                middle = on_grid
+            else:
+                fine_bounds -= 1
+            ends = sorted((sign * low, sign * high))
+            if not any(self._excludes(outcome, side, *ends) for side in sides):
+                stretches += [(middle, high), (low, middle)]
+        return None
+
+    def _bisect(self, outcome: Outcome, sign: int, sides: list[int], low: int, high: int) -> int:
+        while high - low > 1:
+            middle = (low + high) // 2
+            accepted = self._accepts(outcome, sign * middle, sides)
+            low, high = (low, middle) if accepted else (middle, high)
+        return high
+
+    def _sides_at(self, index: int) -> list[Side]:
+        sides = sides_of(self.spec.at(self.null(index)), self.design)
+        if self.fixed:
+            for side, own in zip(sides, self.own_sides, strict=True):
+                side.ordering = own.ordering
+        return sides
+
+    def _exceeds(self, side: Side, outcome: Outcome) -> bool:
+        return side.peak(outcome, self.threshold, self.threshold).height > self.threshold
+
+    def _accepts(self, outcome: Outcome, index: int, sides: list[int]) -> bool:
+        for number in sides:
+            side = self.sides_at(index)[number]
+
+            def rejects(side: Side = side) -> bool:
+                return not self._exceeds(side, outcome)
+
+            if self.spec.berger_boos:
+                if rejects():
+                    return False
+            elif self._verdict((number, index), side.ordering.key(outcome), rejects):
+                return False
+        return True
+
+    def _verdict(self, question: tuple[int, ...], key: float, rejects: Callable[[], bool]) -> bool:
+        """Tails grow with the key, so one outcome's verdict settles those on one side of it."""
+        known = self.verdicts.get(question)
+        if known is None:
+            if len(self.verdicts) > 200_000:
+                self.verdicts.clear()
+            known = self.verdicts[question] = [math.nan, math.nan]
+        if key <= known[0] or key >= known[1]:
+            return key <= known[0]
+        rejected = rejects()
+        known[not rejected] = key
+        return rejected
+
+    def _excludes(self, outcome: Outcome, number: int, low: int, high: int) -> bool:
+        """Whether a side provably rejects at every null from index `low` to index `high`."""
+        if not self.bounded:
+            return False
+        left, right = self.sides_at(low)[number], self.sides_at(high)[number]
+        alternative = left.spec.alternative
+        if self.spec.berger_boos and alternative != "two-sided":
+            # Past the estimate, the confidence set's corner can beat the boundary's supremum.
+            estimate = sample_effect(self.spec.parameter, self.design, outcome)
+            if left.spec.null < estimate if alternative == "less" else right.spec.null > estimate:
+                return False
+        key = max(left.ordering.key(outcome), right.ordering.key(outcome))
+        if alternative == "two-sided" and not self.fixed:
+            signs = [_by_statistic(end).statistic.of(self.design, outcome) for end in (left, right)]
+            if signs[0] >= 0 >= signs[1]:
+                return False
+        reach = left.ordering.reach(key)
+        return self._verdict((number, low, high), key, lambda: self._bound(left, right, reach))
+
+    def _bound(self, left: Side, right: Side, reach: float) -> bool:
+        """Bound the p-value between two nulls through a set that holds the tail at all of them.
+
+        T falls as the null rises, so {T ≤ reach} is largest at `right`, {T ≥ −reach} at `left`.
+        """
+        threshold = self.threshold - self.spec.berger_boos
+        if threshold <= 0:
+            return False
+        alternative = left.spec.alternative
+        slack = _slack(self.spec.parameter, self.design, left.spec.null, right.spec.null)
+        convex = shapes.is_convex(left.spec) and shapes.is_convex(right.spec)
+        if convex and (alternative != "two-sided" or slack > 2):
+            # A convex lower tail is likeliest at the lowest null, an upper tail at the highest.
+            parts = [("less", left), ("greater", right)]
+            parts = [part for part in parts if alternative in (part[0], "two-sided")]
+            lower, upper = _by_statistic(right), _by_statistic(left)
+            if not any(
+                end.boundary.exceeds(lower.walk(reach, upper, name, 0).runs, threshold / len(parts))
+                for name, end in parts
+            ):
+                return True
+            if len(parts) == 1 and not lower.blind_corners:
+                return False
+        if slack > 1e30:
+            return False
+        runs = self._envelope(left, right, reach)
+        return not any(end.boundary.exceeds(runs, threshold / slack) for end in (right, left))
+
+    def _envelope(self, left: Side, right: Side, reach: float) -> Ints:
+        if self.fixed:
+            return left.ordering.cut(reach).runs
+        return _by_statistic(right).envelope(reach, _by_statistic(left))
+
+
+def _by_statistic(side: Side) -> StatisticOrdering:
+    assert isinstance(side.ordering, StatisticOrdering)
+    return side.ordering
+
+
+def _slack(parameter: str, design: Design, low: float, high: float) -> float:
+    """How far a fixed set's supremum can rise, between two nulls, above the larger at the two.
+
+    The nulls lie on one side of no effect. With the place on the boundary held, the rates are
+    linear in |δ|, or in the smaller of ρ and 1/ρ, so the chord bound applies across nulls too.
+    """
+    if parameter == "odds-ratio":
+        return math.exp(min(min(design) * math.log(high / low) ** 2 / 32, 700.0))
+    if parameter == "difference":
+        ends, trials = (abs(low), abs(high)), design[0] if is_paired(design) else sum(design)
+    elif high <= 1:
+        ends, trials = (low, high), design[0]
+    else:
+        ends, trials = (1 / low, 1 / high), design[1]
+    curve = np.zeros((2, 6))
+    curve[:, 4], curve[0, 5] = 1.0, trials
+    return chord_slack(curve, np.array([(t, 1 - t) for t in sorted(ends)]), 0, 0, DEGREE)

@@ -1,0 +1,57 @@
+"""Runs through a whole ranking, tail by tail, in pieces short enough for Ctrl-C to get in."""
+
+import numpy as np
+
+from exactdb.design import Design, Floats, is_paired, possible, shape
+from exactdb.kernels.own_rates import tails_at_own_rates
+from exactdb.kernels.panels import DEGREE
+from exactdb.kernels.sweep import sweep, sweep_arcs, tabulate
+from exactdb.methods.boundary import WORK_PER_CALL, Boundary, space
+from exactdb.methods.ordering import Ranking
+
+
+def tail_suprema(boundary: Boundary, ranking: Ranking, midp: bool) -> Floats:
+    """The supremum of each ranked outcome's tail."""
+    table, slack = _tabulated(boundary)
+    totals, suprema = np.zeros(table.shape[2]), np.empty(len(ranking.outcomes))
+    best = 0.0
+    for starts in ranking.stretches(WORK_PER_CALL / len(totals)):
+        best = sweep(table, slack, ranking.outcomes, starts, midp, totals, best, suprema)
+    return suprema
+
+
+def arc_suprema(
+    boundary: Boundary, ranking: Ranking, midp: bool, arcs: Floats
+) -> tuple[Floats, Floats]:
+    """Each tail's supremum over its outcome's own arc, and a bound over the whole boundary."""
+    table, slack = _tabulated(boundary)
+    totals = np.zeros(table.shape[2])
+    suprema, overall = np.empty((2, len(arcs)))
+    for starts in ranking.stretches(WORK_PER_CALL / (5 * len(totals))):
+        sweep_arcs(
+            table, slack, boundary.edges, ranking.outcomes, starts, midp, arcs, totals, suprema,
+            overall,
+        )  # fmt: skip
+    return suprema, overall
+
+
+def tails_at(design: Design, ranking: Ranking, points: Floats, midp: bool) -> Floats:
+    """Each tail's probability at its outcome's own point, or 0 where that point is NaN."""
+    n1, n2, paired = space(design)
+    lengths = possible(design).sum(axis=1)
+    rows = np.column_stack((0 * lengths, lengths, lengths, 0 * lengths))
+    tail, result = np.zeros(shape(design), dtype=bool), np.zeros(len(points))
+    work = n1 * n2 / 4 + 100 if paired else 10 * (n1 + n2)
+    for starts in ranking.stretches(WORK_PER_CALL / work):
+        tails_at_own_rates(
+            n1, n2, paired, ranking.outcomes, starts, midp, points, tail, rows, result
+        )
+    return result
+
+
+def _tabulated(boundary: Boundary) -> tuple[Floats, Floats]:
+    design, panels = boundary.design, len(boundary.edges) - 1
+    table = np.zeros((3 if is_paired(design) else 2, max(design) + 1, (DEGREE + 1) * panels + 1))
+    slack = np.empty(panels)
+    tabulate(boundary.curve, *space(design), boundary.edges, table, slack)
+    return table, slack
