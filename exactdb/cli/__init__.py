@@ -11,6 +11,7 @@ import click
 
 from exactdb._version import __version__
 from exactdb.errors import ExactDBError
+from exactdb.kernels.notice import before_compiling
 
 _MODULES = {
     "test": "independent",
@@ -46,7 +47,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), before_compiling(_say_compiling):
                 warnings.showwarning = _show_warning
                 result = super().invoke(ctx)
             sys.stdout.flush()  # so that a failed write is reported here, not at exit
@@ -63,12 +64,21 @@ class _Commands(click.Group):
         except MemoryError as error:
             raise click.ClickException("there is not enough memory for this") from error
         except KeyboardInterrupt:
-            click.echo("\nInterrupted.", err=True)
+            _say("\nInterrupted.")
             ctx.exit(_INTERRUPTED)
 
 
+def _say_compiling() -> None:
+    _say("Compiling for this machine, which takes some seconds. Later runs reuse the result.")
+
+
+def _say(message: str) -> None:
+    # Not click.echo, which would write past a progress bar and garble it.
+    print(message, file=sys.stderr, flush=True)
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    _say(f"Warning: {message}")
 
 
 def _abandon_stdout() -> None:

@@ -72,3 +72,19 @@ source_option = click.option(
     help="auto (the default), stored (never compute) or live (never read a table).",
 )
 paired_option = click.option("--paired", is_flag=True, help="Pairs, not independent groups.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+alpha_option = click.option(
+    "--alpha", type=float, default=0.05, show_default=True, help="The level of the test."
+)
+
+
+def interval_options(command: Command) -> Command:
+    command = click.option(
+        "--confidence-level", type=float, metavar="LEVEL", help="Implies --ci. Default: 0.95."
+    )(command)
+    return click.option("--ci", is_flag=True, help="Add the matching confidence interval.")(command)
+
+
+def interval_level(ci: bool, confidence_level: float | None) -> float | None:
+    """The level that `interval_options` ask for, or None for no interval."""
+    return 0.95 if ci and confidence_level is None else confidence_level

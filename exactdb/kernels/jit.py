@@ -10,6 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core import event
+
+from exactdb.kernels import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,6 +20,19 @@ _FOLDER = Path(__file__).parent
 _KERNEL_IMPORT = re.compile(r"^from exactdb\.kernels\.(\w+) import", re.MULTILINE)
 # No fastmath: CSM ranks depend on the last bit, and must be the same on every machine.
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Announcer(event.Listener):
+    """Numba raises this event only for code that it did not find on disk."""
+
+    def on_start(self, compilation: event.Event) -> None:
+        notice.announce()
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function) -> Function:
