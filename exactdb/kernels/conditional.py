@@ -1,4 +1,4 @@
-"""P-values and estimates of Fisher's and McNemar's tests. Cells are as in hypergeometric.py.
+"""P-values of Fisher's and McNemar's tests. Cells are as in hypergeometric.py.
 
 P-values are worked out to about 22 digits and rounded once. So tied outcomes get the same float,
 and a p-value of 1/20 is the float 0.05.
@@ -29,6 +29,7 @@ NEAR_ONE = 0.9
 
 _ONE = (1.0, 0.0)
 _TIE = 1e-19
+_SHORTER_INSIDE = 1e-5  # above this, fewer tables lie between the two tails than in them
 _TERMS_IN_A_CALL = 5e7
 
 
@@ -123,6 +124,17 @@ def _opposite_tail(
 
 
 @inner
+def _more_probable(a: float, b: float, c: float, d: float, psi: Pair) -> tuple[float, Pair]:
+    """The steps up to the first table no more probable than this one, and the sum on the way."""
+    steps, term, total = 1.0, rise(a, b, c, d, psi), (0.0, 0.0)
+    while _exceeds(term, _ONE, _TIE):
+        total = plus(total, term)
+        term = times(term, rise(a + steps, b - steps, c - steps, d + steps, psi))
+        steps += 1
+    return steps, total
+
+
+@inner
 def _answer(
     a: float, b: float, c: float, d: float, psi: Pair, form: int, share: float, table: Floats
 ) -> tuple[float, float, float]:
@@ -141,6 +153,12 @@ def _answer(
     source = best_source(a, b, c, d, psi)
     value, error, power = probability(a, b, c, d, psi, inverse, source, table)
     point = (value, error)
+    if form == MINLIKE and source != SADDLE_POINT and power > -50:
+        point_probability = _unscaled(point, power)
+        if point_probability[0] > _SHORTER_INSIDE:
+            steps, inside = _more_probable(a, b, c, d, psi)
+            p = _rounded(_minus(_ONE, times(point_probability, inside)))
+            return p, math.log(p), sign * steps
     below = sum_above(b, a, d, c, inverse)
     if form < CENTRAL:
         if (form == LESS) == (sign > 0):
@@ -204,33 +222,3 @@ def fill_answers(
 @kernel
 def less_logit(a: float, b: float, c: float, d: float, psi: float, share: float) -> float:
     return lower_logit(a, b, c, d, psi, share)
-
-
-@inner
-def _moments_below(a: float, b: float, c: float, d: float, psi: float) -> Scaled:
-    """Σ k^j · P[X = a − k] / P[X = a] over k ≥ 1, for j = 0, 1, 2."""
-    term, k, total, first, second = 1.0, 0.0, 0.0, 0.0, 0.0
-    while term > 1e-17:
-        term *= (a - k) * (d - k) / (psi * ((b + k + 1) * (c + k + 1)))
-        k += 1
-        total, first, second = total + term, first + k * term, second + k * k * term
-    return total, first, second
-
-
-@kernel
-def fill_estimates(cells: Floats, start: int, out: Floats) -> int:
-    """Like `fill_answers`, for the odds ratio at which the conditional mean is `a`."""
-    work, i = 0.0, start
-    while i < cells.shape[1] and work < _TERMS_IN_A_CALL:
-        a, b, c, d = cells[0, i], cells[1, i], cells[2, i], cells[3, i]
-        psi, step = a * d / (b * c), 1.0
-        while 0 < psi < math.inf and abs(step) > 1e-7:  # Newton's method, on log ψ
-            low, high = _moments_below(a, b, c, d, psi), _moments_below(b, a, d, c, 1 / psi)
-            total = 1 + (low[0] + high[0])
-            mean = (high[1] - low[1]) / total
-            step = mean / ((low[2] + high[2]) / total - mean * mean)
-            psi *= math.exp(-step)
-        out[i] = psi
-        work += 100 + 40 * math.sqrt(min(a, d) + min(b, c))
-        i += 1
-    return i

@@ -23,9 +23,12 @@ from exactdb.design import (
     join,
     possible,
 )
+from exactdb.methods.conditional_mle import conditional_estimates
 from exactdb.methods.direct.answers import Answers
 from exactdb.methods.direct.window import low_stretches
 from exactdb.spec import Spec
+
+__all__ = ["conditional_estimates", "interval", "pvalues", "rejected", "table"]
 
 _MELDED_TIE = 1e-10
 
@@ -34,11 +37,6 @@ def pvalues(spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
     """P-values and their logarithms to base 10."""
     answers = _answers(spec, counts)
     return answers.pvalue, answers.log10()
-
-
-def conditional_estimates(counts: Counts) -> Floats:
-    """Conditional maximum-likelihood odds ratios; NaN where a margin is empty."""
-    return _module("conditional").estimates(counts)
 
 
 def table(spec: Spec, design: Design) -> Table:

@@ -43,14 +43,6 @@ def answers_with_cuts(spec: Spec, counts: Counts) -> Floats:
     return _evaluate(spec, _cells(counts), psi)
 
 
-def estimates(counts: Counts) -> Floats:
-    cells = _cells(counts)
-    result, done = np.empty(cells.shape[1]), 0
-    while done < len(result):
-        done = kernels.fill_estimates(cells, done, result)
-    return result
-
-
 def scaled_limits(spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
     """The logarithms of the confidence limits for one table."""
     a, b, c, d = _cells(counts)[:, 0].tolist()
