@@ -1,1 +1,53 @@
-"""Exact tests on 2×2 tables."""
+"""Exact tests on 2×2 tables, with certified p-values.
+
+The public interface is what `__all__` lists, with `exactdb.compat` and `exactdb.plots`. Every
+other module is private.
+
+>>> import exactdb
+>>> round(exactdb.pvalue(7, 15, 12, 15), 4)
+0.0682
+"""
+
+from exactdb import paired
+from exactdb._version import __version__
+from exactdb.errors import DatabaseError, ExactDBError, InputError, NotStoredError, TooLargeError
+from exactdb.independent import (
+    exact_test,
+    ordering,
+    power,
+    pvalue,
+    pvalue_matrix,
+    rejection_region,
+    sample_size,
+)
+from exactdb.multinomial import multinomial_test
+from exactdb.planning import SampleSize
+from exactdb.region import Region
+from exactdb.result import Interval, Result
+from exactdb.store.cache import set_cache_limit
+from exactdb.store.database import Database, connect
+
+__all__ = [
+    "Database",
+    "DatabaseError",
+    "ExactDBError",
+    "InputError",
+    "Interval",
+    "NotStoredError",
+    "Region",
+    "Result",
+    "SampleSize",
+    "TooLargeError",
+    "__version__",
+    "connect",
+    "exact_test",
+    "multinomial_test",
+    "ordering",
+    "paired",
+    "power",
+    "pvalue",
+    "pvalue_matrix",
+    "rejection_region",
+    "sample_size",
+    "set_cache_limit",
+]

@@ -60,6 +60,10 @@ def join(design: Design, outcome: Outcome) -> tuple[int, ...]:
     return outcome[0], design[0], outcome[1], design[1]
 
 
+def as_columns(design: Design, outcome: Outcome) -> Counts:
+    return tuple(np.array([count], dtype=np.int64) for count in join(design, outcome))
+
+
 def describe(design: Design) -> str:
     if is_paired(design):
         return f"{design[0]:,} pairs"

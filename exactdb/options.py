@@ -61,6 +61,11 @@ def fraction(name: str, value: object) -> float:
     return result
 
 
+def error_rate(confidence_level: float) -> float:
+    """1 − level, taken in decimals: in floats, 1 − 0.95 is not quite 0.05."""
+    return min(float(1 - Decimal(repr(float(confidence_level)))), math.nextafter(1, 0))
+
+
 def flag(name: str, value: object) -> bool:
     if value is not None and not isinstance(value, bool | np.bool_):
         raise InputError(f"{name}={value!r} must be True or False")
@@ -232,6 +237,14 @@ def margin_obstacle(spec: Spec) -> tuple[str, str] | None:
     if spec.nuisance_set == "pooled":
         return "nuisance_set='pooled'", "nuisance_set='rectangle'"
     return None
+
+
+def check_interval(spec: Spec) -> None:
+    if obstacle := margin_obstacle(spec):
+        raise InputError(
+            f"{obstacle[0]} is defined only at null={spec.default_null:g}, so it has no matching "
+            f"interval; use {obstacle[1]}"
+        )
 
 
 def _check_margin(spec: Spec) -> None:

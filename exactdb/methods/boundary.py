@@ -44,6 +44,8 @@ class Boundary:
             else:
                 higher, lower = (gap, rest, 1.0, 0.0), (0.0, 1.0, rest, gap)
             first, second = (higher, lower) if null >= 0 else (lower, higher)
+        elif is_paired(design):  # θ12 / θ21 = null
+            first, second = (0.0, 1.0, null / (1 + null), 0.0), (0.0, 1.0, 1 / (1 + null), 0.0)
         elif parameter == "ratio":
             end1, end2 = min(null, 1.0), min(1 / null, 1.0)
             first, second = (0.0, 1.0, end1, 1 - end1), (0.0, 1.0, end2, 1 - end2)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from exactdb.design import Counts, Design, Floats, Outcome, join
+from exactdb.design import Counts, Design, Floats, Outcome, as_columns
+from exactdb.spec import Spec
 
 
 def effect_range(parameter: str) -> tuple[float, float]:
@@ -27,5 +28,13 @@ def sample_effects(parameter: str, counts: Counts) -> Floats:
 
 
 def sample_effect(parameter: str, design: Design, outcome: Outcome) -> float:
-    counts = tuple(np.array([count]) for count in join(design, outcome))
-    return float(sample_effects(parameter, counts)[0])
+    return float(sample_effects(parameter, as_columns(design, outcome))[0])
+
+
+def estimates(spec: Spec, counts: Counts) -> Floats:
+    """What a result reports as its estimate."""
+    if spec.method != "fisher":
+        return sample_effects(spec.parameter, counts)
+    from exactdb.methods.conditional_mle import conditional_estimates
+
+    return conditional_estimates(counts)

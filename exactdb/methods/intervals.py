@@ -19,7 +19,7 @@ from exactdb.methods.boundary import largest_rejected
 from exactdb.methods.effects import effect_range, sample_effect
 from exactdb.methods.statistics import StatisticOrdering
 from exactdb.methods.unconditional import Side, sides_of
-from exactdb.options import LARGEST_RATIO
+from exactdb.options import LARGEST_RATIO, error_rate
 from exactdb.spec import Spec
 from exactdb.symmetry import images
 
@@ -64,7 +64,7 @@ class _Inversion:
 
     def __init__(self, spec: Spec, design: Design, level: float, kept: int) -> None:
         self.spec, self.design = spec, design
-        alpha = float(f"{1 - level:.14g}")  # 1 − 0.95 is not quite 0.05
+        alpha = error_rate(level)
         self.threshold = largest_rejected(alpha / len(spec.sides()))
         self.step = _GRID_STEP[spec.parameter]
         self.end = _LATTICE - 1

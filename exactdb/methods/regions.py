@@ -25,6 +25,7 @@ class RegionSearch:
         self.side = side
         self.inner: Ints = np.empty((0, 3), dtype=np.int64)
         self.outer: Ints | None = None
+        self.rejected = math.nan  # the largest key known to be rejected
         self.accepted = math.nan  # the smallest key known not to be rejected
         self._undecided = -math.inf  # the smallest key not known to be rejected
         self._limit = largest_rejected(alpha) / side.weight
@@ -48,7 +49,7 @@ class RegionSearch:
         if self.side.boundary.exceeds(self.side.tail(key, cut.runs), self._limit):
             self.accepted, self.outer = key, cut.runs
         else:
-            self._undecided, self.inner = cut.following, cut.runs
+            self.rejected, self.inner, self._undecided = key, cut.runs, cut.following
 
     def _probe(self) -> float:
         probe, self._first_probe = self._first_probe, math.nan

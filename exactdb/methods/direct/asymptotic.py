@@ -10,14 +10,14 @@ from exactdb.spec import Spec
 
 def answers(spec: Spec, counts: Counts) -> Answers:
     if spec.alternative == "two-sided":
-        z = -np.abs(_statistic(spec, counts))
+        z = -np.abs(z_statistics(spec, counts))
         smaller = Answers(ndtr(z), log_ndtr(z))
         return central(smaller, smaller)
-    z = _statistic(spec, counts) * (1 if spec.alternative == "less" else -1)
+    z = z_statistics(spec, counts) * (1 if spec.alternative == "less" else -1)
     return one_sided(ndtr(z), log_ndtr(z), log_ndtr(-z))
 
 
-def _statistic(spec: Spec, counts: Counts) -> Floats:
+def z_statistics(spec: Spec, counts: Counts) -> Floats:
     """z, from one quotient of whole numbers, so that a design's tied outcomes get one float."""
     if spec.model == "paired":
         x12, x21, _ = counts

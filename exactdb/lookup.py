@@ -1,0 +1,186 @@
+"""Stored or live: the only place that decides. Live code is imported only once it is needed."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactdb.counts import Columns
+from exactdb.design import (
+    Counts,
+    Design,
+    Floats,
+    Mask,
+    Outcome,
+    Ranks,
+    Table,
+    describe,
+    shape,
+    split,
+)
+from exactdb.errors import NotStoredError
+from exactdb.methods.effects import effect_range
+from exactdb.options import SOURCES, choice, make_spec
+from exactdb.spec import Spec
+from exactdb.store import stored
+
+
+class Question(NamedTuple):
+    """A test, and where its answers may come from."""
+
+    spec: Spec
+    db: Any
+    source: str
+
+    @classmethod
+    def of(cls, model: str, options: Mapping[str, Any]) -> "Question":
+        test = dict(options)
+        db, source = test.pop("db", None), test.pop("source", None)
+        if not (isinstance(source, str) and source in SOURCES):
+            source = "auto" if source is None else choice("source", source, SOURCES)
+        return cls(make_spec(model, test), db, source)
+
+    @property
+    def strict(self) -> bool:
+        return self.source == "stored"
+
+    def stored_table(self, design: Design) -> Table | None:
+        """None if the answer is to be computed. An empty group needs neither table nor work."""
+        if self.source == "live":
+            return None
+        table = stored.table(self.db, self.spec, design, self.strict)
+        if table is None and 0 not in design:
+            self.allow_live(design)
+        return table
+
+    def allow_live(self, design: Design, what: str = "this test") -> None:
+        if self.strict:
+            raise NotStoredError(
+                f"source='stored', but no database has {what} for {describe(design)}: "
+                f"{stored.describe_coverage(self.db, self.spec)}. "
+                "Use source='auto' to compute it, or store it with `exactdb build`"
+            )
+
+
+def pvalue(question: Question, design: Design, outcome: Outcome) -> tuple[float, Table | None]:
+    """The p-value, and the stored table that gave it, if one did."""
+    if (table := question.stored_table(design)) is not None:
+        return table.pvalue.item(outcome), table
+    if 0 in design:
+        return 1.0, None
+    from exactdb.methods import live
+
+    return live.pvalue(question.spec, design, outcome), None
+
+
+def pvalues(spec: Spec, counts: Counts, db: Any, source: str) -> Floats:
+    """For counts known to be valid."""
+    return many_pvalues(Question(spec, db, source), counts)[0]
+
+
+def many_pvalues(
+    question: Question, counts: Counts, unchecked: Columns | None = None
+) -> tuple[Floats, Mask]:
+    """P-values, and which were not stored. Only those need the checks of `unchecked`."""
+    spec, db, source = question
+    if source == "live":
+        found = np.full(len(counts[0]), np.nan)
+    else:
+        found = stored.pvalues(db, spec, counts, question.strict)
+    uncovered = np.isnan(found)
+    if not uncovered.any():
+        return found, uncovered
+    rows = np.flatnonzero(uncovered)
+    if unchecked is not None:
+        rows = rows[unchecked.check(rows)]
+    sizes = counts[2:] if spec.model == "paired" else counts[1::2]
+    empty = (sizes[0][rows] == 0) | (sizes[-1][rows] == 0)
+    found[rows[empty]] = 1.0
+    rows = rows[~empty]
+    if len(rows):
+        question.allow_live(split(tuple(int(column[rows[0]]) for column in counts))[0])
+        from exactdb.methods import live
+
+        found[rows] = live.pvalues(spec, tuple(column[rows] for column in counts))
+    return found, uncovered
+
+
+def pvalue_matrix(question: Question, design: Design) -> Floats:
+    if (table := question.stored_table(design)) is not None:
+        return table.pvalue.copy()
+    from exactdb.methods import live
+
+    return live.table(question.spec, design).pvalue
+
+
+def ranks(question: Question, design: Design) -> Ranks:
+    """For a test with one ordering."""
+    if (table := question.stored_table(design)) is not None:
+        found = table.rank
+    else:
+        from exactdb.methods import live
+
+        found = live.ranks(question.spec, design)
+    assert found is not None
+    return found.astype(np.int32)
+
+
+def region(question: Question, design: Design, alpha: float) -> tuple[Mask, str]:
+    if (table := question.stored_table(design)) is not None:
+        return table.pvalue <= alpha, "stored"
+    from exactdb.methods import live
+
+    return live.region(question.spec, design, alpha), "live"
+
+
+def region_size(question: Question, design: Design, alpha: float, mask: Mask) -> float:
+    spec, db, source = question
+    if not mask.any():
+        return 0.0
+    if source != "live":
+        size = stored.region_size(db, spec, design, alpha, question.strict)
+        if size is not None:
+            return size
+        question.allow_live(design, f"the size of this test's region at alpha={alpha:g}")
+    from exactdb.methods import live
+
+    return live.region_size(spec, design, mask)
+
+
+def power(question: Question, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:
+    if (table := question.stored_table(design)) is not None:
+        from exactdb.methods.chances import mask_chances
+
+        rows, columns = shape(design)
+        return mask_chances(design, table.pvalue <= alpha, (range(rows), range(columns)), p1, p2)
+    from exactdb.methods.power import power as live_power
+
+    return live_power(question.spec, design, alpha, p1, p2)
+
+
+def interval(
+    question: Question, design: Design, outcome: Outcome, level: float
+) -> tuple[float, float]:
+    spec, db, source = question
+    if 0 in design:
+        return effect_range(spec.parameter)
+    if source != "live":
+        limits = stored.intervals(db, spec, design, level, question.strict)
+        if limits is not None:
+            return limits[0].item(outcome), limits[1].item(outcome)
+        question.allow_live(design, f"this test's intervals at confidence_level={level:g}")
+    from exactdb.methods import live
+
+    return live.interval(spec, design, outcome, level)
+
+
+def log10_pvalues(spec: Spec, counts: Counts, found: Floats) -> Floats:
+    """Only a p-value near or below the end of the float range is computed again."""
+    tiny = found < (0.0 if spec.unconditional else 1e-290)
+    logs = np.log10(np.where(tiny, math.nan, found))
+    if tiny.any():
+        from exactdb.methods import direct
+
+        logs[tiny] = direct.pvalues(spec, tuple(column[tiny] for column in counts))[1]
+    return logs

@@ -1,0 +1,152 @@
+"""Every computation on a design, for any family of test. The builder calls these too."""
+
+import math
+
+import numpy as np
+
+from exactdb.design import (
+    Counts,
+    Design,
+    Floats,
+    Mask,
+    Outcome,
+    Ranks,
+    Table,
+    as_columns,
+    cells,
+    possible,
+    shape,
+)
+from exactdb.limits import check_size, limit_for
+from exactdb.methods import direct, intervals, regions, unconditional
+from exactdb.methods.boundary import Boundary, certified, probability_at
+from exactdb.methods.effects import effect_range
+from exactdb.methods.ordering import mask_runs, runs_mask
+from exactdb.methods.orderings import make_ordering
+from exactdb.spec import Spec
+
+_CELLS_FOR_ONE_PVALUE = 50  # a matrix this much larger than the outcomes wanted costs the same
+
+
+def pvalue(spec: Spec, design: Design, outcome: Outcome) -> float:
+    if 0 in design:
+        return 1.0
+    check_size(spec, design, "pvalue")
+    if spec.unconditional:
+        return unconditional.pvalue(unconditional.sides_of(spec, design), outcome)
+    return float(direct.pvalues(spec, as_columns(design, outcome))[0][0])
+
+
+def pvalues(spec: Spec, counts: Counts) -> Floats:
+    """P-values of many tables, computing each design or outcome once."""
+    result = np.ones(len(counts[0]))
+    sizes, outcomes = (counts[2:], counts[:2]) if len(counts) == 3 else (counts[1::2], counts[::2])
+    rows = np.flatnonzero(np.minimum(sizes[0], sizes[-1]) > 0)
+    if not len(rows):
+        return result
+    for measure in (np.maximum(sizes[0], sizes[-1]), (sizes[0] + 1.0) * (sizes[-1] + 1.0)):
+        largest = rows[np.argmax(measure[rows])]
+        check_size(spec, tuple(int(column[largest]) for column in sizes), "pvalue")
+
+    keys = [column[rows] for column in (*sizes, *outcomes)]
+    order = np.lexsort(keys[::-1])
+    changes = [np.append(True, np.diff(key[order]) != 0) for key in keys]
+    new_table = np.logical_or.reduce(changes)
+    distinct = rows[order[new_table]]
+    if spec.unconditional:
+        starts = np.flatnonzero(np.logical_or.reduce(changes[:-2])[new_table])
+        found = np.concatenate([
+            _design_pvalues(
+                spec,
+                tuple(int(column[group[0]]) for column in sizes),
+                tuple(column[group] for column in outcomes),
+            )
+            for group in np.split(distinct, starts[1:])
+        ])  # fmt: skip
+    else:
+        found = direct.pvalues(spec, tuple(column[distinct] for column in counts))[0]
+    result[rows[order]] = found[np.cumsum(new_table) - 1]
+    return result
+
+
+def _design_pvalues(spec: Spec, design: Design, outcomes: Counts) -> Floats:
+    many = len(outcomes[0]) > 4 + cells(design) / _CELLS_FOR_ONE_PVALUE
+    if many and limit_for(spec, "table").admits(design):
+        return unconditional.table(spec, design).pvalue[outcomes]
+    sides = unconditional.sides_of(spec, design)
+    pairs = zip(outcomes[0].tolist(), outcomes[1].tolist(), strict=True)
+    return np.array([unconditional.pvalue(sides, outcome) for outcome in pairs])
+
+
+def table(spec: Spec, design: Design) -> Table:
+    check_size(spec, design, "table")
+    if 0 in design:
+        ranks = None if spec.has_two_orderings else np.ones(shape(design), dtype=np.int32)
+        return Table(np.ones(shape(design)), ranks)
+    return unconditional.table(spec, design) if spec.unconditional else direct.table(spec, design)
+
+
+def ranks(spec: Spec, design: Design) -> Ranks | None:
+    if spec.unconditional and 0 not in design:
+        check_size(spec, design, "table")
+        return make_ordering(spec, design).ranks()
+    return table(spec, design).rank
+
+
+def region(spec: Spec, design: Design, alpha: float) -> Mask:
+    check_size(spec, design, "region")
+    if 0 in design:
+        return np.zeros(shape(design), dtype=bool)
+    if spec.unconditional:
+        return runs_mask(regions.region_runs(spec, design, alpha), design)
+    return direct.rejected(spec, design, alpha, *map(range, shape(design))) & possible(design)
+
+
+def region_size(spec: Spec, design: Design, mask: Mask) -> float:
+    """The supremum of a region's probability on the null boundary."""
+    if not mask.any():
+        return 0.0
+    boundary = Boundary.of(design, spec.parameter, spec.null)
+    return certified(boundary.supremum(mask_runs(mask)).height)
+
+
+def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
+    if 0 in design:
+        return effect_range(spec.parameter)
+    check_size(spec, design, "interval")
+    return (intervals if spec.unconditional else direct).interval(spec, design, outcome, level)
+
+
+def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
+    check_size(spec, design, "table")
+    check_size(spec, design, "interval")
+    if spec.unconditional and 0 not in design:
+        return intervals.interval_table(spec, design, level)
+    limits = np.full((2, *shape(design)), np.nan)
+    for a, b in np.argwhere(possible(design)).tolist():
+        limits[:, a, b] = interval(spec, design, (a, b), level)
+    return limits[0], limits[1]
+
+
+def nuisance(spec: Spec, design: Design, outcome: Outcome) -> float:
+    """The rate θ2 (or θ21) at the supremum; NaN where there is no supremum to take."""
+    if 0 in design or not spec.unconditional:
+        return math.nan
+    return unconditional.smallest_peak(unconditional.sides_of(spec, design), outcome).nuisance
+
+
+def tail_curve(spec: Spec, design: Design, outcome: Outcome) -> list[tuple[str, Floats, Floats]]:
+    """For each side of an unconditional test: its name, rates θ2, and the tail's probabilities."""
+    curves = []
+    for side in unconditional.sides_of(spec, design):
+        boundary = side.boundary
+        # Panels are short where the curve can turn quickly.
+        places = np.linspace(0, len(boundary.edges) - 1, max(600, 4 * len(boundary.edges)))
+        t, u = (np.interp(places, np.arange(len(column)), column) for column in boundary.edges.T)
+        heights = np.ones(len(t))
+        if not side.ordering.is_blind(outcome):
+            runs = side.tail(side.ordering.key(outcome))
+            heights = side.weight * probability_at(design, runs, boundary.points(t, u))
+        rates = np.array([boundary.nuisance(*point) for point in zip(t, u, strict=True)])
+        curves.append((side.spec.alternative, rates, heights))
+    return curves

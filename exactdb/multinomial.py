@@ -1,0 +1,62 @@
+"""A 2×2 table in which only the total was fixed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Unpack
+
+from numpy.typing import ArrayLike
+
+from exactdb.counts import cells_of
+from exactdb.errors import NotStoredError, TooLargeError
+from exactdb.keywords import Options
+from exactdb.limits import LARGEST_MULTINOMIAL_TOTAL
+from exactdb.lookup import Question
+from exactdb.result import Result
+
+
+@dataclass(frozen=True, repr=False)
+class _MultinomialResult(Result):
+    """`counts` are the four cells, and `nuisance` is the column rate at the supremum."""
+
+    _column_rate: float = float("nan")
+
+    @cached_property
+    def nuisance(self) -> float:
+        return self._column_rate
+
+    @cached_property
+    def statistic(self) -> float:
+        from exactdb.methods import multinomial
+
+        return multinomial.statistic(self._question.spec, self.counts)
+
+    @property
+    def _groups(self) -> tuple[int, ...]:
+        a, b, c, d = self.counts
+        return a, a + b, c, c + d
+
+
+def multinomial_test(table: ArrayLike, **options: Unpack[Options]) -> Result:
+    """Test the independence of rows and columns when neither margin was fixed in advance.
+
+    `method` is `z-pooled`, `z-unpooled`, `santner-snell` or `boschloo`, with the rows taken as the
+    groups. `alternative` and `berger_boos` are as for `exact_test`.
+
+    >>> round(multinomial_test([[7, 8], [12, 3]]).pvalue, 4)
+    0.0
+    """
+    question, cells = Question.of("multinomial", options), cells_of(table)
+    if sum(cells) > LARGEST_MULTINOMIAL_TOTAL:
+        raise TooLargeError(
+            f"a total of {sum(cells):,} is too large for the multinomial model, whose limit is "
+            f"{LARGEST_MULTINOMIAL_TOTAL}; exact_test with method='z-pooled' or 'fisher' takes "
+            "the rows as two groups, and is valid for such a table too"
+        )
+    if question.strict:
+        raise NotStoredError("multinomial tests are never stored; use source='auto' or 'live'")
+    if question.db is not None and question.source == "auto":
+        question.stored_table((0, 0))  # a path that is no database is always an error
+    from exactdb.methods import multinomial
+
+    found, (_, column_rate) = multinomial.supremum(question.spec, cells)
+    return _MultinomialResult(found, "live", cells, question, _column_rate=column_rate)

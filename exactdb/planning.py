@@ -1,0 +1,280 @@
+"""Power and sample size, for independent groups and for pairs."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from exactdb import lookup
+from exactdb.counts import design_of, true_rates
+from exactdb.described import Described
+from exactdb.design import Design, Floats, describe
+from exactdb.errors import InputError, TooLargeError
+from exactdb.limits import Limit, limit_for
+from exactdb.lookup import Question
+from exactdb.options import flag, fraction, number
+from exactdb.region import in_shape
+from exactdb.spec import Spec
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LARGEST_SEARCHED = Limit(100_000)
+_LARGEST_APPROXIMATED = Limit(10**12)
+
+
+@dataclass(frozen=True, repr=False)
+class SampleSize(Described):
+    """The smallest design whose power reaches `target`: `n1` and `n2`, or `n` pairs.
+
+    `power` is the power there. It can dip below the target again at a larger size, but holds from
+    `stable_n1` as far as the search looked, which is `searched_to`.
+
+    >>> import exactdb
+    >>> plan = exactdb.sample_size(0.15, 0.6, power=0.8, ratio=2)
+    >>> plan.n1, plan.n2, plan.stable_n1, round(plan.power, 3)
+    (14, 28, 14, 0.814)
+    """
+
+    design: Design
+    power: float
+    stable_n1: int
+    searched_to: int
+    rates: tuple[float, float]
+    target: float
+    alpha: float
+    ratio: float
+    approximate: bool
+    _question: Question
+
+    @property
+    def n1(self) -> int:
+        return self.design[0]
+
+    @property
+    def n2(self) -> int:
+        return self.design[-1]
+
+    @property
+    def n(self) -> int:
+        """The number of pairs; for independent groups, their total."""
+        return sum(self.design)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw power against sample size around this one.
+
+        >>> import exactdb
+        >>> exactdb.sample_size(0.15, 0.6).plot().figure.savefig("power.png")
+        """
+        from exactdb import plots
+
+        return plots.power_curve(self, ax=ax)
+
+    def _design_at(self, n1: int) -> Design:
+        return _allocate(self.model, self.ratio, n1)
+
+    def __repr__(self) -> str:
+        stable = describe(self._design_at(self.stable_n1))
+        kind = "approximate power" if self.approximate else "power"
+        rows = [
+            ("true rates", "{:g} v {:g}".format(*self.rates)),
+            ("target", f"{kind} {self.target:g} at alpha {self.alpha:g}"),
+            ("sample size", describe(self.design)),
+            ("power", f"{self.power:.4f}"),
+            ("stable from", f"{stable} (checked to {describe(self._design_at(self.searched_to))})"),
+        ]
+        return self._text(rows, self._cautions())
+
+
+def power(
+    model: str,
+    rates: tuple[Any, Any],
+    sizes: tuple[Any, ...],
+    alpha: float,
+    approximate: bool,
+    options: Mapping[str, Any],
+) -> Any:
+    question, design = Question.of(model, options), design_of(model, sizes)
+    first, second, shape = true_rates(model, *rates)
+    compute = _power_function(question, fraction("alpha", alpha), approximate)
+    return in_shape(compute(design, first, second), shape)
+
+
+def sample_size(
+    model: str,
+    rates: tuple[Any, Any],
+    target: float,
+    alpha: float,
+    ratio: float,
+    approximate: bool,
+    progress: Callable[[int], object] | None,
+    options: Mapping[str, Any],
+) -> SampleSize:
+    question = Question.of(model, options)
+    spec, target, alpha = question.spec, fraction("power", target), fraction("alpha", alpha)
+    first, second, shape = true_rates(model, *rates)
+    if shape:
+        raise InputError("a sample size is for one pair of rates; give two numbers, not arrays")
+    if not 1e-4 <= (ratio := number("ratio", ratio)) <= 1e4:
+        raise InputError(f"ratio={ratio:g} is n2 / n1; use a number from 0.0001 to 10,000")
+    truth = first.item(), second.item()
+    compute = _power_function(question, alpha, approximate)
+    _check_direction(spec, truth)
+
+    def design(n1: int) -> Design:
+        return _allocate(model, ratio, n1)
+
+    limit = _LARGEST_APPROXIMATED if approximate else limit_for(spec, "power") & _LARGEST_SEARCHED
+    largest = bisect_left(range(1, 10**13), True, key=lambda n1: not limit.admits(design(n1)))
+    if approximate:
+        n1 = _first(lambda n1: compute(design(n1), first, second)[0] >= target, 1, largest)
+        found = None if n1 is None else (n1, n1, n1)
+    else:
+        reaches, start = _exact_search(question, truth, target, alpha, ratio, design, largest)
+        found = _scan(reaches, start, largest, progress) if start else None
+    if found is None:
+        raise TooLargeError(
+            f"power={target:g} is not reached for rates {truth[0]:g} and {truth[1]:g} within the "
+            f"limit of {limit.describe(model == 'paired')} for method={spec.method_name!r}; "
+            "use rates further from the null, a lower power, "
+            + ("or method='uam'" if model == "paired" else "method='z-pooled', or method='fisher'")
+            + ("" if model == "paired" else " with approximate=True")
+        )
+    reached = compute(design(found[0]), first, second).item()
+    return SampleSize(
+        design(found[0]), reached, *found[1:], truth, target, alpha, ratio, approximate, question
+    )
+
+
+def _allocate(model: str, ratio: float, n1: int) -> Design:
+    # The ratio is the fraction meant: 1.1 × 10 is 11, and 1/3 × 9 is 3.
+    exact = Fraction(ratio).limit_denominator(10**7)
+    return (n1,) if model == "paired" else (n1, math.ceil(exact * n1))
+
+
+def _exact_search(
+    question: Question,
+    rates: tuple[float, float],
+    target: float,
+    alpha: float,
+    ratio: float,
+    design: Callable[[int], Design],
+    largest: int,
+) -> tuple[Callable[[int], bool], int | None]:
+    """A test of whether n1 reaches the target, and the smallest n1 that could."""
+    first, second = np.array(rates)[:, None]
+
+    def from_tables(n1: int) -> bool:
+        return bool(lookup.power(question, design(n1), alpha, first, second)[0] >= target)
+
+    if question.strict:
+        return from_tables, 1
+    from exactdb.methods.power import TargetCheck
+    from exactdb.methods.power_ceiling import PowerCeiling
+
+    check = TargetCheck(question.spec, alpha, rates, target)
+
+    def reaches(n1: int) -> bool:
+        return check(design(n1)) if question.stored_table(design(n1)) is None else from_tables(n1)
+
+    start: int | None = 1
+    if question.spec.traits.family != "asymptotic":
+        ceiling = PowerCeiling(question.spec, alpha, rates, ratio)
+        start = _first(lambda n1: ceiling(design(n1)) >= target, 1, largest)
+    # An ordering can be so poor that its power never gets there: find that out in a few steps.
+    if start is None or not any(map(reaches, _doublings(start, largest))):
+        return reaches, None
+    return reaches, start
+
+
+def _doublings(start: int, largest: int) -> list[int]:
+    sizes = [start]
+    while sizes[-1] < largest:
+        sizes.append(min(math.ceil(1.5 * sizes[-1]), largest))
+    return sizes if start <= largest else []
+
+
+def _first(holds: Callable[[int], bool], start: int, largest: int) -> int | None:
+    """The first size at which a condition holds that, once true, stays true."""
+    below = start - 1
+    for size in _doublings(start, largest):
+        if holds(size):
+            return below + 1 + bisect_left(range(below + 1, size), True, key=holds)
+        below = size
+    return None
+
+
+def _scan(
+    reaches: Callable[[int], bool],
+    start: int,
+    largest: int,
+    progress: Callable[[int], object] | None,
+) -> tuple[int, int, int] | None:
+    """The smallest size, the start of the first long run of sizes that reach, and that run's end."""
+    smallest = stable = None
+    for n1 in range(start, largest + 1):
+        if progress is not None:
+            progress(n1)
+        if not reaches(n1):
+            stable = None
+            continue
+        smallest, stable = smallest or n1, stable or n1
+        if n1 - stable >= min(max(15, stable // 10), 100):
+            break
+    return None if smallest is None else (smallest, stable or n1 + 1, n1)
+
+
+def _check_direction(spec: Spec, rates: tuple[float, float]) -> None:
+    first, second = rates
+    if spec.parameter == "difference":
+        over, under = 1 + first - second, 1 + spec.null
+    elif spec.parameter == "ratio" or spec.model == "paired":
+        over, under = first, spec.null * second
+    else:
+        over, under = first * (1 - second), spec.null * second * (1 - first)
+    at_rates = f"at rates {first:g} and {second:g} the {spec.parameter}"
+    if math.isclose(over, under, rel_tol=1e-12):
+        raise InputError(
+            f"{at_rates} equals null={spec.null:g}, so no sample size gives power; "
+            "use rates that differ from the null, or give a margin as null"
+        )
+    side = "less" if over < under else "greater"
+    if spec.alternative not in (side, "two-sided"):
+        raise InputError(
+            f"{at_rates} is {side} than null={spec.null:g}, the wrong side for "
+            f"alternative={spec.alternative!r}, so power falls as the sample grows; "
+            f"use alternative={side!r}, or swap the rates"
+        )
+
+
+def _power_function(
+    question: Question, alpha: float, approximate: bool
+) -> Callable[[Design, Floats, Floats], Floats]:
+    spec = question.spec
+    if not flag("approximate", approximate):
+        return lambda design, first, second: lookup.power(question, design, alpha, first, second)
+    plain_fisher = spec.method == "fisher" and not spec.has_margin and not spec.midp
+    if not plain_fisher or question.strict:
+        raise InputError(
+            "approximate=True is a formula for method='fisher' with no margin, no midp and no "
+            "stored table; use that, or leave it out for the exact power"
+        )
+    return lambda design, first, second: _normal_power(spec, design, alpha, first, second)
+
+
+def _normal_power(spec: Spec, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:
+    if 0 in design:
+        return np.zeros(len(p1))
+    (n1, n2), normal = design, NormalDist()
+    k, mean = 1 / n1 + 1 / n2, (n1 * p1 + n2 * p2) / (n1 + n2)
+    varies = (mean > 0) & (mean < 1)
+    z = (np.abs(p1 - p2) - k / 2) / np.sqrt(np.where(varies, mean * (1 - mean), 1.0) * k)
+    cdf = np.vectorize(normal.cdf, otypes=[float])
+    if spec.alternative != "two-sided":
+        return varies * cdf(z + normal.inv_cdf(alpha))
+    return varies * (cdf(z + normal.inv_cdf(alpha / 2)) + cdf(normal.inv_cdf(alpha / 2) - z))

@@ -1,0 +1,85 @@
+"""The public functions' work, written once for independent groups and for pairs."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactdb import lookup
+from exactdb.counts import Columns, design_of, is_scalar, one_table, table_or_counts
+from exactdb.design import Counts, Floats, Ranks, split
+from exactdb.errors import InputError
+from exactdb.lookup import Question
+from exactdb.methods.effects import estimates
+from exactdb.options import check_interval, fraction
+from exactdb.region import Region
+from exactdb.result import Result
+from exactdb.spec import Spec
+from exactdb.store import stored
+
+
+def exact_test(model: str, values: tuple[Any, ...], options: Mapping[str, Any]) -> Result:
+    question = Question.of(model, options)
+    counts = table_or_counts(model, values)
+    found, table = lookup.pvalue(question, *split(counts))
+    return Result(found, "live" if table is None else "stored", counts, question)
+
+
+def pvalue(model: str, values: tuple[Any, ...], options: Mapping[str, Any], key: Hashable) -> Any:
+    """A stored design is remembered under `key`, where the public function looks first."""
+    question = Question.of(model, options)
+    if all(map(is_scalar, values)):
+        found, table = lookup.pvalue(question, *split(one_table(model, values)))
+        if table is not None and key is not None:
+            stored.remember(key, table.pvalue)
+        return found
+    columns = Columns(model, values)
+    return lookup.many_pvalues(question, columns.counts, columns)[0].reshape(columns.shape)
+
+
+def pvalue_matrix(model: str, sizes: tuple[Any, ...], options: Mapping[str, Any]) -> Floats:
+    return lookup.pvalue_matrix(Question.of(model, options), design_of(model, sizes))
+
+
+def ordering(model: str, sizes: tuple[Any, ...], options: Mapping[str, Any]) -> Ranks:
+    question = Question.of(model, options)
+    if question.spec.has_two_orderings:
+        raise InputError(
+            f"method={question.spec.method_name!r} with two_sided='central' has two orderings, "
+            "one for each side; use alternative='less' or alternative='greater'"
+        )
+    return lookup.ranks(question, design_of(model, sizes))
+
+
+def rejection_region(
+    model: str, sizes: tuple[Any, ...], alpha: float, options: Mapping[str, Any]
+) -> Region:
+    question, design = Question.of(model, options), design_of(model, sizes)
+    alpha = fraction("alpha", alpha)
+    mask, source = lookup.region(question, design, alpha)
+    return Region(mask, alpha, design, source, question)
+
+
+def row_results(
+    spec: Spec, counts: Counts, *, db: Any, source: str, confidence_level: float | None = None
+) -> dict[str, NDArray[Any]]:
+    """The columns that a batch adds, for valid counts."""
+    question = Question(spec, db, source)
+    if confidence_level is not None:
+        check_interval(spec)
+    found, computed = lookup.many_pvalues(question, counts)
+    results: dict[str, NDArray[Any]] = {
+        "pvalue": found,
+        "log10_pvalue": lookup.log10_pvalues(spec, counts, found),
+        "estimate": estimates(spec, counts),
+        "stored": ~computed,
+    }
+    if confidence_level is not None:
+        tables, index = np.unique(np.column_stack(counts), axis=0, return_inverse=True)
+        limits = [
+            lookup.interval(question, *split(tuple(table)), confidence_level)
+            for table in tables.tolist()
+        ]
+        results["low"], results["high"] = np.reshape(limits, (-1, 2))[index.ravel()].T
+    return results

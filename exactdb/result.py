@@ -1,0 +1,181 @@
+"""The result of one test."""
+
+import math
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from exactdb import lookup
+from exactdb.counts import NAMES
+from exactdb.described import Described
+from exactdb.design import as_columns, split
+from exactdb.lookup import Question
+from exactdb.methods.effects import estimates
+from exactdb.options import check_interval, error_rate, fraction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Interval(NamedTuple):
+    """A confidence interval, rounded outward.
+
+    >>> import exactdb
+    >>> exactdb.exact_test(0, 5, 3, 5, method="fisher").confidence_interval().low
+    0.0
+    """
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Described):
+    """A test of one table. The options used are attributes too; costly fields wait until asked for.
+
+    >>> import exactdb
+    >>> result = exactdb.exact_test(7, 15, 12, 15)
+    >>> round(result.pvalue, 4), result.source, result.method, result.counts
+    (0.0682, 'stored', 'z-pooled', (7, 15, 12, 15))
+    """
+
+    pvalue: float
+    source: str
+    counts: tuple[int, ...]
+    _question: Question
+    _intervals: dict[float, Interval] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def log10_pvalue(self) -> float:
+        """Right even where a conditional p-value is below the float range."""
+        columns = as_columns(*split(self._groups))
+        return lookup.log10_pvalues(self._question.spec, columns, np.array([self.pvalue])).item()
+
+    @cached_property
+    def estimate(self) -> float:
+        """The sample effect; for `fisher`, the conditional maximum-likelihood odds ratio."""
+        return estimates(self._question.spec, as_columns(*split(self._groups))).item()
+
+    @cached_property
+    def statistic(self) -> float:
+        """The test statistic, or the p-value or rank that orders the outcome."""
+        from exactdb.methods import reported
+
+        return reported.statistic(self._question.spec, *split(self._groups))
+
+    @cached_property
+    def nuisance(self) -> float:
+        """The rate θ2 (θ21 for pairs) at the supremum. NaN for a test that takes none."""
+        if not self._question.spec.unconditional:
+            return math.nan
+        from exactdb.methods import live
+
+        return live.nuisance(self._question.spec, *split(self._groups))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions about this result, and about the intervals computed from it so far."""
+        spec, notes = self._question.spec, self._cautions()
+        ignores_margin = spec.method == "boschloo" and spec.parameter != "odds-ratio"
+        if ignores_margin and (spec.has_margin or self._intervals):
+            notes.append(
+                "Boschloo's ordering ignores the null value, so margins and intervals are valid "
+                "but can be useless; method='z-pooled' is recommended for them."
+            )
+        if spec.unconditional and self.pvalue <= 2e-300:
+            notes.append("The p-value is an upper bound: the true one may be far smaller.")
+        for level, (low, high) in self._intervals.items():
+            if self.pvalue <= error_rate(level) and low < spec.null < high:
+                notes.append(
+                    f"The test rejects {spec.null:g} at {error_rate(level):g}, yet it is inside "
+                    f"the {_percent(level)} interval: it lies in a hole of the confidence set."
+                )
+        return tuple(notes)
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+        """The smallest interval that holds every null value which this test does not reject.
+
+        >>> import exactdb
+        >>> low, high = exactdb.exact_test(7, 15, 12, 15).confidence_interval(0.95)
+        >>> round(low, 3), round(high, 3)
+        (-0.637, 0.024)
+        """
+        level = fraction("confidence_level", confidence_level)
+        if level not in self._intervals:
+            check_interval(self._question.spec)
+            limits = lookup.interval(self._question, *split(self._groups), level)
+            self._intervals[level] = Interval(*limits)
+        return self._intervals[level]
+
+    def to_dict(self, confidence_level: float | None = None) -> dict[str, Any]:
+        """Every field as plain values, with the interval if a level is given.
+
+        >>> import exactdb
+        >>> record = exactdb.exact_test(7, 15, 12, 15).to_dict()
+        >>> record["x1"], record["method"], round(record["statistic"], 3)
+        (7, 'z-pooled', -1.894)
+        """
+        names = NAMES.get(self.model, ("a", "b", "c", "d"))
+        record: dict[str, Any] = dict(zip(names, self.counts, strict=True))
+        for name in ("pvalue", "log10_pvalue", "statistic", "estimate", "nuisance", "source"):
+            record[name] = getattr(self, name)
+        if confidence_level is not None:
+            low, high = self.confidence_interval(confidence_level)
+            record |= {"confidence_level": confidence_level, "low": low, "high": high}
+        described = {"model": self.model, **self.options, "method": self._question.spec.method_name}
+        return record | described | {"notes": list(self.notes)}
+
+    def report(self, confidence_level: float | None = None) -> str:
+        """What `print` shows: it includes each interval computed so far, and the one asked for.
+
+        >>> import exactdb
+        >>> print(exactdb.exact_test(7, 15, 12, 15).report(0.95))
+        Unconditional z-pooled (score) test
+          alternative   difference != 0 (two-sided, square)
+          data          7/15 v 12/15
+          estimate      -0.3333
+          95% interval  -0.6371 to 0.02386
+          p-value       0.0682183 (stored)
+        """
+        if confidence_level is not None:
+            self.confidence_interval(confidence_level)
+        rows = [("data", self._data()), ("estimate", f"{self.estimate:.4g}")]
+        for level, (low, high) in self._intervals.items():
+            limits = f"{_outward(low, ROUND_FLOOR)} to {_outward(high, ROUND_CEILING)}"
+            rows.append((f"{_percent(level)} interval ", limits))
+        shown = f"{self.pvalue:.6g}" if self.pvalue >= 1e-300 else f"10^{self.log10_pvalue:.4f}"
+        return self._text([*rows, ("p-value", f"{shown} ({self.source})")], self.notes)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the tail probability against the nuisance rate, with its supremum marked.
+
+        >>> import exactdb
+        >>> exactdb.exact_test(7, 15, 12, 15).plot().figure.savefig("tail.png")
+        """
+        from exactdb import plots
+
+        return plots.tail_probability(self, ax=ax)
+
+    def __repr__(self) -> str:
+        return self.report()
+
+    @property
+    def _groups(self) -> tuple[int, ...]:
+        """The counts as two groups, or as pairs."""
+        return self.counts
+
+    def _data(self) -> str:
+        if self.model == "paired":
+            return "{} v {} discordant, of {} pairs".format(*self.counts)
+        return "{}/{} v {}/{}".format(*self._groups)
+
+
+def _percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
+def _outward(limit: float, rounding: str) -> str:
+    return f"{float(Context(prec=4, rounding=rounding).plus(Decimal(repr(limit)))):.4g}"
