@@ -3,6 +3,7 @@
 import os
 import tempfile
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -21,3 +22,19 @@ def pytest_configure(config):
     os.environ["EXACTDB_HOME"] = home.name
     os.environ.pop("EXACTDB_PATH", None)
     os.environ.pop("EXACTDB_CACHE_MB", None)
+
+
+@pytest.fixture(scope="session")
+def varied_database(tmp_path_factory):
+    """Small designs of tests with every kind of symmetry. Tests must not change it."""
+    from store.support import VARIED, build
+
+    return build(VARIED, tmp_path_factory.mktemp("varied"))
+
+
+@pytest.fixture
+def small_database(tmp_path):
+    """A database of the test's own, which it may damage."""
+    from store.support import SMALL, build
+
+    return build(SMALL, tmp_path / "small")

@@ -11,6 +11,7 @@ from exactdb.store.manifest import Contents
 from exactdb.store.search import Snapshot
 
 
+@lru_cache(maxsize=32)
 def tests(snapshot: Snapshot, kind: str) -> list[Spec]:
     """Every test that a kind of file answers, in a fixed order."""
     found = {

@@ -114,7 +114,10 @@ class Database:
             from exactdb.store.session import Session
 
             if self._session is None or self._session.process != os.getpid():
-                self._session = Session(self._search, Database(self._path))
+                # DuckDB holds what `exact_pvalue` reads, which must not hold DuckDB in turn.
+                twin = object.__new__(Database)
+                vars(twin).update(vars(self), _session=None)
+                self._session = Session(self._search, twin)
             return self._session
 
     def __enter__(self) -> Self:

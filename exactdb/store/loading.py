@@ -65,7 +65,7 @@ def read(
     for image in images:
         if file := snapshot.find(kind, image.spec, image.design, level):
             requests.setdefault(id(file), (file, set()))[1].add(image.design)
-    found = {}
+    found: dict[tuple[Spec, Design], Arrays] = {}
     for file, designs in requests.values():
         try:
             arrays = reader.read(file, designs, level)
@@ -85,9 +85,7 @@ def frozen(matrix: NDArray[Any]) -> NDArray[Any]:
 
 def _assemble(images: list[Image], stored: dict[tuple[Spec, Design], Arrays]) -> Table:
     ranks, pvalues = zip(*(map(image.restore, stored[image[:2]]) for image in images), strict=True)
-    if len(images) == 1:
-        return Table(frozen(pvalues[0]), frozen(ranks[0]))
-    return Table(frozen(np.minimum(1.0, 2 * np.minimum(*pvalues))), None)
+    return Table(frozen(layout.combine(pvalues)), frozen(ranks[0]) if len(ranks) == 1 else None)
 
 
 def _batches(designs: Iterable[Design]) -> list[list[Design]]:

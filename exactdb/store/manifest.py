@@ -12,7 +12,7 @@ from exactdb.design import Design
 from exactdb.errors import DatabaseError
 from exactdb.options import make_spec
 from exactdb.spec import Spec
-from exactdb.store.layout import DESIGN_COLUMNS, KINDS, PVALUES
+from exactdb.store.layout import DESIGN_COLUMNS, KINDS, PVALUES, SUMMARIES, is_halved, row_count
 
 NAME = "manifest.json"
 FORMAT = "exactdb"
@@ -42,6 +42,11 @@ class Contents(NamedTuple):
         for *others, first, last in self.runs:
             for size in range(first, last + 1):
                 yield (*others, size)
+
+    def rows(self) -> int:
+        halved = is_halved(self.kind, self.spec)
+        each = (1 if self.kind == SUMMARIES else row_count(d, halved) for d in self.designs())
+        return sum(each) * (len(self.levels) or 1)
 
 
 class Entry(NamedTuple):

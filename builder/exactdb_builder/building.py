@@ -1,0 +1,98 @@
+"""A build from start to finish: find what is lacking, run the jobs, publish."""
+
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from exactdb.store import layout
+from exactdb.store.manifest import Contents
+from exactdb_builder import costs, jobs
+from exactdb_builder.destination import Destination, locked
+from exactdb_builder.jobs import Job
+from exactdb_builder.plans import Request
+from exactdb_builder.progress import Say, progress, silent
+
+
+class Work(NamedTuple):
+    """What a build did or, as an estimate, would do."""
+
+    jobs: int
+    outcomes: int
+    size: float  # in bytes, of the new files
+    seconds: float  # estimated, on one core
+    repairs: int  # damaged files
+    total_size: float
+
+
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def estimate(requests: Sequence[Request], path: Path) -> Work:
+    destination = Destination(path)
+    pending = _pending(requests, destination)
+    size = sum(costs.size(contents) for job in pending for contents in job.files)
+    return _work(pending, destination, size, size + _size(destination))
+
+
+def build(
+    requests: Sequence[Request],
+    path: Path,
+    workers: int = 1,
+    scheduler: str | None = None,
+    say: Say = silent,
+) -> Work:
+    """Add the requested tables to the database at `path`, and repair what is damaged in it."""
+    with locked(path):
+        destination = Destination(path)
+        before = _size(destination)
+        pending = _pending(requests, destination)
+        if pending:
+            _run(pending, destination, workers, scheduler, say)
+        destination.publish()
+    return _work(pending, destination, _size(destination) - before, _size(destination))
+
+
+def _pending(requests: Sequence[Request], destination: Destination) -> list[Job]:
+    return jobs.split(requests, destination.stock, jobs.stock_of(destination.lost))
+
+
+def _run(
+    pending: list[Job],
+    destination: Destination,
+    workers: int,
+    scheduler: str | None,
+    say: Say,
+) -> None:
+    from exactdb_builder import executors  # imports numba, which a dry run can do without
+
+    if scheduler:
+        finished = executors.on_cluster(pending, scheduler, say)
+    elif min(workers, len(pending)) > 1:
+        finished = executors.in_processes(pending, min(workers, len(pending)))
+    else:
+        finished = executors.in_this_process(pending)
+    total = sum(job.seconds for job in pending)
+    with closing(finished), progress("jobs", len(pending), total, say) as advance:
+        for job, files in finished:
+            for entry, data in files:
+                destination.add(entry, data)
+            advance(job.seconds)
+
+
+def _work(pending: list[Job], destination: Destination, size: float, total_size: float) -> Work:
+    outcomes = sum(_outcomes(contents) for job in pending for contents in job.files)
+    seconds = sum(job.seconds for job in pending)
+    return Work(len(pending), outcomes, size, seconds, len(destination.lost), total_size)
+
+
+def _outcomes(contents: Contents) -> int:
+    return 0 if contents.kind == layout.SUMMARIES else contents.rows()
+
+
+def _size(destination: Destination) -> int:
+    return sum(entry.size for entry in destination.entries)

@@ -1,0 +1,125 @@
+"""Splits what a database lacks into independent jobs, the same ones for any number of workers."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from exactdb.design import Design, cells
+from exactdb.spec import Spec
+from exactdb.store.layout import INTERVALS, PVALUES, SUMMARIES, central_form, orient
+from exactdb.store.manifest import Contents, runs_of
+from exactdb_builder import costs
+from exactdb_builder.plans import Request
+
+# A file's checksum must take a few milliseconds at most, and little work may be lost with a job.
+_JOB_CELLS = 250_000
+_JOB_SECONDS = 15.0
+
+Item = tuple[str, Spec, float | None]
+"""A kind of result, a test in its stored orientation, and a level."""
+
+Stock = defaultdict[Item, set[Design]]
+
+
+class Job(NamedTuple):
+    """Files that are computed together, because they come from the same tables."""
+
+    files: tuple[Contents, ...]
+    seconds: float  # estimated
+
+
+def stock_of(files: Iterable[Contents]) -> Stock:
+    stock: Stock = defaultdict(set)
+    for contents in files:
+        designs = set(contents.designs())
+        for level in contents.levels or (None,):
+            stock[contents.kind, contents.spec, level] |= designs
+    return stock
+
+
+def split(requests: Iterable[Request], present: Stock, lost: Stock) -> list[Job]:
+    """Jobs for what is requested or was lost, and is not present. The longest come first."""
+    lacking: dict[tuple[bool, Spec], dict[Design, list[tuple[Item, Design]]]] = defaultdict(dict)
+    for item, designs in _wanted(requests, present, lost).items():
+        kind, spec, _ = item
+        family = central_form(spec) if spec.unconditional and not spec.two_sided else spec
+        families = {}
+        for design in designs - present[item]:
+            order = design[0] < design[-1], design[0] > design[-1]
+            if order not in families:
+                families[order] = lacking[kind == INTERVALS, orient(family, design).spec]
+            families[order].setdefault(tuple(sorted(design)), []).append((item, design))
+    jobs = [job for by_design in lacking.values() for job in _pack(by_design)]
+    return sorted(jobs, key=lambda job: (-job.seconds, repr(job.files)))
+
+
+def _wanted(requests: Iterable[Request], present: Stock, lost: Stock) -> Stock:
+    wanted: Stock = defaultdict(set, {item: set(designs) for item, designs in lost.items()})
+
+    def want(
+        kind: str, spec: Spec, designs: Iterable[Design], levels: Iterable[float | None]
+    ) -> None:
+        for stored, oriented in _as_stored(spec, designs).items():
+            for level in levels:
+                wanted[kind, stored, level] |= oriented
+
+    requests = list(requests)
+    for spec, designs, alphas, confidence_levels in requests:
+        for side in spec.sides():
+            want(PVALUES, side, designs, [None])
+        for test in {spec, *spec.sides()}:
+            want(SUMMARIES, test, designs, alphas)
+        if confidence_levels:
+            want(INTERVALS, spec, designs, confidence_levels)
+
+    # Once both sides are stored the central test is too, so it gets its regions.
+    for spec, designs, alphas, _ in requests:
+        if spec.unconditional and not spec.two_sided:
+            other = spec.side("less" if spec.alternative == "greater" else "greater")
+            both = []
+            for design in designs:
+                image = orient(other, design)
+                item = PVALUES, image.spec, None
+                if image.design in wanted[item] or image.design in present[item]:
+                    both.append(design)
+            want(SUMMARIES, central_form(spec), both, alphas)
+    return wanted
+
+
+def _as_stored(spec: Spec, designs: Iterable[Design]) -> dict[Spec, set[Design]]:
+    found = defaultdict(set)
+    for design in designs:
+        image = orient(spec, design)
+        found[image.spec].add(image.design)
+    return found
+
+
+def _pack(by_design: dict[Design, list[tuple[Item, Design]]]) -> Iterator[Job]:
+    """Consecutive designs, until a job has enough outcomes or would take long enough."""
+    packed: list[tuple[Item, Design]] = []
+    outcomes, seconds = 0, 0.0
+    for key in sorted(by_design):
+        cost = costs.seconds(by_design[key])
+        if packed and (outcomes + cells(key) > _JOB_CELLS or seconds + cost > _JOB_SECONDS):
+            yield _job(packed, seconds)
+            packed, outcomes, seconds = [], 0, 0.0
+        packed += by_design[key]
+        outcomes += cells(key)
+        seconds += cost
+    if packed:
+        yield _job(packed, seconds)
+
+
+def _job(packed: list[tuple[Item, Design]], seconds: float) -> Job:
+    levels: dict[tuple[str, Spec, Design], list[float]] = defaultdict(list)
+    for (kind, spec, level), design in packed:
+        levels[kind, spec, design] += [] if level is None else [level]
+    files = defaultdict(list)
+    for (kind, spec, design), held in levels.items():
+        files[kind, spec, tuple(sorted(held))].append(design)
+    contents = (
+        Contents(kind, spec, runs_of(designs), held)
+        for (kind, spec, held), designs in files.items()
+    )
+    # P-values sort before regions, so an interrupted job never leaves regions without them.
+    return Job(tuple(sorted(contents, key=repr)), seconds)

@@ -1,0 +1,135 @@
+"""Reads a plan: which tests to store, for which designs, at which levels."""
+
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import exactdb_data
+from exactdb.design import Design
+from exactdb.errors import InputError, TooLargeError
+from exactdb.limits import check_size
+from exactdb.options import flag, fraction, make_spec, margin_obstacle
+from exactdb.spec import OPTION_NAMES, Spec
+from exactdb.store.layout import central_form
+from exactdb_builder import designs
+from exactdb_builder.designs import listed
+
+DEFAULT_ALPHAS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1]
+SHIPPED = Path(exactdb_data.__file__).parent / "plans"
+
+_TEST_KEYS = (*OPTION_NAMES, "paired", "alphas", "confidence_levels", "designs")
+_MOST_DESIGNS = 1_000_000
+
+
+class Request(NamedTuple):
+    spec: Spec
+    designs: frozenset[Design]
+    alphas: tuple[float, ...]
+    confidence_levels: tuple[float, ...]
+
+
+def load(name: str) -> list[Request]:
+    """A shipped plan by its name, or a TOML file."""
+    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
+    path = shipped.get(name, Path(name))
+    if not path.exists() or path.is_dir():
+        raise InputError(
+            f"there is no plan {name!r}; name a TOML file, or one of {', '.join(shipped)}"
+        )
+    try:
+        return parse(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{name} is not a TOML file in UTF-8: {error}") from None
+    except (InputError, TooLargeError) as error:
+        raise type(error)(f"{name}: {error}") from None
+
+
+def parse(plan: Mapping[str, Any]) -> list[Request]:
+    _check_keys(plan, ("tests", "alphas"))
+    tests = plan.get("tests")
+    if not tests or not isinstance(tests, list):
+        raise InputError("a plan needs at least one [[tests]] table")
+    found = []
+    for position, test in enumerate(tests, 1):
+        try:
+            found += requests(
+                {"alphas": plan.get("alphas", DEFAULT_ALPHAS)} | _table("tests", test)
+            )
+        except (InputError, TooLargeError) as error:
+            raise type(error)(f"[[tests]] number {position}: {error}") from None
+    return found
+
+
+def requests(test: Mapping[str, Any]) -> list[Request]:
+    """What one [[tests]] table asks for."""
+    model = "paired" if flag("paired", test.get("paired")) else "independent"
+    _check_keys(test, (*_TEST_KEYS, *designs.KEYS[model]))
+    alphas = _levels("alphas", test.get("alphas", DEFAULT_ALPHAS))
+    levels = _levels("confidence_levels", test.get("confidence_levels", []))
+    specs = list(dict.fromkeys(_specs(model, test)))
+    for spec in specs:
+        if levels and (obstacle := margin_obstacle(spec)):
+            raise InputError(f"confidence_levels: {obstacle[0]} has no interval; use {obstacle[1]}")
+    chosen: set[Design] = set()
+    largest: Design = (0, 0)
+    for design in _designs(model, test):
+        chosen.add(design)
+        if len(chosen) > _MOST_DESIGNS:
+            raise TooLargeError(
+                f"it has over {_MOST_DESIGNS:,} designs; split it into several plans"
+            )
+        if design[0] > largest[0] or design[-1] > largest[-1]:
+            for spec, task in product(specs, ("table", "interval") if levels else ("table",)):
+                check_size(spec, design, task)
+            largest = design
+    if not chosen:
+        raise InputError("no design meets all of its keys; widen one of them")
+    return [Request(spec, frozenset(chosen), alphas, levels) for spec in specs]
+
+
+def _specs(model: str, test: Mapping[str, Any]) -> Iterator[Spec]:
+    """Every combination of the listed options; all alternatives, unless some are named."""
+    names = [name for name in OPTION_NAMES if name in test]
+    for values in product(*(listed(name, test[name]) for name in names)):
+        options = dict(zip(names, values, strict=True))
+        if "alternative" in options:
+            side = make_spec(model, options | {"two_sided": None})
+            # In a list of alternatives, `two_sided` is meant for the two-sided one.
+            mixed = side.alternative != "two-sided" and isinstance(test["alternative"], list)
+            yield side if mixed else make_spec(model, options)
+            continue
+        both = make_spec(model, options | {"alternative": "two-sided"})
+        yield from (both, both.side("less"), both.side("greater"))
+        if "two_sided" not in options:
+            yield central_form(both)
+
+
+def _designs(model: str, test: Mapping[str, Any]) -> Iterator[Design]:
+    own = {key: test[key] for key in designs.KEYS[model] if key in test}
+    if "designs" in test and own:
+        raise InputError(f"move {', '.join(own)} into an item of designs, or leave designs out")
+    for keys in listed("designs", test.get("designs", own)):
+        _check_keys(_table("designs", keys), designs.KEYS[model])
+        yield from designs.select(model, keys)
+
+
+def _levels(name: str, value: Any) -> tuple[float, ...]:
+    values = value if isinstance(value, list) else [value]
+    return tuple(sorted({fraction(name, level) for level in values}))
+
+
+def _table(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{name} holds {value!r}; it takes tables, such as {{n1 = 15, n2 = 20}}")
+    return value
+
+
+def _check_keys(table: Mapping[str, Any], known: Iterable[str]) -> None:
+    known = list(known)
+    for key in table:
+        if key not in known:
+            near = get_close_matches(key, known, n=3) or known
+            raise InputError(f"there is no key {key!r} here; use {' or '.join(near)}")

@@ -1,0 +1,110 @@
+"""Checks a database: checksums, completeness, and values against a fresh computation."""
+
+import random
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactdb.design import Design, describe
+from exactdb.errors import DatabaseError
+from exactdb.store import layout, reader, writer
+from exactdb.store.folder import File, Folder
+from exactdb.store.manifest import Contents
+from exactdb_builder import compute
+from exactdb_builder.destination import CONDEMNED
+from exactdb_builder.jobs import stock_of
+from exactdb_builder.progress import Say, progress, silent
+
+# (relative, absolute). Two certified bounds differ by 2e-8 at most, two limits by 1e-6 each.
+_CERTIFIED = 2e-8, 0.0
+_CONDITIONAL = 1e-10, 1e-300
+_LIMITS = {"difference": (0.0, 2e-6), "ratio": (2e-6, 0.0), "odds-ratio": (2e-6, 0.0)}
+
+
+class Report(NamedTuple):
+    files: int
+    recomputed: int
+    problems: list[str]
+
+
+def verify(
+    path: Path,
+    sample: int | None,
+    seed: int | None = None,
+    say: Say = silent,
+) -> Report:
+    """Check every file, and recompute `sample` designs of each test and kind, or all for None."""
+    folder = Folder.open(path)
+    chosen = _choose(folder, sample, random.Random(seed))
+    stock = stock_of([])
+    problems, condemned, recomputed = [], [], 0
+    with progress("files", len(folder.files), len(folder.files), say) as advance:
+        for file in folder.files:
+            designs = chosen.get(file.entry.path, [])
+            held = stock_of([file.entry.contents])
+            if fault := folder.fault(file):
+                problems.append(f"{file.path} {fault}")
+            else:
+                repeats = any(held[item] & stock[item] for item in held)
+                if fault := "repeats rows of another file" if repeats else _examine(file, designs):
+                    problems.append(f"{file.path} {fault}")
+                    condemned.append(file.entry.path)
+                recomputed += len(designs)
+            for item in held:
+                stock[item] |= held[item]
+            advance(1)
+    if condemned:  # a build trusts checksums, so it must be told of these
+        with suppress(OSError), open(path / CONDEMNED, "a", encoding="ascii") as notes:
+            notes.writelines(f"{name}\n" for name in condemned)
+    return Report(len(folder.files), recomputed, problems)
+
+
+def _choose(folder: Folder, sample: int | None, rng: random.Random) -> dict[str, list[Design]]:
+    chosen: dict[str, list[Design]] = {}
+    for files in folder.holdings.values():
+        held = [(f.entry.path, design) for f in files for design in f.entry.contents.designs()]
+        for name, design in held if sample is None else rng.sample(held, min(sample, len(held))):
+            chosen.setdefault(name, []).append(design)
+    return chosen
+
+
+def _examine(file: File, designs: list[Design]) -> str | None:
+    """What is wrong with the rows of a file whose checksum is right."""
+    contents = file.entry.contents
+    levels = contents.levels or (None,)
+    parts = [(design, level) for design in contents.designs() for level in levels]
+    keys = [writer.keys(contents, *part) for part in parts]
+    names = [*keys[0], *layout.VALUE_COLUMNS[contents.kind]]
+    try:
+        if writer.read_label(Path(file.path)) != contents:
+            return "does not hold what the manifest lists"
+        columns = dict(zip(names, reader.fetch(file, names), strict=True))
+    except (DatabaseError, ValueError, KeyError, TypeError, OSError):
+        return "is not a file of exactdb tables"
+    for name in keys[0]:
+        if not np.array_equal(columns[name], np.concatenate([each[name] for each in keys])):
+            return "does not hold every row that the manifest lists, once and in order"
+
+    ends = np.cumsum([len(each[names[0]]) for each in keys]).tolist()
+    spans = dict(zip(parts, map(slice, [0, *ends], ends), strict=False))
+    calculate = compute.calculator()
+    for design in designs:
+        for level in levels:
+            fresh = writer.values(contents, design, calculate(contents, design, level))
+            for name, values in fresh.items():
+                if not _agree(contents, name, columns[name][spans[design, level]], values):
+                    return f"has a {name} for {describe(design)} that recomputation contradicts"
+    return None
+
+
+def _agree(contents: Contents, name: str, stored: Any, fresh: Any) -> bool:
+    if fresh.dtype.kind == "i":
+        return np.array_equal(stored, fresh)
+    if contents.kind == layout.INTERVALS:
+        tolerance = _LIMITS[contents.spec.parameter]
+    else:
+        certified = contents.spec.unconditional or name == "size"
+        tolerance = _CERTIFIED if certified else _CONDITIONAL
+    return np.allclose(stored, fresh, *tolerance, equal_nan=True)

@@ -1,0 +1,171 @@
+"""Finds from a query's filters which part of each view it can touch.
+
+DuckDB skips rows that a filter rules out, but it plans every test of a view and opens every file
+of a test first, and each of those files would need its checksum. Anything not understood here is
+left alone, which costs time and never rows.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exactdb.store import layout
+from exactdb.store.views import NAMES, Need
+
+Node = dict[str, Any]
+Params = Sequence[Any] | Mapping[str, Any] | None
+
+_TEXT_OPTIONS = ("method", "alternative", "two_sided", "parameter")
+# Whether the right side of a comparison bounds the left from below, and from above.
+_BOUNDS = {
+    "COMPARE_EQUAL": (True, True),
+    "COMPARE_LESSTHAN": (False, True),
+    "COMPARE_LESSTHANOREQUALTO": (False, True),
+    "COMPARE_GREATERTHAN": (True, False),
+    "COMPARE_GREATERTHANOREQUALTO": (True, False),
+}
+
+
+class Reference(NamedTuple):
+    """A view's name in a query. `need` is None if the whole view must stand there."""
+
+    view: str
+    span: slice  # in the query's UTF-8 bytes
+    has_alias: bool
+    need: Need | None
+
+
+def references(tree: Node, query: bytes, params: Params) -> list[Reference]:
+    """The views that a query names, given its syntax tree from `json_serialize_sql`."""
+    nodes = list(_walk(tree))
+    own_names = {
+        cte["key"].lower() for node in nodes for cte in node.get("cte_map", {}).get("map", ())
+    }
+    selects = [node for node in nodes if node.get("type") == "SELECT_NODE"]
+    # A result column without an alias is named after its text, which must therefore stay.
+    in_names = {
+        id(node)
+        for select in selects
+        for column in select["select_list"]
+        if not column.get("alias")
+        for node in _walk(column)
+    }
+    filters: dict[int, list[Node]] = {}
+    for select in selects:
+        if id(select) not in in_names and not select.get("sample"):
+            tables, conditions = _inner_joined(select.get("from_table") or {})
+            conditions += _conjuncts(select.get("where_clause"))
+            filters |= {id(table): conditions for table in tables}
+
+    found = []
+    for node in nodes:
+        view = node["table_name"].lower() if node.get("type") == "BASE_TABLE" else None
+        if view in NAMES:
+            start = node.get("query_location", 0)
+            span = slice(start, start + len(view))
+            plain = query[span].lower() == view.encode() and not any(
+                map(node.get, ("schema_name", "sample", "column_name_alias", "at_clause"))
+            )
+            need = None
+            if plain and view not in own_names:
+                alias = (node.get("alias") or view).lower()
+                need = _need(view, alias, filters.get(id(node), []), params)
+            found.append(Reference(view, span, bool(node.get("alias")), need))
+    return found
+
+
+def _walk(value: Any) -> Iterator[Node]:
+    pending = [value]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, dict):
+            yield value
+            pending += value.values()
+        elif isinstance(value, list):
+            pending += value
+
+
+def _inner_joined(source: Node) -> tuple[list[Node], list[Node]]:
+    """The tables of a FROM clause that a filter can be moved onto, and their join conditions."""
+    if source.get("type") != "JOIN":
+        return [source], []
+    if (
+        source["join_type"] != "INNER"
+        or source["ref_type"] not in ("REGULAR", "CROSS", "NATURAL")
+        or source.get("sample")
+    ):
+        return [], []
+    left, right = _inner_joined(source["left"]), _inner_joined(source["right"])
+    # In an ON clause a bare name may mean a column that a later table also has.
+    qualified = [
+        condition
+        for condition in _conjuncts(source.get("condition"))
+        if all(len(node.get("column_names", "..")) == 2 for node in _walk(condition))
+    ]
+    return left[0] + right[0], left[1] + right[1] + qualified
+
+
+def _conjuncts(condition: Node | None) -> list[Node]:
+    if not condition:
+        return []
+    if condition["type"] != "CONJUNCTION_AND":
+        return [condition]
+    return [part for child in condition["children"] for part in _conjuncts(child)]
+
+
+def _need(view: str, alias: str, conditions: list[Node], params: Params) -> Need | None:
+    options: dict[str, set[str]] = {}
+    sizes: dict[str, tuple[float, float]] = {}
+    for condition in conditions:
+        for column, operands, (from_below, from_above) in _comparisons(condition):
+            *qualifier, name = [part.lower() for part in column.get("column_names", [""])]
+            if qualifier not in ([], [alias]):
+                continue
+            values = [_value(operand, params) for operand in operands]
+            kinds = set(map(type, values))
+            if name in _TEXT_OPTIONS and kinds == {str} and from_below and from_above:
+                options[name] = {value.lower() for value in values}
+            elif name in layout.DESIGN_COLUMNS[NAMES[view][0]] and kinds == {int}:
+                low, high = sizes.get(name, (0, math.inf))
+                sizes[name] = (
+                    max(low, min(values)) if from_below else low,
+                    min(high, max(values)) if from_above else high,
+                )
+    return Need(options, sizes) if options or sizes else None
+
+
+def _comparisons(condition: Node) -> Iterator[tuple[Node, list[Node], tuple[bool, bool]]]:
+    """An expression, the values that it is compared with, and how they bound it."""
+    kind = condition["type"]
+    if kind in _BOUNDS:
+        yield condition["left"], [condition["right"]], _BOUNDS[kind]
+        yield condition["right"], [condition["left"]], _BOUNDS[kind][::-1]
+    elif kind == "COMPARE_IN":
+        yield condition["children"][0], condition["children"][1:], (True, True)
+    elif kind == "COMPARE_BETWEEN":
+        yield condition["input"], [condition["lower"]], (True, False)
+        yield condition["input"], [condition["upper"]], (False, True)
+
+
+def _value(node: Node, params: Params) -> Any:
+    """A constant's or a parameter's value, or None for anything else."""
+    if node["class"] == "PARAMETER":
+        name = node["identifier"]
+        if isinstance(params, Mapping):
+            value = params.get(name)
+        elif isinstance(params, list | tuple) and name.isdigit() and 0 < int(name) <= len(params):
+            value = params[int(name) - 1]
+        else:
+            return None
+        return value.item() if isinstance(value, np.integer) else value
+    if node["class"] != "CONSTANT":
+        return None
+    if "literal" in node:
+        kind, value = node["literal"]["kind"], node["literal"].get("text", "")
+    else:  # before DuckDB 2
+        kind, value = node["value"]["type"]["id"], node["value"].get("value", "")
+    if kind == "INTEGER" and str(value).isdigit():
+        return int(value)
+    return value if kind in ("STRING", "VARCHAR") else None
