@@ -60,9 +60,7 @@ _UNWRITTEN_SUFFIXES = (".xlsx", ".xls", ".ods", ".json", ".gz", ".zip", ".bz2", 
     "--decimal", type=click.Choice((".", ",")), help="The decimal mark, for counts like 1.200."
 )
 @click.option("--sheet", metavar="NAME", help="Default: the first sheet that has the columns.")
-@options.test_options
-@options.db_option
-@options.source_option
+@options.library_options
 def command(
     file: str | None,
     columns: str | None,
@@ -123,7 +121,8 @@ def command(
         source=choice("source", source, SOURCES),
         confidence_level=None if level is None else fraction("confidence_level", level),
     )
-    ask((np.zeros(0, dtype=np.int64),) * (3 if paired else 4))  # bad options are not a row's fault
+    # An empty table finds bad options before any row can be blamed for them.
+    ask((np.zeros(1, dtype=np.int64),) * (3 if paired else 4))
     layout = Layout(names, paired, cells is not None)
     job = Job(layout, ask, level is not None, adjust, on_error == "keep", decimal, is_typed(form))
     with (

@@ -12,7 +12,11 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _METHODS = "\n\n".join(
     f"{title}: {', '.join(MODELS[model])}."
-    for title, model in (("Two groups", "independent"), ("Pairs", "paired"))
+    for title, model in (
+        ("Two groups", "independent"),
+        ("Pairs", "paired"),
+        ("Multinomial", "multinomial"),
+    )
 )
 
 # Words stay plain text here: the library checks them, so both accept the same spellings.
@@ -73,6 +77,9 @@ source_option = click.option(
 )
 paired_option = click.option("--paired", is_flag=True, help="Pairs, not independent groups.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+approximate_option = click.option(
+    "--approximate", is_flag=True, help="For fisher: the normal approximation to its power."
+)
 alpha_option = click.option(
     "--alpha", type=float, default=0.05, show_default=True, help="The level of the test."
 )
@@ -88,3 +95,8 @@ def interval_options(command: Command) -> Command:
 def interval_level(ci: bool, confidence_level: float | None) -> float | None:
     """The level that `interval_options` ask for, or None for no interval."""
     return 0.95 if ci and confidence_level is None else confidence_level
+
+
+def library_options(command: Command) -> Command:
+    """The options that every function of the library takes, under the same names."""
+    return test_options(db_option(source_option(command)))

@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from exactdb.design import Counts, Ints
 from exactdb.errors import NotStoredError, TooLargeError
+from exactdb.tabular.memory import Results
 
-Results = dict[str, np.ndarray]
 Part = tuple[Ints, Results | str]
 """Some rows, with their results or the reason why their design is refused."""
 

@@ -13,7 +13,8 @@ from exactdb.design import Counts
 from exactdb.errors import InputError
 from exactdb.tabular import header
 from exactdb.tabular.adjust import Adjustment
-from exactdb.tabular.answers import Answerer, Results
+from exactdb.tabular.answers import Answerer
+from exactdb.tabular.memory import Remembering, Results
 from exactdb.tabular.numerals import is_text
 from exactdb.tabular.rows import Chunk, Layout, Rows
 from exactdb.tabular.tables import Tables, read_tables
@@ -54,7 +55,7 @@ class Run:
 
     def __init__(self, rows: Rows, job: Job, progress: Progress) -> None:
         self._rows, self._job, self._progress = rows, job, progress
-        self._answerer = Answerer(job.ask)
+        self._answerer = Answerer(Remembering(job.ask))
         self._share = 0.0
         self.tally = Tally()
         self.names = _added_names(job, rows.schema.names)

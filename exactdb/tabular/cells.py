@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from exactdb.tabular.strict_json import json_ready
 
-_FORMULA = r"^(?:[\t\r]|\s*=|\s*[-+@].)"
+_FORMULA = r"^(?:[\t\r]|\s*=|\s*[-+@](?s:.))"
 _SIGNED_NUMBER = r"^ *[-+](?:[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?%?|(?i:inf|infinity)) *$"
 _CSV_WORDS = {"nan": "NaN", "inf": "Inf", "-inf": "-Inf"}  # as both R and Python read them
 _JSON_WORDS = {"nan": "null", "inf": '"Infinity"', "-inf": '"-Infinity"'}

@@ -1,0 +1,72 @@
+"""Counts and rates as they are typed on the command line."""
+
+import re
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import click
+
+
+class NumbersCommand(click.Command):
+    """A command whose arguments are numbers, so that -3 is no unknown option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed = list(args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            if not re.fullmatch(r"-[\d.]", error.option_name):
+                raise
+            value = next(word for word in reversed(typed) if word.startswith(error.option_name))
+            ctx.fail(f"{value} is negative; counts and rates are 0 or more")
+
+
+class _Count(click.ParamType):
+    """Any number: the library says what is wrong with one that is no count."""
+
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        text = str(value).strip()
+        if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+            text = text.replace(",", "")
+        try:
+            number = Decimal(text)
+        except InvalidOperation:
+            number = Decimal("nan")
+        if not number.is_finite() or re.fullmatch(r"[1-9]\d{0,2}\.000", text):
+            self.fail(f"{value!r} is not a count; give a whole number, such as 15", param, ctx)
+        return number
+
+
+class _Group(click.ParamType):
+    name = "events/size"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        parts = value.split("/")
+        if len(parts) != 2:
+            self.fail(
+                f"{value!r} is not a group; give its events and its size, as in 7/15", param, ctx
+            )
+        return tuple(COUNT.convert(part, param, ctx) for part in parts)
+
+
+COUNT = _Count()
+GROUP = _Group()
+
+
+def design(sizes: tuple[Any, ...], paired: bool) -> tuple[Any, ...]:
+    if len(sizes) != (1 if paired else 2):
+        raise click.UsageError(
+            "with --paired, give one size: the number of pairs"
+            if paired
+            else "give two group sizes, N1 and N2; or the number of pairs, with --paired"
+        )
+    return sizes
+
+
+def library(paired: bool) -> Any:
+    """The module whose functions answer for this kind of data."""
+    import exactdb
+
+    return exactdb.paired if paired else exactdb

@@ -1,0 +1,157 @@
+"""`exactdb region`: the outcomes that a test rejects."""
+
+import math
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from exactdb.cli import arguments, options, pictures
+from exactdb.cli.reports import print_json
+from exactdb.errors import NotStoredError
+
+if TYPE_CHECKING:
+    from exactdb.region import Region
+
+_MOST_LINES = 101
+
+
+@click.command("region", cls=arguments.NumbersCommand)
+@click.argument("sizes", type=arguments.COUNT, nargs=-1, metavar="N1 N2")
+@options.alpha_option
+@options.paired_option
+@options.json_option
+@click.option(
+    "--out",
+    type=click.Path(dir_okay=False, allow_dash=True, readable=False),
+    help="Write every outcome as CSV, and whether it is rejected; - is standard output.",
+)
+@pictures.picture_options(
+    ("region", "ordering"), "region (the default), or ordering: the ranks as a heat map."
+)
+@options.library_options
+def command(
+    sizes: tuple[Any, ...],
+    alpha: float,
+    paired: bool,
+    as_json: bool,
+    out: str | None,
+    plot: Path | None,
+    picture: str | None,
+    compare: tuple[str, ...],
+    **settings: Any,
+) -> None:
+    """Show the outcomes that a test rejects.
+
+    N1 and N2 are the group sizes; with --paired, give only the number of pairs.
+
+    \b
+    Examples:
+      exactdb region 15 20 --alpha 0.025 --alternative less
+      exactdb region 15 20 --out region.csv
+      exactdb region 15 20 --method csm --compare fisher --plot regions.png
+      exactdb region 30 --paired --picture ordering --plot ranks.png
+    """
+    pictures.check_flags(plot, picture, compare, "region")
+    if len(compare) > 1:
+        raise click.UsageError("a region is compared with one other; give --compare once")
+    if as_json and out == "-":
+        raise click.UsageError("--json and --out - both write to standard output; use one")
+    design, library = arguments.design(sizes, paired), arguments.library(paired)
+    region = library.rejection_region(*design, alpha=alpha, **settings)
+    shared = settings | {"alternative": region.alternative}
+    rivals = [
+        library.rejection_region(*design, alpha=alpha, **pictures.rival_options(text, shared))
+        for text in compare
+    ]
+    ranks = library.ordering(*design, **settings) if picture == "ordering" else None
+
+    if out is not None:
+        _write_csv(region, out)
+    if as_json:
+        print_json(_record(region))
+    elif out != "-":
+        click.echo(_summary(region))
+        click.echo("\n" + "\n".join(_drawing(region, shutil.get_terminal_size().columns)))
+    if plot is not None:
+        from exactdb import plots
+
+        with pictures.canvas(plot) as ax:
+            if ranks is None:
+                plots.rejection_region(region, *rivals, ax=ax)
+            else:
+                plots.ordering(ranks, ax=ax).set_title(f"{region.method}: {ax.get_title()}")
+
+
+def _names(region: "Region") -> tuple[str, str]:
+    return ("x12", "x21") if region.model == "paired" else ("x1", "x2")
+
+
+def _size(region: "Region") -> float | None:
+    try:
+        return region.size
+    except NotStoredError:  # sizes are stored at some levels only
+        return None
+
+
+def _summary(region: "Region") -> str:
+    size = _size(region)
+    text, mark, notes = str(region).partition("\nNote:")
+    return f"{text}\n  {'size':<14}{'not stored' if size is None else f'{size:.6g}'}{mark}{notes}"
+
+
+def _record(region: "Region") -> dict[str, Any]:
+    import numpy as np
+
+    sizes = ("n",) if region.model == "paired" else ("n1", "n2")
+    return {
+        **dict(zip(sizes, region.design, strict=True)),
+        "alpha": region.alpha,
+        "size": _size(region),
+        "source": region.source,
+        "model": region.model,
+        **region.options,
+        "rejected": np.argwhere(region.mask).tolist(),
+    }
+
+
+def _write_csv(region: "Region", out: str) -> None:
+    from exactdb.design import possible
+    from exactdb.tabular.aside import written_aside
+
+    with nullcontext(sys.stdout.buffer) if out == "-" else written_aside(Path(out)) as stream:
+        stream.write("{},{},rejected\n".format(*_names(region)).encode())
+        for first, (row, inside) in enumerate(
+            zip(region.mask, possible(region.design), strict=True)
+        ):
+            cells = enumerate(row[inside].tolist())
+            stream.write(b"".join(b"%d,%d,%d\n" % (first, *cell) for cell in cells))
+
+
+def _drawing(region: "Region", width: int) -> Iterator[str]:
+    """The first count runs across and the second up, as in the picture."""
+    from exactdb.design import possible
+
+    (columns, rows), inside = region.mask.shape, possible(region.design)
+    across, up = _names(region)
+    margin = max(len(str(rows - 1)), len(up))
+    room = max(width - margin - 8, 20)
+    pitch = 2 if 2 * columns <= room else 1
+    step, rise = math.ceil(columns / room), math.ceil(rows / _MOST_LINES)
+    if step > 1:  # keep the shape: a character is twice as high as it is wide
+        rise = max(rise, math.ceil(2 * rows / room))
+    firsts = range(0, columns, step)
+
+    yield f"{up:>{margin}}"
+    for second in reversed(range(0, rows, rise)):
+        marks = (".#"[int(region.mask[a, second])] for a in firsts if inside[a, second])
+        yield f"{second:>{margin}} " + " "[: pitch - 1].join(marks)
+    every = 5 if 5 * pitch > len(str(columns)) else 10
+    ticks = "".join(f"{first:<{every * pitch}}" for first in firsts[::every]).rstrip()
+    yield f"{'':>{margin}} {ticks:<{pitch * len(firsts)}} {across}"
+    sampled = f"; {across} in steps of {step}, {up} in steps of {rise}" if step * rise > 1 else ""
+    yield f"# is rejected{sampled}"

@@ -1,0 +1,73 @@
+"""Prints answers, as text or as JSON."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from exactdb.cli import options, pictures
+from exactdb.cli.options import Command
+
+if TYPE_CHECKING:
+    from exactdb.result import Result
+
+
+def print_json(record: dict[str, Any]) -> None:
+    import json
+
+    from exactdb.tabular.strict_json import json_ready
+
+    click.echo(json.dumps(json_ready(record), allow_nan=False))
+
+
+def print_result(result: "Result", as_json: bool, level: float | None = None) -> None:
+    if as_json:
+        print_json(result.to_dict(level))
+    else:
+        click.echo(result.report(level))
+
+
+def one_table_options(command: Command) -> Command:
+    """The options that `answer_one_table` takes."""
+    which = (
+        "tail: the tail probability against the nuisance rate (the default, for an unconditional "
+        "test). pvalue: the p-value against the null value."
+    )
+    for option in (
+        options.library_options,
+        pictures.picture_options(("tail", "pvalue"), which),
+        options.json_option,
+        options.interval_options,
+    ):
+        command = option(command)
+    return command
+
+
+def answer_one_table(
+    exact_test: Callable[..., "Result"],
+    counts: tuple[Any, ...],
+    ci: bool,
+    confidence_level: float | None,
+    as_json: bool,
+    plot: Path | None,
+    picture: str | None,
+    compare: tuple[str, ...],
+    **settings: Any,
+) -> None:
+    pictures.check_flags(plot, picture, compare, "pvalue")
+    level = options.interval_level(ci, confidence_level)
+    result = exact_test(*counts, **settings)
+    shared = settings | result.options
+    rivals = [exact_test(*counts, **pictures.rival_options(text, shared)) for text in compare]
+    print_result(result, as_json, level)
+    if plot is None:
+        return
+    from exactdb import plots
+
+    usual = "tail" if result._question.spec.unconditional and not rivals else "pvalue"
+    with pictures.canvas(plot) as ax:
+        if (picture or usual) == "tail":
+            plots.tail_probability(result, ax=ax)
+        else:
+            plots.pvalue_function([result, *rivals], round(1 - (level or 0.95), 15), ax=ax)

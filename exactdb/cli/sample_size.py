@@ -1,0 +1,63 @@
+"""`exactdb sample-size`: the smallest study that reaches a power."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from exactdb.cli import arguments, options, pictures
+from exactdb.cli.progress import progress_line
+from exactdb.cli.reports import print_json
+
+
+@click.command("sample-size", cls=arguments.NumbersCommand)
+@click.argument("p1", type=float)
+@click.argument("p2", type=float)
+@click.option("--power", type=float, default=0.8, show_default=True, help="The power to reach.")
+@options.alpha_option
+@click.option("--ratio", type=float, help="The allocation, n2 / n1. Default: 1.")
+@options.paired_option
+@options.approximate_option
+@options.json_option
+@pictures.plot_option
+@options.library_options
+def command(
+    p1: float,
+    p2: float,
+    ratio: float | None,
+    paired: bool,
+    as_json: bool,
+    plot: Path | None,
+    **settings: Any,
+) -> None:
+    """Find the smallest study that reaches a power.
+
+    P1 and P2 are the true rates; with --paired, the shares of pairs that are discordant in each
+    direction. Power can fall again at a larger size, so the size from which it holds is given too.
+
+    \b
+    Examples:
+      exactdb sample-size 0.15 0.6 --power 0.9 --ratio 2
+      exactdb sample-size 0.45 0.3 --method boschloo --alternative greater --alpha 0.025
+      exactdb sample-size 0.15 0.45 --paired --plot power.png
+    """
+    if ratio is not None:
+        if paired:
+            raise click.UsageError("pairs have no allocation; leave out --ratio or --paired")
+        settings["ratio"] = ratio
+    size = "n" if paired else "n1"
+    with progress_line("Searching") as update:
+        plan = arguments.library(paired).sample_size(
+            p1, p2, progress=lambda n: update(f"Trying {size} = {n:,}", None), **settings
+        )
+    if as_json:
+        given = {"p12": p1, "p21": p2} if paired else {"p1": p1, "p2": p2, "ratio": plan.ratio}
+        sizes = ("n",) if paired else ("n1", "n2", "n")
+        names = (*sizes, "power", "stable_n1", "searched_to", "target", "alpha", "approximate")
+        found = {name: getattr(plan, name) for name in (*names, "model")}
+        print_json(given | found | plan.options)
+    else:
+        click.echo(plan)
+    if plot is not None:
+        with progress_line("Drawing"), pictures.canvas(plot) as ax:
+            plan.plot(ax)
