@@ -3,7 +3,7 @@
 import math
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +24,9 @@ def count(name: str, value: Any) -> int:
             raise InputError(f"{name} is missing ({value!r}); give a whole number")
         if isinstance(value, bool) or not isinstance(value, Real | Decimal):
             raise InputError(f"{name}={_shown(value)} is not a count; give a whole number")
-        if math.isinf(value) or value != int(value):
+        if math.isinf(value) or value % 1:
             raise InputError(f"{name}={value} is not a whole number; give a count, not a rate")
-        value = int(value)
+        value = int(cast(float, value))
     if value < 0:
         raise InputError(f"{name}={value} is negative; a count is 0 or more")
     if value > _LARGEST:

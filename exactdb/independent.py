@@ -49,7 +49,7 @@ def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> An
     >>> round(pvalue(7, 15, 12, 15), 4)
     0.0682
     >>> pvalue([7, 3, None], 15, 12, 15, method="boschloo").round(4)
-    array([0.0682, 0.0011,    nan])
+    array([0.0682, 0.0015,    nan])
     """
     key: Hashable = None
     if {type(x1), type(n1), type(x2), type(n2)} <= WHOLE_TYPES and x1 >= 0 <= x2:
@@ -79,7 +79,7 @@ def ordering(n1: int, n2: int, **options: Unpack[Options]) -> Ranks:
     A central unconditional test has two orderings, so ask for one side of it.
 
     >>> ordering(2, 2, method="csm", alternative="less").tolist()
-    [[3, 2, 1], [5, 4, 2], [6, 5, 3]]
+    [[4, 2, 1], [5, 3, 2], [6, 5, 4]]
     """
     return questions.ordering(_MODEL, (n1, n2), options)
 
@@ -89,7 +89,7 @@ def rejection_region(n1: int, n2: int, alpha: float = 0.05, **options: Unpack[Op
 
     >>> region = rejection_region(15, 20, alpha=0.05)
     >>> int(region.mask.sum()), round(region.size, 4)
-    (154, 0.0468)
+    (174, 0.0498)
     """
     return questions.rejection_region(_MODEL, (n1, n2), alpha, options)
 
@@ -109,7 +109,7 @@ def power(
     `approximate=True` gives the normal approximation for `fisher` instead.
 
     >>> round(power(0.15, 0.6, 15, 30), 3)
-    0.847
+    0.851
     """
     return planning.power(_MODEL, (p1, p2), (n1, n2), alpha, approximate, options)
 

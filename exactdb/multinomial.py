@@ -43,7 +43,7 @@ def multinomial_test(table: ArrayLike, **options: Unpack[Options]) -> Result:
     groups. `alternative` and `berger_boos` are as for `exact_test`.
 
     >>> round(multinomial_test([[7, 8], [12, 3]]).pvalue, 4)
-    0.0
+    0.0765
     """
     question, cells = Question.of("multinomial", options), cells_of(table)
     if sum(cells) > LARGEST_MULTINOMIAL_TOTAL:

@@ -64,8 +64,8 @@ def pvalue(x12: Any, x21: Any, n: Any, **options: Unpack[Options]) -> Any:
 def pvalue_matrix(n: int, **options: Unpack[Options]) -> Floats:
     """The p-value of every outcome, indexed [x12, x21], with NaN for impossible ones.
 
-    >>> pvalue_matrix(2, alternative="less").tolist()
-    [[1.0, 0.3333333339542151, 0.25], [1.0, 1.0, nan], [1.0, nan, nan]]
+    >>> pvalue_matrix(2, alternative="less").round(3).tolist()
+    [[1.0, 0.333, 0.25], [1.0, 1.0, nan], [1.0, nan, nan]]
     """
     return questions.pvalue_matrix(_MODEL, (n,), options)
 
@@ -118,6 +118,6 @@ def sample_size(
     """The smallest number of pairs, `.n`, whose power reaches `power`.
 
     >>> sample_size(0.15, 0.45).n
-    51
+    49
     """
     return planning.sample_size(_MODEL, (p12, p21), power, alpha, 1, approximate, progress, options)

@@ -14,7 +14,7 @@ from exactdb import lookup
 from exactdb.counts import design_of, true_rates
 from exactdb.described import Described
 from exactdb.design import Design, Floats, describe
-from exactdb.errors import InputError, TooLargeError
+from exactdb.errors import InputError, NotStoredError, TooLargeError
 from exactdb.limits import Limit, limit_for
 from exactdb.lookup import Question
 from exactdb.options import flag, fraction, number
@@ -38,7 +38,7 @@ class SampleSize(Described):
     >>> import exactdb
     >>> plan = exactdb.sample_size(0.15, 0.6, power=0.8, ratio=2)
     >>> plan.n1, plan.n2, plan.stable_n1, round(plan.power, 3)
-    (14, 28, 14, 0.814)
+    (14, 28, 14, 0.82)
     """
 
     design: Design
@@ -215,12 +215,18 @@ def _scan(
     largest: int,
     progress: Callable[[int], object] | None,
 ) -> tuple[int, int, int] | None:
-    """The smallest size, the start of the first long run of sizes that reach, and that run's end."""
+    """The smallest size that reaches, and the start and end of the first long run of them."""
     smallest = stable = None
     for n1 in range(start, largest + 1):
         if progress is not None:
             progress(n1)
-        if not reaches(n1):
+        try:
+            reached = reaches(n1)
+        except NotStoredError:
+            if smallest is None:
+                raise
+            return smallest, stable or n1, n1 - 1  # the look beyond the answer ends with the tables
+        if not reached:
             stable = None
             continue
         smallest, stable = smallest or n1, stable or n1

@@ -48,7 +48,7 @@ class Region(Described):
 
         >>> import exactdb
         >>> exactdb.rejection_region(15, 30).power(0.15, [0.15, 0.6]).round(3)
-        array([0.041, 0.847])
+        array([0.04 , 0.851])
         """
         first, second, shape = true_rates(self.model, p1, p2)
         window = range(self.mask.shape[0]), range(self.mask.shape[1])

@@ -101,7 +101,7 @@ class Result(Described):
         >>> import exactdb
         >>> low, high = exactdb.exact_test(7, 15, 12, 15).confidence_interval(0.95)
         >>> round(low, 3), round(high, 3)
-        (-0.637, 0.024)
+        (-0.612, 0.027)
         """
         level = fraction("confidence_level", confidence_level)
         if level not in self._intervals:
@@ -137,7 +137,7 @@ class Result(Described):
           alternative   difference != 0 (two-sided, square)
           data          7/15 v 12/15
           estimate      -0.3333
-          95% interval  -0.6371 to 0.02386
+          95% interval  -0.6117 to 0.02728
           p-value       0.0682183 (stored)
         """
         if confidence_level is not None:

@@ -78,6 +78,7 @@ def csm_steps(
     # For each candidate: itself, the outcome costed for it, that one's mirror, its last peak.
     pool, costs = np.empty((ranks.size, 7), np.int64), np.empty(ranks.size)
     pooled, chosen = np.zeros(ranks.shape, np.int32), np.empty((2 * ranks.size, 2), np.int64)
+    places = np.empty(ranks.size, np.int64)
     size = fresh = 0
     for a in range(n1 + 1):
         for b in range(n2 + 1):
@@ -129,17 +130,26 @@ def csm_steps(
                 costs[i] = -1.0
                 winner = min(winner, extremity[pool[i, 0], pool[i, 1]])
         rank += 1
-        fresh = 0
+        winners = 0
         for i in range(size):
-            a, b = pool[i, 0], pool[i, 1]
-            if costs[i] < 0 and extremity[a, b] == winner:
-                for _ in range(2 if mirrored else 1):
-                    if not ranks[a, b]:
-                        ranks[a, b], chosen[fresh, 0], chosen[fresh, 1] = rank, a, b
-                        fresh += 1
-                        for g in range(grid):
-                            totals[g] += _mass(table, a, b, g)
-                    a, b = (b, a) if paired else (n1 - a, n2 - b)
+            place = pool[i, 0] * (n2 + 1) + pool[i, 1]
+            if costs[i] < 0 and extremity[pool[i, 0], pool[i, 1]] == winner:
+                slot = winners  # kept sorted, so that the order of the sums is fixed
+                while slot and places[slot - 1] > place:
+                    places[slot] = places[slot - 1]
+                    slot -= 1
+                places[slot] = place
+                winners += 1
+        fresh = 0
+        for slot in range(winners):
+            a, b = divmod(places[slot], n2 + 1)
+            for _ in range(2 if mirrored else 1):
+                if not ranks[a, b]:
+                    ranks[a, b], chosen[fresh, 0], chosen[fresh, 1] = rank, a, b
+                    fresh += 1
+                    for g in range(grid):
+                        totals[g] += _mass(table, a, b, g)
+                a, b = (b, a) if paired else (n1 - a, n2 - b)
         kept = 0
         for i in range(size):
             if not ranks[pool[i, 0], pool[i, 1]]:

@@ -19,7 +19,7 @@ def under_difference(x1: float, n1: float, x2: float, n2: float, null: float) ->
     if swap:
         x1, n1, x2, n2 = x2, n2, x1, n1
     y1, y2, room = n1 - x1, n2 - x2, 1 - gap
-    # Newton on the likelihood's slope in s = t2, whose root is simple even where the cubic's is not.
+    # Newton on the likelihood's slope in s = t2, whose root is simple where the cubic's is double.
     if gap == 0:
         s = (x1 + x2) / (n1 + n2)
     elif x2 == 0 and x1 / gap - y1 / room - y2 <= 0:

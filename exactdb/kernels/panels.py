@@ -26,7 +26,7 @@ _ORDERS = np.arange(DEGREE + 1)
 _NODES = np.sin(np.pi * (_ORDERS - DEGREE / 2) / DEGREE)
 _TO_CHEBYSHEV = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(_NODES, DEGREE)).T)
 _TO_POWERS = np.array(
-    [np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, DEGREE - k)) for k in _ORDERS]
+    [np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, DEGREE - k)) for k in range(DEGREE + 1)]
 )
 _THIRD_DERIVATIVE = _ORDERS**2 * (_ORDERS**2 - 1.0) * (_ORDERS**2 - 4.0) / 15
 PEAK_SCRATCH = (4, 128)

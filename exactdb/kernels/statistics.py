@@ -76,7 +76,8 @@ def _ratio(code: int, x1: float, n1: float, x2: float, n2: float, null: float) -
     under = x2 * (n1 if code == SAMPLE_RATIO else n1 - x1)
     if over == 0 and under == 0:
         return 0.0
-    return _standardise(np.log(over / under) - math.log(null), 1.0, 1.0)
+    log_effect = math.log(over / under) if over >= under else -math.log(under / over)
+    return _standardise(log_effect - math.log(null), 1.0, 1.0)
 
 
 @inner

@@ -18,15 +18,24 @@ from exactdb.kernels.search import CERTAIN
 
 @kernel
 def tabulate(
-    curve: Floats, n1: int, n2: int, paired: bool, edges: Floats, table: Floats, slack: Floats
+    curve: Floats,
+    n1: int,
+    n2: int,
+    paired: bool,
+    edges: Floats,
+    start: int,
+    stop: int,
+    table: Floats,
+    slack: Floats,
 ) -> None:
     """Fill table[factor, count] with each factor of P(a, b) at every node, then its panel peaks.
 
-    `table` starts as zeros. slack[panel] is how far f can rise there above its largest node.
+    Only panels `start` to `stop` are done, into zeros.
+    slack[panel] is how far f can rise there above its largest node.
     """
     work, spans, rates = workspace(n1, n2), np.empty((4, 2), np.int64), np.empty(4)
     panels = len(slack)
-    for panel in range(panels):
+    for panel in range(start, stop):
         slack[panel] = 1.0
         for node in range(DEGREE):
             slack[panel] = max(slack[panel], chord_slack(curve, edges, panel, node, node + 1))

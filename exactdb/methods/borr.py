@@ -5,7 +5,7 @@ import numpy as np
 from exactdb.design import Design, Floats, Mask, Ranks, shape
 from exactdb.kernels.borr import region_rows
 from exactdb.kernels.csm import pascal
-from exactdb.methods.boundary import WORK_PER_CALL
+from exactdb.methods.pacing import pieces
 from exactdb.spec import Spec
 
 _RATES = np.arange(1000) / 999
@@ -33,9 +33,8 @@ def borr_ranks(spec: Spec, design: Design) -> Ranks:
 
 def _entries(first: Floats, below: Floats, levels: Floats) -> Floats:
     """The lowest level whose region holds each outcome, or 1."""
-    step = int(WORK_PER_CALL / first.size) + 1
-    pieces = (levels[start : start + step] for start in range(0, len(levels), step))
-    counts = np.concatenate([region_rows(first, below, piece) for piece in pieces])
+    parts = (levels[start:stop] for start, stop in pieces(len(levels), first.size))
+    counts = np.concatenate([region_rows(first, below, part) for part in parts])
     widest_so_far = np.maximum.accumulate(counts, axis=0)
     columns = np.arange(len(below) - 1)
     index = [np.searchsorted(row, columns, side="right") for row in widest_so_far.T]

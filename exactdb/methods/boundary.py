@@ -11,8 +11,7 @@ from exactdb.kernels import null_rates
 from exactdb.kernels.panels import DEGREE, panel_edges
 from exactdb.kernels.probability import probabilities
 from exactdb.kernels.search import CERTAIN, SMALLEST_PVALUE, certify, search
-
-WORK_PER_CALL = 1e8  # rough operations in one kernel call; Python sees Ctrl-C between calls
+from exactdb.methods.pacing import per_call, pieces
 
 
 class Peak(NamedTuple):
@@ -25,6 +24,13 @@ class Peak(NamedTuple):
 def space(design: Design) -> tuple[int, int, bool]:
     """A sample space as kernels take it."""
     return design[0], design[-1], len(design) == 1
+
+
+def evaluation_work(design: Design, runs: int) -> float:
+    """Rough operations for the probability of so many runs at one point."""
+    if is_paired(design):
+        return 100 + design[0] * min(design[0], 1500) / 4
+    return 100 + 400 * math.sqrt(sum(design)) + runs
 
 
 class Boundary:
@@ -58,6 +64,12 @@ class Boundary:
     def edges(self) -> Floats:
         return panel_edges(self.curve)
 
+    def first_half(self) -> "Boundary":
+        """The part up to t = 1/2, which is a panel's edge: enough where the rest mirrors it."""
+        half = Boundary(self.design, self.curve)
+        half.edges = self.edges[: np.searchsorted(self.edges[:, 0], 0.5) + 1]
+        return half
+
     def points(self, t: Floats | float, u: Floats | float) -> Floats:
         """The rates at (t, u), in the form that `kernels.probability` takes."""
         return np.multiply.outer(u, self.curve[:, :2].ravel()) + np.multiply.outer(
@@ -84,8 +96,7 @@ class Boundary:
         n1, n2, paired = space(self.design)
         values = np.empty(DEGREE * (len(self.edges) - 1) + 1)
         values.fill(-1.0)
-        work = min(n1 * n1, 1500 * n1) if paired else 400 * math.sqrt(n1 + n2) + len(runs)
-        budget = int(WORK_PER_CALL / (work + 100)) + 1
+        budget = per_call(evaluation_work(self.design, len(runs)))
         floor = max(floor, SMALLEST_PVALUE)
         finished = False
         while not finished:
@@ -101,8 +112,7 @@ class Boundary:
 def probability_at(design: Design, runs: Ints, points: Floats, cutoff: float = 0.0) -> Floats:
     """The probability of `runs` at each row of `points`."""
     n1, n2, paired = space(design)
-    step = int(WORK_PER_CALL / (min(n1 * n1, 1500 * n1) if paired else 5 * (n1 + n2))) + 1
-    parts = (points[start : start + step] for start in range(0, len(points), step))
+    parts = (points[i:j] for i, j in pieces(len(points), evaluation_work(design, len(runs))))
     return np.concatenate([probabilities(runs, n1, n2, paired, part, cutoff) for part in parts])
 
 

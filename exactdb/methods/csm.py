@@ -4,8 +4,8 @@ import numpy as np
 
 from exactdb.design import Design, Floats, Ranks, is_paired, possible, shape
 from exactdb.kernels.csm import csm_steps, pascal
-from exactdb.methods.boundary import WORK_PER_CALL
 from exactdb.methods.ordering import Ordering
+from exactdb.methods.pacing import per_call
 from exactdb.methods.statistics import oriented, statistic_of
 from exactdb.spec import Spec
 from exactdb.symmetry import canonical
@@ -34,7 +34,7 @@ def _ranks(spec: Spec, design: Design) -> Ranks:
     table = _grid_factors(design, _grid(spec, design), spec.null)
     ranks = np.where(possible(design), 0, -1).astype(np.int32)
     totals = np.zeros(table.shape[2])
-    steps = int(WORK_PER_CALL / (min(design) * (len(totals) + 20) / 4)) + 1
+    steps = per_call(min(design) * (len(totals) + 20) / 4)
     rank = 0
     while not ranks.all():
         before = rank

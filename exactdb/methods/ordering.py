@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from exactdb.design import Design, Floats, Ints, Mask, Outcome, Ranks, possible, shape
 from exactdb.kernels.runs import runs_up_to
+from exactdb.methods.pacing import per_call
 
 
 class Tolerance(NamedTuple):
@@ -46,11 +48,11 @@ class Ranking(NamedTuple):
         groups = np.repeat(np.arange(1.0, len(self.starts)), np.diff(self.starts))
         return np.nan_to_num(self.scatter(groups, design, len(self.starts))).astype(np.int32)
 
-    def stretches(self, length: float) -> list[Ints]:
-        """`starts` in pieces of about `length` outcomes, each sharing its end with the next."""
-        marks = np.searchsorted(self.starts, np.arange(0, self.starts[-1], int(length) + 1))
+    def stretches(self, work_each: float) -> list[Ints]:
+        """`starts` in pieces of one kernel call, each sharing its end with the next."""
+        marks = np.searchsorted(self.starts, np.arange(0, self.starts[-1], per_call(work_each)))
         ends = [*marks.tolist(), len(self.starts) - 1]
-        return [self.starts[i : j + 1] for i, j in zip(ends, ends[1:], strict=False) if i < j]
+        return [self.starts[i : j + 1] for i, j in pairwise(ends) if i < j]
 
 
 class Ordering:
@@ -105,9 +107,11 @@ class Ordering:
 
     def ranking(self) -> Ranking:
         flat = self.keys().ravel()
-        order = np.flatnonzero(~np.isnan(flat))
-        order = order[np.argsort(flat[order])]
-        starts = np.flatnonzero(new_values(flat[order], self.tolerance))
+        order = _ascending(flat)
+        earlier, later = flat[order[:-1]], flat[order[1:]]
+        size = np.where(np.isinf(earlier), 0.0, np.abs(earlier))
+        apart = later > earlier + self.tolerance.absolute + self.tolerance.relative * size
+        starts = np.flatnonzero(np.append(True, apart))
         outcomes = np.column_stack(np.divmod(order, shape(self.design)[1]))
         return Ranking(outcomes, np.append(starts, len(order)))
 
@@ -115,12 +119,17 @@ class Ordering:
         return self.ranking().ranks(self.design)
 
 
-def new_values(ascending: Floats, tolerance: Tolerance) -> Mask:
-    """Which values do not tie with the one before."""
-    earlier = ascending[:-1]
-    size = np.where(np.isinf(earlier), 0.0, np.abs(earlier))
-    apart = ascending[1:] > earlier + tolerance.absolute + tolerance.relative * size
-    return np.concatenate(([True], apart))
+def _ascending(values: Floats) -> Ints:
+    """The indices that sort the values, without NaN. Many are sorted band by band, for Ctrl-C."""
+    bands = len(values) // per_call(100) + 1
+    sample = np.sort(values[:: 997 if bands > 1 else len(values)])
+    bounds = sample[np.arange(1, bands) * len(sample) // bands]
+    left, parts = ~np.isnan(values), []
+    for bound in (*bounds, np.inf):
+        indices = np.flatnonzero(left & (values <= bound))
+        left[indices] = False
+        parts.append(indices[np.argsort(values[indices])])
+    return np.concatenate(parts)
 
 
 def mask_runs(mask: Mask) -> Ints:

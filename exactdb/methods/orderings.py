@@ -12,7 +12,7 @@ from exactdb.kernels.hypergeometric import minlike_logs
 from exactdb.methods.borr import borr_ranks
 from exactdb.methods.boundary import likeliest_points
 from exactdb.methods.csm import csm_ranks
-from exactdb.methods.ordering import LOGARITHMIC, ROUNDED, Ordering, new_values
+from exactdb.methods.ordering import LOGARITHMIC, ROUNDED, Ordering
 from exactdb.methods.shapes import blind_corners
 from exactdb.methods.statistics import StatisticOrdering, oriented, statistic_of
 from exactdb.methods.sweeps import tails_at
@@ -39,8 +39,8 @@ def base_ordering(spec: Spec, design: Design) -> Ordering:
         unadjusted = replace(spec, midp=False, e_plus_m=False, berger_boos=0.0, nuisance_set=None)
         return Ordering(design, corners, lambda: _greedy_ranks(unadjusted, design).astype(float))
     if spec.two_sided == "minlike":
-        odds_ratio = spec.null if spec.parameter == "odds-ratio" else 1.0
-        return Ordering(design, corners, lambda: minlike_logs(*design, odds_ratio), LOGARITHMIC)
+        (n1, n2), odds_ratio = design, spec.null if spec.parameter == "odds-ratio" else 1.0
+        return Ordering(design, corners, lambda: minlike_logs(n1, n2, odds_ratio), LOGARITHMIC)
     return StatisticOrdering(spec, design, corners)
 
 
@@ -73,14 +73,9 @@ def _adjusted(base: Ordering, keys: Callable[[Ordering, Spec], Floats], spec: Sp
 
 
 def _break_ties(base: Ordering, spec: Spec) -> Floats:
-    first = base.ranks().ravel()
-    second = oriented(_tie_breaker(spec, base.design), spec.alternative).ravel()
-    order = np.lexsort((second, first))
-    steps = new_values(second[order], ROUNDED)
-    steps[1:] |= np.diff(first[order]) > 0
-    keys = np.empty(len(order))
-    keys[order] = np.cumsum(steps)
-    return keys.reshape(shape(base.design))
+    values = oriented(_tie_breaker(spec, base.design), spec.alternative)
+    second = Ordering(base.design, base.blind_corners, lambda: values, ROUNDED).ranks()
+    return base.ranks() * (second.max() + 1.0) + second
 
 
 def _tie_breaker(spec: Spec, design: Design) -> Floats:

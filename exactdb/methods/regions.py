@@ -46,7 +46,7 @@ class RegionSearch:
         key = cut.last
         if cut.following <= ordering.reach(key):  # the probe fell inside a tie
             cut = ordering.cut(ordering.reach(key))
-        if self.side.boundary.exceeds(self.side.tail(key, cut.runs), self._limit):
+        if self.side.searched.exceeds(self.side.tail(key, cut.runs), self._limit):
             self.accepted, self.outer = key, cut.runs
         else:
             self.rejected, self.inner, self._undecided = key, cut.runs, cut.following

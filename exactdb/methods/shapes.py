@@ -2,9 +2,9 @@
 
 from exactdb.spec import Spec
 
-_ALWAYS_CONVEX = ("z-unpooled", "santner-snell", "boschloo", "fisher-adj", "uam", "ucm")
-_CONVEX_WITHOUT_MARGIN = ("z-pooled", "wald-pooled", "wald-unpooled", "uamcc")
-_FALLING = ("z-pooled", "wald-pooled", "wald-unpooled", "santner-snell", "boschloo", "uam")
+_ALWAYS_CONVEX = ("z-unpooled", "santner-snell", "boschloo", "fisher-adj", "uam", "uamcc", "ucm")
+_CONVEX_WITHOUT_MARGIN = ("z-pooled", "wald-pooled", "wald-unpooled")
+_FALLING = ("z-pooled", "wald-pooled", "wald-unpooled", "santner-snell", "boschloo", "uam", "uamcc")
 
 
 def blind_corners(spec: Spec) -> int:
@@ -26,6 +26,13 @@ def is_convex(spec: Spec) -> bool:
         or not spec.has_margin
         or (spec.method == "z-pooled" and spec.parameter != "odds-ratio")
     )
+
+
+def is_mirrored(spec: Spec) -> bool:
+    """Whether every tail is as likely at a common rate θ as at 1 − θ."""
+    at_equal_rates = spec.model == "independent" and not spec.has_margin
+    symmetric = is_convex(spec) or (spec.method == "csm" and not spec.e_plus_m)
+    return at_equal_rates and symmetric and spec.two_sided == "square" and spec.parameter != "ratio"
 
 
 def ignores_null(spec: Spec) -> bool:

@@ -9,8 +9,9 @@ from exactdb.design import Design, Floats, Ints, Outcome, shape
 from exactdb.kernels import statistics as codes
 from exactdb.kernels.hypergeometric import tail_logits
 from exactdb.kernels.runs import runs_outside
-from exactdb.methods.boundary import WORK_PER_CALL, space
+from exactdb.methods.boundary import space
 from exactdb.methods.ordering import LOGARITHMIC, ROUNDED, Cut, Ordering, Tolerance, mask_runs
+from exactdb.methods.pacing import pieces
 from exactdb.methods.shapes import is_convex
 from exactdb.spec import Spec
 
@@ -43,9 +44,7 @@ class Statistic(NamedTuple):
         if self.code in _FISHER:
             return tail_logits(n1, n2, self.null, self.code == codes.FISHER_MID)
         matrix = np.empty(shape(design))
-        step = int(WORK_PER_CALL / (200 * (n2 + 1))) + 1
-        for start in range(0, n1 + 1, step):
-            stop = min(start + step, n1 + 1)
+        for start, stop in pieces(n1 + 1, 200 * (n2 + 1)):
             codes.fill_statistics(self.code, n1, n2, paired, self.null, start, stop, matrix)
         return matrix
 
@@ -53,10 +52,9 @@ class Statistic(NamedTuple):
         """Each row's first outcome below `level`, and the nearest values below and above."""
         n1, n2, paired = space(design)
         edge = np.empty(n1 + 1, dtype=np.int64)
-        step = int(WORK_PER_CALL / (200 + 10 * math.sqrt(min(n1, n2))) * n1 / (n1 + n2)) + 1
+        row_work = (200 + 10 * math.sqrt(min(n1, n2))) * (n1 + n2) / n1
         below = above = math.nan
-        for start in range(0, n1 + 1, step):
-            stop = min(start + step, n1 + 1)
+        for start, stop in pieces(n1 + 1, row_work):
             nearest = codes.walk_edge(
                 self.code, n1, n2, paired, self.null, level, inclusive, start, stop, edge
             )

@@ -6,8 +6,9 @@ from exactdb.design import Design, Floats, is_paired, possible, shape
 from exactdb.kernels.own_rates import tails_at_own_rates
 from exactdb.kernels.panels import DEGREE
 from exactdb.kernels.sweep import sweep, sweep_arcs, tabulate
-from exactdb.methods.boundary import WORK_PER_CALL, Boundary, space
+from exactdb.methods.boundary import Boundary, evaluation_work, space
 from exactdb.methods.ordering import Ranking
+from exactdb.methods.pacing import pieces
 
 
 def tail_suprema(boundary: Boundary, ranking: Ranking, midp: bool) -> Floats:
@@ -15,7 +16,7 @@ def tail_suprema(boundary: Boundary, ranking: Ranking, midp: bool) -> Floats:
     table, slack = _tabulated(boundary)
     totals, suprema = np.zeros(table.shape[2]), np.empty(len(ranking.outcomes))
     best = 0.0
-    for starts in ranking.stretches(WORK_PER_CALL / len(totals)):
+    for starts in ranking.stretches(len(totals)):
         best = sweep(table, slack, ranking.outcomes, starts, midp, totals, best, suprema)
     return suprema
 
@@ -27,7 +28,7 @@ def arc_suprema(
     table, slack = _tabulated(boundary)
     totals = np.zeros(table.shape[2])
     suprema, overall = np.empty((2, len(arcs)))
-    for starts in ranking.stretches(WORK_PER_CALL / (5 * len(totals))):
+    for starts in ranking.stretches(5 * len(totals)):
         sweep_arcs(
             table, slack, boundary.edges, ranking.outcomes, starts, midp, arcs, totals, suprema,
             overall,
@@ -41,8 +42,7 @@ def tails_at(design: Design, ranking: Ranking, points: Floats, midp: bool) -> Fl
     lengths = possible(design).sum(axis=1)
     rows = np.column_stack((0 * lengths, lengths, lengths, 0 * lengths))
     tail, result = np.zeros(shape(design), dtype=bool), np.zeros(len(points))
-    work = n1 * n2 / 4 + 100 if paired else 10 * (n1 + n2)
-    for starts in ranking.stretches(WORK_PER_CALL / work):
+    for starts in ranking.stretches(evaluation_work(design, 5 * n1)):
         tails_at_own_rates(
             n1, n2, paired, ranking.outcomes, starts, midp, points, tail, rows, result
         )
@@ -53,5 +53,6 @@ def _tabulated(boundary: Boundary) -> tuple[Floats, Floats]:
     design, panels = boundary.design, len(boundary.edges) - 1
     table = np.zeros((3 if is_paired(design) else 2, max(design) + 1, (DEGREE + 1) * panels + 1))
     slack = np.empty(panels)
-    tabulate(boundary.curve, *space(design), boundary.edges, table, slack)
+    for start, stop in pieces(panels, 100 * DEGREE * max(design)):
+        tabulate(boundary.curve, *space(design), boundary.edges, start, stop, table, slack)
     return table, slack

@@ -11,6 +11,7 @@ from exactdb.methods.berger_boos import restriction
 from exactdb.methods.boundary import Boundary, Peak, certified, probability_at
 from exactdb.methods.ordering import Ordering, Ranking, stacked
 from exactdb.methods.orderings import make_ordering
+from exactdb.methods.shapes import is_mirrored
 from exactdb.methods.sweeps import arc_suprema, tail_suprema, tails_at
 from exactdb.spec import Spec
 
@@ -25,6 +26,8 @@ class Side:
         self.design = design
         self.ordering: Ordering = make_ordering(spec, design)
         self.boundary = boundary or Boundary.of(design, spec.parameter, spec.null)
+        mirrored = is_mirrored(spec) and not spec.berger_boos
+        self.searched = self.boundary.first_half() if mirrored else self.boundary
         self.weight = 0.5 if spec.midp else 1.0
 
     def tail(self, key: float, inclusive: Ints | None = None) -> Ints:
@@ -40,7 +43,7 @@ class Side:
         if self.ordering.is_blind(outcome):
             return Peak(1.0, math.nan)
         runs = self.tail(self.ordering.key(outcome))
-        boundary, gamma = self.boundary, self.spec.berger_boos
+        boundary, gamma = self.searched, self.spec.berger_boos
         if gamma:
             arcs, missed, corners = restriction(self.spec, boundary, np.array([outcome]))
             if missed[0]:
@@ -58,7 +61,7 @@ class Side:
         if self.spec.berger_boos:
             suprema = self._restricted_suprema(ranking)
         else:
-            suprema = tail_suprema(self.boundary, ranking, self.spec.midp)
+            suprema = tail_suprema(self.searched, ranking, self.spec.midp)
         return Table(
             ranking.scatter(certify(suprema), self.design, 1.0), ranking.ranks(self.design)
         )
