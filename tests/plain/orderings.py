@@ -68,7 +68,8 @@ def _ranked_by_estimated_tail(space, ranks):
         estimates[outcome] = space.chances(outcomes[order <= rank], *rates).sum()
     tied, leader = {}, -1.0
     for outcome in sorted(estimates, key=estimates.get):
-        if estimates[outcome] > leader * (1 + 1e-10):
+        # A little over 1e-10, since tails such as 1 − 0.1¹⁰ lie exactly that far from 1.
+        if estimates[outcome] > leader * (1 + 1.01e-10):
             leader = estimates[outcome]
         tied[outcome] = leader
     return dense_ranks(tied)
