@@ -17,8 +17,10 @@ CASES = (
     ("in.csv", "out.jsonl", ()),
     ("in.txt", "out.tsv", ()),
     ("in.parquet", "out.parquet", ()),
+    ("live.csv", "out.csv", ("--adjust", "bh")),
 )
 LARGEST_GROUP = 40  # so that the shipped tables answer every row
+LIVE_GROUP = 500
 
 
 def write_inputs(folder: Path, rows: int) -> None:
@@ -37,6 +39,12 @@ def write_inputs(folder: Path, rows: int) -> None:
     for name, delimiter in (("in.csv", ","), ("in.txt", " ")):
         options = pyarrow.csv.WriteOptions(delimiter=delimiter, quoting_style="none")
         pyarrow.csv.write_csv(table, folder / name, options)
+
+    # An association study: one design, which is not stored, and rates that differ by row.
+    rates, sizes = random.uniform(0.01, 0.5, rows), np.full(rows, LIVE_GROUP)
+    x1, x2 = random.binomial(LIVE_GROUP, rates, (2, rows))
+    table = pa.table({"name": names, "x1": x1, "n1": sizes, "x2": x2, "n2": sizes})
+    pyarrow.csv.write_csv(table, folder / "live.csv")
 
 
 def measure(folder: Path, arguments: list[str]) -> tuple[float, float, float]:

@@ -5,6 +5,7 @@ Each function draws on `ax`, or on a new figure, and returns the Axes.
 
 import math
 from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from exactdb.errors import ExactDBError, InputError
 from exactdb.options import fraction
 from exactdb.planning import SampleSize
 from exactdb.region import Region
-from exactdb.result import Result
+from exactdb.result import Result, _outward, _percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -102,7 +103,8 @@ def pvalue_function(
             lookup.pvalue(question._replace(spec=question.spec.at(null)), *tables[place])[0]
             for null in nulls.tolist()
         ]
-        label = f"{name}: {100 * level:.10g}% interval {low:.3g} to {high:.3g}"
+        limits = f"{_outward(low, ROUND_FLOOR)} to {_outward(high, ROUND_CEILING)}"
+        label = f"{name}: {_percent(level)} interval {limits}"
         ax.plot(nulls, pvalues, color=colour, linestyle=style, label=label)
         ends = np.clip([low, high], nulls[0], nulls[-1])
         ax.plot(ends, [-0.035 * (place + 1)] * 2, color=colour, linewidth=4, solid_capstyle="butt")
@@ -115,6 +117,8 @@ def pvalue_function(
         ylabel="P-value",
         title="; ".join(dict.fromkeys(test._data() for test in tests)),
     )
+    if ax.get_xscale() == "log":
+        _plain_log_ticks(ax)
     _legend(ax, columns=1)
     return ax
 
@@ -234,6 +238,19 @@ def _legend(ax: "Axes", columns: int = 2, **settings: Any) -> None:
     below = offset_copy(ax.transAxes, ax.get_figure().figure, y=-34, units="points")  # type: ignore[union-attr]
     settings |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
     ax.legend(ncols=columns, frameon=False, **settings)
+
+
+def _plain_log_ticks(ax: "Axes") -> None:
+    from matplotlib import ticker
+
+    low, high = ax.get_xlim()
+    if high / low < 1000:
+        narrow = high / low < 8
+        ax.xaxis.set_major_locator(
+            ticker.AutoLocator() if narrow else ticker.LogLocator(subs=(1, 2, 5))
+        )
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _table_of(result: Result) -> tuple[Design, Outcome]:

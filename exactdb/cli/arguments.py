@@ -34,7 +34,9 @@ class _Count(click.ParamType):
             number = Decimal(text)
         except InvalidOperation:
             number = Decimal("nan")
-        if not number.is_finite() or re.fullmatch(r"[1-9]\d{0,2}\.000", text):
+        # 1.000 is one in some countries and a thousand in others.
+        unreadable = not number.is_finite() or abs(number.adjusted()) > 100
+        if unreadable or re.fullmatch(r"[1-9]\d{0,2}\.000", text):
             self.fail(f"{value!r} is not a count; give a whole number, such as 15", param, ctx)
         return number
 

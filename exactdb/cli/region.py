@@ -84,7 +84,8 @@ def command(
             if ranks is None:
                 plots.rejection_region(region, *rivals, ax=ax)
             else:
-                plots.ordering(ranks, ax=ax).set_title(f"{region.method}: {ax.get_title()}")
+                plots.ordering(ranks, ax=ax)
+                ax.set_title(f"{ax.get_title()}: {region.method}, {region.alternative}")
 
 
 def _names(region: "Region") -> tuple[str, str]:

@@ -10,7 +10,7 @@ from typing import IO
 
 from exactdb.errors import InputError
 
-BLOCK_BYTES = 1 << 21
+BLOCK_BYTES = 1 << 20
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (

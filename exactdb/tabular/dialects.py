@@ -101,18 +101,20 @@ class Delimited:
 @dataclass(frozen=True)
 class Aligned:
     phrases: bool = False  # it takes two spaces to end a field
+    pasted: bool = False  # no-break spaces, as from a web page, are spaces too
 
     def records(self, lines: list[str], width: int, final: bool) -> Iterator[Record]:
         pattern = _PHRASE if self.phrases else _WORD
         for index, line in enumerate(lines):
+            spaced = line.replace("\xa0", " ") if self.pasted else line
             fields = [
                 bare or quoted.replace('""', '"').replace('\\"', '"')
-                for quoted, bare in pattern.findall(line.rstrip("\r\n"))
+                for quoted, bare in pattern.findall(spaced.rstrip("\r\n"))
             ]
             yield index, index + 1, fields
 
     def columns(self, text: str, width: int) -> list[pa.Array] | None:
-        if self.phrases or any(mark in text for mark in '"\f\v'):
+        if self.phrases or self.pasted or any(mark in text for mark in '"\f\v'):
             return None
         words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(pa.array(split_lines(text))))
         if not pc.all(pc.equal(pc.list_value_length(words), width)).as_py():
@@ -121,4 +123,7 @@ class Aligned:
 
 
 Dialect = Delimited | Aligned
-DIALECTS: tuple[Dialect, ...] = (*map(Delimited, ",\t;|"), Aligned(), Aligned(phrases=True))
+DIALECTS: tuple[Dialect, ...] = (
+    *map(Delimited, ",\t;|"),
+    *(Aligned(phrases, pasted) for pasted in (False, True) for phrases in (False, True)),
+)

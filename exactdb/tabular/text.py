@@ -179,6 +179,7 @@ class _Parser:
             return (
                 f"{problem}, ending with {fields[-1]!r} in column "
                 f"{self.schema.names[len(fields) - 1]!r}; write NA for a missing value"
+                + (", and put double quotes round a name that holds a space" if aligned else "")
             )
         if not self._warned:
             self._warned = True

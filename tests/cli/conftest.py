@@ -13,7 +13,7 @@ def run(tmp_path, monkeypatch):
         result = CliRunner().invoke(
             main, [*map(str, arguments)], input=stdin, catch_exceptions=False
         )
-        assert result.exit_code == status, result.output
+        assert status in (None, result.exit_code), result.output
         return result
 
     return invoke

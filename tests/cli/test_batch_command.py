@@ -16,7 +16,7 @@ from scipy import stats
 
 import exactdb
 from exactdb.errors import TooLargeError
-from exactdb.tabular import adjust, decoding
+from exactdb.tabular import adjust, decoding, memory
 from exactdb.tabular.answers import Answerer
 
 HEADER = "id,x1,n1,x2,n2\n"
@@ -104,7 +104,7 @@ def test_adjustment_spans_chunks_and_leaves_out_empty_rows(run, monkeypatch, met
     p = floats(rows, "pvalue")
     expected = {
         "bh": stats.false_discovery_control(p),
-        "holm": [min(1, max(q * sum(r >= q for r in p) for q in set(p) if q <= x)) for x in p[:40]],
+        "holm": [min(1, max(q * sum(r >= q for r in p) for q in set(p) if q <= x)) for x in p[:99]],
         "bonferroni": [min(1, 300 * x) for x in p],
     }[method]
     assert floats(rows, "adjusted_pvalue")[: len(expected)] == pytest.approx(expected, rel=1e-12)
@@ -269,3 +269,22 @@ def test_writing_over_the_input_through_a_link_keeps_its_permissions(run):
     run("batch", "in.csv", "--out", "link.csv")
     assert len(floats(records(Path("in.csv").read_text()), "pvalue")) == 3
     assert stat.S_IMODE(os.stat("in.csv").st_mode) == 0o600
+
+
+@pytest.mark.parametrize("colliding", [False, True])
+def test_computed_tables_are_remembered_between_chunks(monkeypatch, colliding):
+    if colliding:
+        monkeypatch.setattr(memory, "_MIXER", np.uint64(1))
+    asked = []
+
+    def ask(counts):
+        asked.append(len(counts[0]))
+        return {"pvalue": counts[0] + counts[1] / 100, "stored": counts[0] == 0}
+
+    remembering, random = memory.Remembering(ask), np.random.default_rng(0)
+    for size in (10, 50, 3000, 3000):
+        a, b = random.integers(0, 12, (2, size))
+        results = remembering((a, b))
+        assert np.array_equal(results["pvalue"], a + b / 100)
+        assert np.array_equal(results["stored"], a == 0)
+    assert colliding or asked[-1] == (a == 0).sum()

@@ -95,6 +95,7 @@ SAVED = {
     "trailing separators below the header": HEADER + CLEAN[len(HEADER) :].replace("\n", ",\n"),
     "header case and spaces": CLEAN.replace("x1,n1,x2", "X1 , n1\xa0,X2"),
     "aligned": ALIGNED,
+    "aligned, pasted": ALIGNED.replace(" ", "\xa0"),
     "aligned, indented": "  " + ALIGNED.replace("\n", " \r\n  "),
     "aligned with gaps": "id  study  x1  n1  x2  n2\n" + "".join("  ".join(r) + "\n" for r in ROWS),
 }

@@ -1,0 +1,114 @@
+"""What only a real process shows: imports, pipes, terminals and signals."""
+
+import contextlib
+import os
+import pty
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+EXACTDB = (sys.executable, "-m", "exactdb")
+HEADER, ROW = b"x1,n1,x2,n2\n", b"7,15,12,15\n"
+
+
+def python(code, **environment):
+    command = (sys.executable, "-c", code)
+    return subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | environment, check=True
+    )
+
+
+def test_a_stored_answer_and_the_help_import_nothing_heavy():
+    result = python(
+        "import sys; from exactdb.cli import main\n"
+        "main(['test', '7/15', '12/15', '--ci'], standalone_mode=False)\n"
+        "main(['--help'], standalone_mode=False)\n"
+        "print({'numba', 'scipy', 'pyarrow', 'matplotlib', 'pandas', 'rich'} & set(sys.modules))"
+    )
+    assert "(stored)" in result.stdout
+    assert result.stdout.endswith("set()\n")
+    assert result.stderr == ""
+
+
+def test_compiling_is_announced_only_when_it_happens(tmp_path):
+    code = (
+        "from exactdb.cli import main\n"
+        "main('test 7/15 12/15 --method fisher --source live'.split())"
+    )
+    first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert (first.stderr.count("Compiling"), second.stderr) == (1, "")
+    assert first.stdout == second.stdout
+
+
+def test_a_closed_pipe_ends_the_run_quietly(tmp_path):
+    (tmp_path / "in.csv").write_bytes(HEADER + ROW * 50_000)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen((*EXACTDB, "batch", tmp_path / "in.csv"), **pipes) as process:
+        assert process.stdout.readline().startswith(b"x1,")
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+def test_a_failed_write_spares_the_earlier_file(tmp_path, name):
+    (tmp_path / name).write_text("earlier")
+    result = subprocess.run(
+        (*EXACTDB, "batch", "--out", tmp_path / name),
+        input=HEADER + ROW * 1000,
+        capture_output=True,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
+    )
+    assert (result.returncode, result.stderr) == (1, b"Error: File too large\n")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "earlier")]
+
+
+def test_rows_stream_and_ctrl_c_leaves_no_partial_file(tmp_path):
+    with subprocess.Popen(
+        (*EXACTDB, "batch", "--out", tmp_path / "out.csv"),
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        process.stdin.write(HEADER + ROW * 250_000)
+        process.stdin.flush()
+        deadline = time.monotonic() + 120
+        while not any(path.stat().st_size for path in tmp_path.iterdir()):
+            assert time.monotonic() < deadline, "no rows came out before the input ended"
+            time.sleep(0.02)
+        process.send_signal(signal.SIGINT)
+        # An input that ends wakes a read that began just after the signal came.
+        process.stdin.close()
+        assert (process.stderr.read().strip(), process.wait()) == (b"Interrupted.", 130)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shown"),
+    [("batch", b"3 rows"), ("sample-size 0.1 0.8 --source stored", b"Trying n1 = ")],
+)
+def test_progress_goes_to_a_terminal_and_not_into_the_results(arguments, shown):
+    screen, terminal = pty.openpty()
+    with subprocess.Popen(
+        (*EXACTDB, *arguments.split()),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+    ) as process:
+        os.close(terminal)
+        process.stdin.write(HEADER + ROW * 3)
+        process.stdin.close()
+        seen = b""
+        with contextlib.suppress(OSError):  # how Linux says that the terminal was closed
+            while data := os.read(screen, 4096):
+                seen += data
+        output = process.stdout.read()
+    os.close(screen)
+    assert process.returncode == 0
+    assert shown in seen
+    assert output and b"\x1b" not in output
