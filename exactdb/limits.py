@@ -9,7 +9,7 @@ from exactdb.methods.shapes import falls_with_null, ignores_null, is_convex
 from exactdb.options import make_spec
 from exactdb.spec import Spec
 
-LARGEST_MULTINOMIAL_TOTAL = 300
+LARGEST_MULTINOMIAL_TOTAL = 1500
 _TASKS = {
     "pvalue": "a p-value",
     "table": "a whole matrix",
@@ -32,8 +32,12 @@ class Limit:
     def admits(self, design: Design) -> bool:
         return max(design) <= self.group and cells(design) <= self.outcomes
 
+    @property
+    def equal_groups(self) -> int:
+        return int(min(self.group, math.sqrt(self.outcomes) - 1))
+
     def describe(self, paired: bool) -> str:
-        equal = int(min(self.group, math.sqrt(self.outcomes) - 1))
+        equal = self.equal_groups
         if paired or equal == self.group:
             return f"{equal:,} {'pairs' if paired else 'a group'}"
         return (
@@ -109,9 +113,18 @@ def check_size(spec: Spec, design: Design, task: str) -> None:
 
 
 def _way_out(spec: Spec, design: Design, task: str) -> str:
+    """The nearest test that is within its limit, for the same effect and null if there is one."""
+    methods: tuple[str, ...]
+    if is_paired(design):
+        methods = ("uam", "mcnemar") if spec.parameter == "difference" else ("mcnemar",)
+    else:
+        methods = ("z-pooled", "fisher" if spec.parameter == "odds-ratio" else "melded")
+    hypothesis = {"parameter": spec.parameter, "null": spec.null}
+    last_resort = "mcnemar" if is_paired(design) else "fisher"
     for wanted in (task, "pvalue"):
-        for method in ("uam", "mcnemar") if is_paired(design) else ("z-pooled", "fisher"):
-            if limit_for(make_spec(spec.model, {"method": method}), wanted).admits(design):
-                plain = " with its default options" if method == spec.method else ""
+        for method in methods:
+            other = make_spec(spec.model, {"method": method, **hypothesis})
+            if limit_for(other, wanted).admits(design):
+                plain = " with no adjustment" if method == spec.method else ""
                 return f"method={method!r}{plain} gives {_TASKS[wanted]} at this size"
-    return "no method goes that far, and method='fisher' or 'mcnemar' goes furthest, to 1e12"
+    return f"method={last_resort!r} goes furthest, to 1e12"

@@ -138,12 +138,14 @@ def sample_size(
         reaches, start = _exact_search(question, truth, target, alpha, ratio, design, largest)
         found = _scan(reaches, start, largest, progress) if start else None
     if found is None:
+        roomiest = "uam" if model == "paired" else "z-pooled"
+        ways = ["rates further from the null", "a lower power"]
+        ways += [] if spec.method == roomiest or approximate else [f"method={roomiest!r}"]
+        ways += [] if model == "paired" or approximate else ["method='fisher', approximate=True"]
         raise TooLargeError(
-            f"power={target:g} is not reached for rates {truth[0]:g} and {truth[1]:g} within the "
-            f"limit of {limit.describe(model == 'paired')} for method={spec.method_name!r}; "
-            "use rates further from the null, a lower power, "
-            + ("or method='uam'" if model == "paired" else "method='z-pooled', or method='fisher'")
-            + ("" if model == "paired" else " with approximate=True")
+            f"power={target:g} is not reached for rates {truth[0]:g} and {truth[1]:g} by "
+            f"method={spec.method_name!r} within its limit of {limit.describe(model == 'paired')}; "
+            f"use {', or '.join(ways)}"
         )
     reached = compute(design(found[0]), first, second).item()
     return SampleSize(
@@ -185,7 +187,7 @@ def _exact_search(
     start: int | None = 1
     if question.spec.traits.family != "asymptotic":
         ceiling = PowerCeiling(question.spec, alpha, rates, ratio)
-        start = _first(lambda n1: ceiling(design(n1)) >= target, 1, largest)
+        start = _first(lambda n1: ceiling.allows(design(n1), target), 1, largest)
     # An ordering can be so poor that its power never gets there: find that out in a few steps.
     if start is None or not any(map(reaches, _doublings(start, largest))):
         return reaches, None

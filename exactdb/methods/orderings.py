@@ -37,6 +37,8 @@ def base_ordering(spec: Spec, design: Design) -> Ordering:
         )
     if spec.method in ("csm", "borr"):
         unadjusted = replace(spec, midp=False, e_plus_m=False, berger_boos=0.0, nuisance_set=None)
+        if spec.method == "borr":
+            unadjusted = unadjusted.at(spec.default_null)
         return Ordering(design, corners, lambda: _greedy_ranks(unadjusted, design).astype(float))
     if spec.two_sided == "minlike":
         (n1, n2), odds_ratio = design, spec.null if spec.parameter == "odds-ratio" else 1.0

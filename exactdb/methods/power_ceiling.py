@@ -29,7 +29,17 @@ class PowerCeiling:
         monotone = (is_convex(spec) and spec.parameter == "difference") or not spec.unconditional
         self.halved = spec.alternative == "two-sided" and balanced and monotone
 
-    def __call__(self, design: Design) -> float:
+    def allows(self, design: Design, target: float) -> bool:
+        # A test's verdict cannot tell the two laws apart better than the data do.
+        needed = _divergence((target,), (self.level,)) if target > self.level else 0.0
+        if is_paired(design):
+            available = design[0] * _divergence(self.rates, self.null_rates)
+        else:
+            groups = zip(design, self.rates, self.null_rates, strict=True)
+            available = sum(n * _divergence((true,), (null,)) for n, true, null in groups)
+        return available + _SLACK >= needed and self._best_power(design) >= target
+
+    def _best_power(self, design: Design) -> float:
         window = likely_window(design, *self.rates)
         true = log_chances(design, window, self.rates).ravel()
         kept = true > -50
@@ -42,6 +52,12 @@ class PowerCeiling:
 
         halved = best(self.level / 2) + self.level / 2 if self.halved else math.inf
         return min(best(self.level), halved)
+
+
+def _divergence(true: tuple[float, ...], null: tuple[float, ...]) -> float:
+    """Kullback and Leibler's, between two laws given by all their probabilities but the last."""
+    pairs = zip((*true, 1 - sum(true)), (*null, 1 - sum(null)), strict=True)
+    return sum(p * math.log(p / q) if q > 0 else math.inf for p, q in pairs if p > 0)
 
 
 def _is_melded(spec: Spec) -> bool:

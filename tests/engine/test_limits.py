@@ -28,7 +28,7 @@ TOO_LARGE = [
 def test_past_a_limit_the_error_names_another_method_and_nothing_is_allocated(ask):
     tracemalloc.start()
     try:
-        with pytest.raises(exactdb.TooLargeError, match=r"limit is .*method='(z-p|fisher|mcnemar)"):
+        with pytest.raises(exactdb.TooLargeError, match=r"limit is .*method='(z-p|fisher|m)"):
             ask()
         assert tracemalloc.get_traced_memory()[1] < 20e6
     finally:
