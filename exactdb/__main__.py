@@ -1,3 +1,4 @@
 from exactdb.cli import main
 
-main(prog_name="exactdb")
+if __name__ == "__main__":
+    main(prog_name="exactdb")

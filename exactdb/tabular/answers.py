@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from exactdb.design import Counts, Ints
+from exactdb.design import Counts, Design, Ints
 from exactdb.errors import NotStoredError, TooLargeError
 from exactdb.tabular.memory import Results
 
@@ -15,6 +15,7 @@ Part = tuple[Ints, Results | str]
 """Some rows, with their results or the reason why their design is refused."""
 
 _SECONDS_A_CALL = 0.5
+_MOST_REFUSALS = 50_000
 
 
 @dataclass
@@ -27,25 +28,35 @@ class Answerer:
 
     ask: Callable[[Counts], Results]
     _step: int = field(default=1, init=False)
+    _refused: dict[Design, str] = field(default_factory=dict, init=False)
 
     def parts(self, counts: Counts) -> Iterator[Part]:
-        everything = np.arange(len(counts[0]))
-        if not len(everything):
+        size = len(counts[0])
+        if not size:
             return
-        if self._step >= len(everything):
-            answer = self._try(counts, len(everything))
+        if self._step >= size and not self._refused:
+            answer = self._try(counts, size)
             if not isinstance(answer, str):
-                yield everything, answer
+                yield np.arange(size), answer
                 return
-        order, starts = _by_design(counts)
-        done, designs = 0, len(starts) - 1
-        while done < designs:
-            step = min(self._step, designs - done)
-            rows = order[starts[done] : starts[done + step]]
-            answer = self._try(tuple(column[rows] for column in counts), step)
-            if step == 1 or not isinstance(answer, str):
-                yield rows, answer
-                done += step
+        waiting = []
+        for design, rows in _by_design(counts):
+            if design in self._refused:
+                yield rows, self._refused[design]
+            else:
+                waiting.append((design, rows))
+        done = 0
+        while done < len(waiting):
+            group = waiting[done : done + self._step]
+            rows = np.concatenate([rows for _, rows in group])
+            answer = self._try(tuple(column[rows] for column in counts), len(group))
+            if isinstance(answer, str):
+                if len(group) > 1:
+                    continue
+                if len(self._refused) < _MOST_REFUSALS:
+                    self._refused[group[0][0]] = answer
+            yield rows, answer
+            done += len(group)
 
     def _try(self, counts: Counts, step: int) -> Results | str:
         started = time.perf_counter()
@@ -59,13 +70,14 @@ class Answerer:
         return results
 
 
-def _by_design(counts: Counts) -> tuple[Ints, Ints]:
-    """The rows grouped by design, in order of first appearance, and where each group starts."""
+def _by_design(counts: Counts) -> Iterator[tuple[Design, Ints]]:
+    """Each design with its rows, in order of first appearance."""
 
     def codes(values: Ints) -> Ints:
         return pa.array(values).dictionary_encode().indices.to_numpy().astype(np.int64)
 
-    designs = codes(counts[-1])
-    if len(counts) == 4:
-        designs = codes(codes(counts[1]) * len(designs) + designs)
-    return np.argsort(designs, kind="stable"), np.append(0, np.cumsum(np.bincount(designs)))
+    sizes = counts[2:] if len(counts) == 3 else counts[1::2]
+    keys = codes(codes(sizes[0]) * len(sizes[0]) + codes(sizes[-1]))
+    order, starts = np.argsort(keys, kind="stable"), np.append(0, np.cumsum(np.bincount(keys)))
+    designs = zip(*(column[order[starts[:-1]]].tolist() for column in sizes), strict=True)
+    return zip(designs, np.split(order, starts[1:-1]), strict=True)

@@ -11,8 +11,9 @@ from typing import IO
 
 @contextmanager
 def written_aside(path: Path) -> Iterator[IO[bytes]]:
-    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
-        with path.open("wb") as stream:
+    # A pipe or a device must not be replaced, nor a file that the shell has opened.
+    if str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file()):
+        with path.open("ab") as stream:
             yield stream
         return
     target = path.resolve()  # through a link, to the file itself
