@@ -28,7 +28,8 @@ def _clenshaw_curtis_weights(intervals: int) -> Floats:
     degrees = np.arange(intervals + 1)
     integrals = np.zeros(intervals + 1)
     integrals[::2] = 1 / (1 - degrees[::2] ** 2)
-    return np.linalg.solve(np.cos(np.outer(degrees, degrees) * np.pi / intervals), integrals)
+    chebyshev = np.cos(np.outer(degrees, degrees) * np.pi / intervals)
+    return np.linalg.solve(chebyshev, integrals).astype(np.float64)
 
 
 _NODES = (1 - np.cos(np.arange(33) * np.pi / 32)) / 2
@@ -69,32 +70,25 @@ def _log_integrand(eta: float, problem: Problem) -> float:
 @inner
 def _peak(problem: Problem) -> tuple[float, float, float]:
     """A point near the integrand's only peak, its log height, and a width no greater than its."""
-    left, middle, right = -1.0, 0.0, 1.0
-    low, top = _log_integrand(left, problem), _log_integrand(middle, problem)
-    high = _log_integrand(right, problem)
-    while max(low, high) > top and max(-left, right) < _LARGEST_LOGIT:
-        if low > high:
-            left, middle, right, top, high = max(2 * left, -_LARGEST_LOGIT), left, middle, low, top
-            low = _log_integrand(left, problem)
+    behind, middle, ahead = -1.0, 0.0, 1.0
+    back, top = _log_integrand(behind, problem), _log_integrand(middle, problem)
+    front = _log_integrand(ahead, problem)
+    if back > front:
+        behind, back, ahead, front = ahead, front, behind, back
+    while front > top and abs(ahead) < _LARGEST_LOGIT:
+        behind, back, middle, top = middle, top, ahead, front
+        ahead = min(max(2 * ahead, -_LARGEST_LOGIT), _LARGEST_LOGIT)
+        front = _log_integrand(ahead, problem)
+    while top - min(back, front) > 1 and abs(ahead - behind) > 1e-12:
+        if abs(middle - behind) > abs(ahead - middle):
+            behind, back, ahead, front = ahead, front, behind, back
+        trial = (middle + ahead) / 2
+        value = _log_integrand(trial, problem)
+        if value > top:
+            behind, back, middle, top = middle, top, trial, value
         else:
-            left, middle, right, low, top = middle, right, min(2 * right, _LARGEST_LOGIT), top, high
-            high = _log_integrand(right, problem)
-    while top - min(low, high) > 1 and right - left > 1e-12:
-        if middle - left > right - middle:
-            trial = (left + middle) / 2
-            value = _log_integrand(trial, problem)
-            if value > top:
-                middle, right, top, high = trial, middle, value, top
-            else:
-                left, low = trial, value
-        else:
-            trial = (middle + right) / 2
-            value = _log_integrand(trial, problem)
-            if value > top:
-                left, middle, low, top = middle, trial, top, value
-            else:
-                right, high = trial, value
-    return middle, top, right - left
+            ahead, front = trial, value
+    return middle, top, abs(ahead - behind)
 
 
 @inner

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from exactdb.design import Floats
-from exactdb.kernels.compensated import Pair, over, plus, product, times
-from exactdb.kernels.hypergeometric import excess, log_total, log_weight, sum_below
+from exactdb.kernels.compensated import Pair, fma, over, plus, product, times
+from exactdb.kernels.hypergeometric import excess, log_total, log_weight
 from exactdb.kernels.jit import inner, kernel
 
 Scaled = tuple[float, float, float]
@@ -45,6 +45,10 @@ def best_source(a: float, b: float, c: float, d: float, psi: Pair) -> int:
 @inner
 def rise(a: float, b: float, c: float, d: float, psi: Pair) -> Pair:
     """P[X = a + 1] / P[X = a]."""
+    up, down = b * c, (a + 1) * (d + 1)
+    if psi[0] == 1 and psi[1] == 0 and up + down < 2.0**53:  # the usual case: both are exact
+        inverse = 1 / down
+        return up * inverse, fma(-up * inverse, down, up) * inverse
     return over(times(psi, product(b, c)), product(a + 1, d + 1))
 
 
@@ -56,9 +60,16 @@ def sum_above(a: float, b: float, c: float, d: float, psi: Pair) -> Pair:
         term = times(term, rise(a, b, c, d, psi))
         total = plus(total, term)
         a, b, c, d = a + 1, b - 1, c - 1, d + 1
-    if term[0] == 0:
-        return total
-    return plus(total, (term[0] * sum_below(b, a, d, c, 1 / psi[0]), 0.0))
+    # What is left is so small that plain floats do, two terms to a division.
+    last, rest = term[0], 0.0
+    while last > 1e-22 * total[0]:
+        up, further_up = psi[0] * (b * c), psi[0] * ((b - 1) * (c - 1))
+        down, further_down = (a + 1) * (d + 1), (a + 2) * (d + 2)
+        shared = up / (down * further_down)
+        rest += last * (shared * (further_down + further_up))
+        last *= shared * further_up
+        a, b, c, d = a + 2, b - 2, c - 2, d + 2
+    return plus(total, (rest, 0.0))
 
 
 @inner

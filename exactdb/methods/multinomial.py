@@ -15,10 +15,12 @@ from exactdb.methods.berger_boos import clopper_pearson
 from exactdb.methods.orderings import make_ordering
 from exactdb.spec import Spec
 
-Cells = tuple[int, int, int, int]
+Cells = tuple[int, ...]
+"""The four cells, row by row."""
 
 _TOLERANCE = 4e-7
 _EDGE = 1e-8  # moving a rate from within this / N of 0 or 1 to there loses at most this share
+_ROUNDING = 1e-10
 _SMALLEST = 1e-300
 _LOG_SCALE = 100.0  # on each of a term's three factors, so that none above 1e-330 underflows
 _ROWS_AT_ONCE = 512
@@ -86,17 +88,17 @@ def _tail_given_margins(spec: Spec, total: int, limit: float) -> Floats:
 def _maximise(tail: Floats, ranges: Floats) -> tuple[float, tuple[float, float]]:
     """Branch and bound on a grid of boxes, each axis being a list of intervals of logit rates.
 
-    log f + N·log(1 + e^η) + N·log(1 + e^ζ) is convex in the two logits, so on a box f is at most
-    its largest corner times a factor for each side. An interval is halved until every box that it
-    is a side of has a bound close to the best value seen.
+    An interval is halved until every box that it is a side of has a bound close to the best value
+    seen.
     """
     total = len(tail) - 1
     rows, columns = (_first_intervals(total, *limits) for limits in ranges)
     ceiling = tail.max() * math.exp(2 * _LOG_SCALE)
-    best, where = -1.0, (0.0, 0.0)
+    best, where = 0.0, (0.0, 0.0)
     while len(rows) and best * (1 + _TOLERANCE) < ceiling:
         column_points, column_ends = np.unique(columns, return_inverse=True)
         given_row = tail @ _binomials(total, column_points).T
+        given_row_at_centres = tail @ _binomials(total, columns.mean(axis=1)).T
         row_slack, column_slack = _slack(total, rows), _slack(total, columns)
         row_bounds, column_bounds = np.empty(len(rows)), np.zeros(len(columns))
         for start in range(0, len(rows), _ROWS_AT_ONCE):
@@ -106,9 +108,9 @@ def _maximise(tail: Floats, ranges: Floats) -> tuple[float, tuple[float, float]]
             i, j = divmod(int(values.argmax()), values.shape[1])
             if values[i, j] > best:
                 best, where = float(values[i, j]), (row_points[i], column_points[j])
-            corners = np.maximum(*values[row_ends.reshape(-1, 2).T])
-            corners = np.maximum(*corners.T[column_ends.reshape(-1, 2).T]).T
-            bounds = corners * row_slack[part, None] * column_slack
+            corners = values[row_ends.reshape(-1, 2).T][:, :, column_ends.reshape(-1, 2).T]
+            centres = _binomials(total, rows[part].mean(axis=1)) @ given_row_at_centres
+            bounds = _bounds(corners, centres, row_slack[part, None] * column_slack, ceiling)
             row_bounds[part] = bounds.max(axis=1)
             column_bounds = np.maximum(column_bounds, bounds.max(axis=0))
         enough = best * (1 + _TOLERANCE) + _SMALLEST * math.exp(3 * _LOG_SCALE) * _EDGE
@@ -117,11 +119,24 @@ def _maximise(tail: Floats, ranges: Floats) -> tuple[float, tuple[float, float]]
     return best * (1 + _TOLERANCE + 4 * _EDGE), (row_rate, column_rate)
 
 
+def _bounds(corners: Floats, centres: Floats, slack: Floats, ceiling: float) -> Floats:
+    """The most that f can be in each box, from its corners [end, row, end, column] and centre.
+
+    log f + N·log(1 + e^η) + N·log(1 + e^ζ) is convex in the two logits, so f is at most its largest
+    corner times the slack. The same holds for g = ceiling − f, and reflecting through the centre
+    turns that into g ≥ centre² / (largest corner · slack³), which settles a plateau just below 1.
+    """
+    at_centre = np.maximum(1 - centres / ceiling - _ROUNDING, 0)
+    at_corner = np.maximum(1 - corners.min(axis=(0, 2)) / ceiling, 0) + _ROUNDING
+    shortfall = at_centre**2 / (at_corner * slack**3)
+    return np.minimum(corners.max(axis=(0, 2)) * slack, ceiling * (1 + _ROUNDING - shortfall))
+
+
 def _first_intervals(total: int, low: float, high: float) -> Floats:
     """Intervals about one standard deviation of a sample rate wide."""
-    angles = np.arcsin(np.sqrt(np.clip((low, high), _EDGE / total, None)))
-    angles = np.minimum(angles, math.pi / 2 - math.sqrt(_EDGE / total))
-    points = 2 * np.log(np.tan(np.linspace(*angles, 4 + int(3 * math.sqrt(total)))))
+    edge = math.sqrt(_EDGE / total)
+    start, stop = np.clip(np.arcsin(np.sqrt((low, high))), edge, math.pi / 2 - edge)
+    points = 2 * np.log(np.tan(np.linspace(start, stop, 4 + int(3 * math.sqrt(total)))))
     return np.column_stack((points[:-1], points[1:]))
 
 

@@ -4,7 +4,6 @@ Counts are valid, and no group is empty.
 """
 
 import math
-from decimal import Decimal
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -26,6 +25,7 @@ from exactdb.design import (
 from exactdb.methods.conditional_mle import conditional_estimates
 from exactdb.methods.direct.answers import Answers
 from exactdb.methods.direct.window import low_stretches
+from exactdb.options import error_rate
 from exactdb.spec import Spec
 
 __all__ = ["conditional_estimates", "interval", "pvalues", "rejected", "table"]
@@ -73,7 +73,7 @@ def rejected(spec: Spec, design: Design, alpha: float, rows: range, columns: ran
 
 def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
     """The smallest interval that holds every null value not rejected, rounded outward."""
-    alpha = min(float(1 - Decimal(repr(float(level)))), math.nextafter(1, 0))
+    alpha = min(error_rate(level), math.nextafter(1, 0))
     counts = tuple(np.array([count], dtype=np.int64) for count in join(design, outcome))
     family = _module("melded" if _is_melded(spec) else "conditional")
     limits = family.scaled_limits(spec, counts, alpha)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from exactdb.design import Counts, Floats
+from exactdb.design import Counts, Floats, Ints
 from exactdb.kernels.melded import Ends, fill_logits
 from exactdb.methods.direct.answers import Answers, central, one_sided
 from exactdb.methods.direct.inversion import (
@@ -105,11 +105,11 @@ def _paired_logits(counts: Counts, null: float) -> Floats:
     return _logits(shapes, (gap, 1 - gap, 1.0, 0.0), (0.0, 2 * gap, 1 - gap, 1 + gap))
 
 
-def _logits(shapes: Floats, across: Ends, up: Ends) -> Floats:
-    shapes = np.ascontiguousarray(shapes, dtype=float)
+def _logits(shapes: Ints, across: Ends, up: Ends) -> Floats:
+    columns = np.ascontiguousarray(shapes, dtype=float)
     result, done = np.empty(shapes.shape[1]), 0
     while done < len(result):
-        done = fill_logits(shapes, across, up, done, result)
+        done = fill_logits(columns, across, up, done, result)
     return result
 
 
