@@ -1,5 +1,6 @@
 """Sample spaces: the shapes that designs, outcomes and whole tables take everywhere."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,23 @@ def split(counts: tuple[int, ...]) -> tuple[Design, Outcome]:
     if len(counts) == 3:
         return counts[2:], (counts[0], counts[1])
     return (counts[1], counts[3]), (counts[0], counts[2])
+
+
+def part(counts: Counts) -> tuple[Counts, Counts]:
+    """`split` for columns: those of the sizes, and those of the outcomes."""
+    return (counts[2:], counts[:2]) if len(counts) == 3 else (counts[1::2], counts[::2])
+
+
+def distinct_rows(columns: Counts) -> tuple[Ints, Ints]:
+    """One row for each distinct table, in sorted order, and each row's place among those."""
+    spans = [int(column.max(initial=0)) + 1 for column in columns]
+    if math.prod(spans) < 2**63:  # one key sorts many times faster than several
+        columns = (np.ravel_multi_index(columns, spans),)
+    order = np.argsort(columns[0]) if len(columns) == 1 else np.lexsort(columns[::-1])
+    new = np.logical_or.reduce([np.diff(column[order], prepend=-1) != 0 for column in columns])
+    inverse = np.empty_like(order)
+    inverse[order] = np.cumsum(new) - 1
+    return order[new], inverse
 
 
 def join(design: Design, outcome: Outcome) -> tuple[int, ...]:

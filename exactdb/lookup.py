@@ -16,6 +16,7 @@ from exactdb.design import (
     Ranks,
     Table,
     describe,
+    part,
     shape,
     split,
 )
@@ -94,8 +95,8 @@ def many_pvalues(
     rows = np.flatnonzero(uncovered)
     if unchecked is not None:
         rows = rows[unchecked.check(rows)]
-    sizes = counts[2:] if spec.model == "paired" else counts[1::2]
-    empty = (sizes[0][rows] == 0) | (sizes[-1][rows] == 0)
+    sizes = part(counts)[0]
+    empty = (np.minimum(sizes[0], sizes[-1]) == 0)[rows]
     found[rows[empty]] = 1.0
     rows = rows[~empty]
     if len(rows):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from exactdb import lookup
 from exactdb.counts import Columns, design_of, is_scalar, one_table, table_or_counts
-from exactdb.design import Counts, Floats, Ranks, split
+from exactdb.design import Counts, Floats, Ranks, distinct_rows, split
 from exactdb.errors import InputError
 from exactdb.lookup import Question
 from exactdb.methods.effects import estimates
@@ -76,10 +76,10 @@ def row_results(
         "stored": ~computed,
     }
     if confidence_level is not None:
-        tables, index = np.unique(np.column_stack(counts), axis=0, return_inverse=True)
+        rows, inverse = distinct_rows(counts)
         limits = [
             lookup.interval(question, *split(tuple(table)), confidence_level)
-            for table in tables.tolist()
+            for table in np.column_stack(counts)[rows].tolist()
         ]
-        results["low"], results["high"] = np.reshape(limits, (-1, 2))[index.ravel()].T
+        results["low"], results["high"] = np.reshape(limits, (-1, 2))[inverse].T
     return results

@@ -152,12 +152,16 @@ class Result(Described):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tail probability against the nuisance rate, with its supremum marked.
 
+        A test that has no nuisance rate draws its p-value against the null value instead.
+
         >>> import exactdb
         >>> exactdb.exact_test(7, 15, 12, 15).plot().figure.savefig("tail.png")
         """
         from exactdb import plots
 
-        return plots.tail_probability(self, ax=ax)
+        if self._question.spec.unconditional:
+            return plots.tail_probability(self, ax=ax)
+        return plots.pvalue_function(self, ax=ax)
 
     def __repr__(self) -> str:
         return self.report()

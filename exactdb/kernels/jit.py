@@ -4,6 +4,7 @@ import hashlib
 import re
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -63,11 +64,10 @@ def _fingerprint(module: str) -> str:
 
 @cache
 def _cache_folder(module: str) -> Path | None:
-    for base in (
-        numba.config.CACHE_DIR,
-        _FOLDER / "__pycache__",
-        platformdirs.user_cache_dir("exactdb"),
-    ):
+    bases = [numba.config.CACHE_DIR, _FOLDER / "__pycache__"]
+    with suppress(RuntimeError):  # a user with no home folder
+        bases.append(platformdirs.user_cache_dir("exactdb"))
+    for base in bases:
         if not base or str(base).startswith("~"):  # no home folder to expand
             continue
         folder = Path(base, f"{module}-{_fingerprint(module)}")

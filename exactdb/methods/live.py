@@ -14,6 +14,8 @@ from exactdb.design import (
     Table,
     as_columns,
     cells,
+    distinct_rows,
+    part,
     possible,
     shape,
 )
@@ -38,35 +40,24 @@ def pvalue(spec: Spec, design: Design, outcome: Outcome) -> float:
 
 
 def pvalues(spec: Spec, counts: Counts) -> Floats:
-    """P-values of many tables, computing each design or outcome once."""
-    result = np.ones(len(counts[0]))
-    sizes, outcomes = (counts[2:], counts[:2]) if len(counts) == 3 else (counts[1::2], counts[::2])
-    rows = np.flatnonzero(np.minimum(sizes[0], sizes[-1]) > 0)
-    if not len(rows):
-        return result
+    """P-values of one or more tables with no empty group, computing each design or outcome once."""
+    sizes, outcomes = part(counts)
     for measure in (np.maximum(sizes[0], sizes[-1]), (sizes[0] + 1.0) * (sizes[-1] + 1.0)):
-        largest = rows[np.argmax(measure[rows])]
+        largest = np.argmax(measure)
         check_size(spec, tuple(int(column[largest]) for column in sizes), "pvalue")
-
-    keys = [column[rows] for column in (*sizes, *outcomes)]
-    order = np.lexsort(keys[::-1])
-    changes = [np.append(True, np.diff(key[order]) != 0) for key in keys]
-    new_table = np.logical_or.reduce(changes)
-    distinct = rows[order[new_table]]
-    if spec.unconditional:
-        starts = np.flatnonzero(np.logical_or.reduce(changes[:-2])[new_table])
-        found = np.concatenate([
-            _design_pvalues(
-                spec,
-                tuple(int(column[group[0]]) for column in sizes),
-                tuple(column[group] for column in outcomes),
-            )
-            for group in np.split(distinct, starts[1:])
-        ])  # fmt: skip
-    else:
-        found = direct.pvalues(spec, tuple(column[distinct] for column in counts))[0]
-    result[rows[order]] = found[np.cumsum(new_table) - 1]
-    return result
+    rows, inverse = distinct_rows((*sizes, *outcomes))
+    if not spec.unconditional:
+        return direct.pvalues(spec, tuple(column[rows] for column in counts))[0][inverse]
+    new_design = np.logical_or.reduce([np.diff(column[rows]) != 0 for column in sizes])
+    found = [
+        _design_pvalues(
+            spec,
+            tuple(int(column[group[0]]) for column in sizes),
+            tuple(column[group] for column in outcomes),
+        )
+        for group in np.split(rows, np.flatnonzero(new_design) + 1)
+    ]
+    return np.concatenate(found)[inverse]
 
 
 def _design_pvalues(spec: Spec, design: Design, outcomes: Counts) -> Floats:
