@@ -1,16 +1,60 @@
-"""Estimates of time and disk, which size the jobs, the progress bar and `--dry-run`."""
+"""Estimates of time and disk, which size the jobs, the progress bar and `--dry-run`.
 
-from collections.abc import Iterable
+The figures are fitted to builds on the machine of docs/performance.md. They are constants, not
+timed at run time, so that a plan splits into the same files everywhere.
+"""
+
+from functools import cache
 
 from exactdb.design import Design, cells
 from exactdb.spec import Spec
 from exactdb.store import layout
 from exactdb.store.manifest import Contents
 
+_MICROSECOND = 1e-6
+_FILE_BYTES = 1_500
 
-def seconds(items: Iterable[tuple[tuple[str, Spec, float | None], Design]]) -> float:
-    return sum(cells(d) * (1e-3 if i[0] == layout.INTERVALS else 1e-6) for i, d in items)
+
+def table_seconds(spec: Spec, design: Design) -> float:
+    return ((700 if spec.unconditional else 300) + _table_rate(spec) * cells(design)) * _MICROSECOND
+
+
+def summary_seconds(design: Design) -> float:
+    """For one level, given the table."""
+    return (75 + (0.03 if len(design) == 1 else 0.015) * cells(design)) * _MICROSECOND
+
+
+def interval_seconds(spec: Spec, design: Design) -> float:
+    """For one level."""
+    if spec.method == "csm" or spec.e_plus_m:
+        rate = 20_000
+    else:
+        rate = 3_000 if spec.unconditional or _is_melded(spec) else 350
+    return rate * layout.row_count(design, halved=False) * _MICROSECOND
 
 
 def size(contents: Contents) -> float:
-    return 0.0
+    kind, spec, _, _ = contents
+    if kind == layout.SUMMARIES:
+        row = 11.0
+    elif kind == layout.INTERVALS:
+        row = 6.0 if layout.has_decimal_limits(spec) else 14.0
+    elif spec.unconditional:
+        row = 5.1 if spec.two_sided else 4.0  # one side has many p-values of 1
+    else:
+        row = 7.6 if spec.model == "independent" else 6.0
+    return _FILE_BYTES + row * contents.rows()
+
+
+@cache
+def _table_rate(spec: Spec) -> float:
+    """Microseconds for each cell of a matrix, encoding included."""
+    if not spec.unconditional:
+        return 100 if _is_melded(spec) and (spec.has_margin or spec.midp) else 0.5
+    rate = 0.5 if spec.model == "paired" else 1.1
+    rate += 0.018 * (spec.csm_grid or 0) + 2.5 * spec.e_plus_m + 2.5 * (spec.berger_boos > 0)
+    return rate + 110 * (spec.method == "borr")
+
+
+def _is_melded(spec: Spec) -> bool:
+    return spec.method == "melded" or (spec.method, spec.parameter) == ("mcnemar", "difference")

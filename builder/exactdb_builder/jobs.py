@@ -1,5 +1,6 @@
 """Splits what a database lacks into independent jobs, the same ones for any number of workers."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -99,7 +100,7 @@ def _pack(by_design: dict[Design, list[tuple[Item, Design]]]) -> Iterator[Job]:
     packed: list[tuple[Item, Design]] = []
     outcomes, seconds = 0, 0.0
     for key in sorted(by_design):
-        cost = costs.seconds(by_design[key])
+        cost = _seconds(by_design[key])
         if packed and (outcomes + cells(key) > _JOB_CELLS or seconds + cost > _JOB_SECONDS):
             yield _job(packed, seconds)
             packed, outcomes, seconds = [], 0, 0.0
@@ -108,6 +109,19 @@ def _pack(by_design: dict[Design, list[tuple[Item, Design]]]) -> Iterator[Job]:
         seconds += cost
     if packed:
         yield _job(packed, seconds)
+
+
+def _seconds(parts: list[tuple[Item, Design]]) -> float:
+    seconds = 0.0
+    tests = set()
+    for (kind, spec, _), design in parts:
+        if kind == INTERVALS:
+            seconds += costs.interval_seconds(spec, design)
+        else:
+            seconds += costs.summary_seconds(design) * (kind == SUMMARIES)
+            tests.add((spec, design))
+    tables = {orient(side, design)[:2] for spec, design in tests for side in spec.sides()}
+    return seconds + math.fsum(costs.table_seconds(*table) for table in tables)
 
 
 def _job(packed: list[tuple[Item, Design]], seconds: float) -> Job:

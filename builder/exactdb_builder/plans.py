@@ -1,5 +1,7 @@
 """Reads a plan: which tests to store, for which designs, at which levels."""
 
+import codecs
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
@@ -11,7 +13,7 @@ import exactdb_data
 from exactdb.design import Design
 from exactdb.errors import InputError, TooLargeError
 from exactdb.limits import check_size
-from exactdb.options import flag, fraction, make_spec, margin_obstacle
+from exactdb.options import check_interval, flag, fraction, make_spec
 from exactdb.spec import OPTION_NAMES, Spec
 from exactdb.store.layout import central_form
 from exactdb_builder import designs
@@ -40,11 +42,21 @@ def load(name: str) -> list[Request]:
             f"there is no plan {name!r}; name a TOML file, or one of {', '.join(shipped)}"
         )
     try:
-        return parse(tomllib.loads(path.read_text(encoding="utf-8-sig")))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{name} is not a TOML file in UTF-8: {error}") from None
+        return parse(_read_toml(path.read_bytes()))
     except (InputError, TooLargeError) as error:
         raise type(error)(f"{name}: {error}") from None
+
+
+def _read_toml(data: bytes) -> dict[str, Any]:
+    # Keys and values are ASCII, so the code page of a comment does not matter.
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = re.split(r"\r\n?|\n", data.decode("utf-16" if utf16 else "utf-8-sig", "replace"))
+    try:
+        return tomllib.loads("\n".join(lines))
+    except tomllib.TOMLDecodeError as error:
+        where = re.search(r"at line (\d+)", str(error))
+        quoted = f": {lines[int(where[1]) - 1][:100]!r}" if where else ""
+        raise InputError(f"this is not valid TOML. {error}{quoted}") from None
 
 
 def parse(plan: Mapping[str, Any]) -> list[Request]:
@@ -70,9 +82,8 @@ def requests(test: Mapping[str, Any]) -> list[Request]:
     alphas = _levels("alphas", test.get("alphas", DEFAULT_ALPHAS))
     levels = _levels("confidence_levels", test.get("confidence_levels", []))
     specs = list(dict.fromkeys(_specs(model, test)))
-    for spec in specs:
-        if levels and (obstacle := margin_obstacle(spec)):
-            raise InputError(f"confidence_levels: {obstacle[0]} has no interval; use {obstacle[1]}")
+    for spec in specs if levels else ():
+        check_interval(spec)
     chosen: set[Design] = set()
     largest: Design = (0, 0)
     for design in _designs(model, test):

@@ -1,9 +1,13 @@
 """`exactdb sql`: query the stored tables."""
 
 import io
+import re
+import signal
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any
 
 import click
@@ -11,7 +15,7 @@ import click
 from exactdb.cli import options
 from exactdb.cli.tables import aligned
 
-_BATCH_ROWS = 65_536
+_NUMERIC = re.compile(r"\w*int|u?integer|float|double|decimal")
 
 
 @click.command("sql")
@@ -39,29 +43,38 @@ def command(query: str, db: Path | None, form: str) -> None:
     from exactdb.store.database import connect
     from exactdb.store.session import translated_errors
 
-    with connect(db) as database, translated_errors():
+    with _stopped_by_ctrl_c(), connect(db) as database, translated_errors():
         relation = database.sql(sys.stdin.read() if query == "-" else query)
-        if relation is None:
-            return
-        if form == "table":
-            sys.stdout.writelines(
-                f"{line}\n" for line in aligned(relation.columns, _rows(relation))
-            )
+        if form == "table" and relation.columns == ["explain_key", "explain_value"]:
+            click.echo("\n".join(plan for _, plan in relation.fetchall()))
+        elif form == "table":
+            lines = aligned(relation.columns, _rows(relation))
+            sys.stdout.writelines(f"{line}\n" for line in lines)
         else:
             _write(relation, form)
 
 
+@contextmanager
+def _stopped_by_ctrl_c() -> Iterator[None]:
+    """DuckDB does not look for signals while it waits for its threads, so let the system act."""
+    before = signal.getsignal(signal.SIGINT)
+    if before is not signal.default_int_handler or current_thread() is not main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
 def _rows(relation: Any) -> Iterator[tuple[object, ...]]:
     # Python would need a package for time zones, so whatever is not a plain number becomes text.
-    numeric = ("int", "float", "double", "decimal")
-    relation = relation.project(
-        ", ".join(
-            f"#{position}" + ("" if any(w in kind.id for w in numeric) else "::VARCHAR")
-            for position, kind in enumerate(relation.types, 1)
-        )
+    columns = (
+        f"#{position}" + ("" if _NUMERIC.fullmatch(kind.id) else "::VARCHAR")
+        for position, kind in enumerate(relation.types, 1)
     )
-    while rows := relation.fetchmany(_BATCH_ROWS):
-        yield from rows
+    return relation.project(", ".join(columns)).iter_rows()
 
 
 def _write(relation: Any, form: str) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from exactdb.design import Floats
 from exactdb.errors import InputError
 from exactdb.options import number
-from exactdb.store.duck import LOCK
+from exactdb.store.forks import fork_safe_lock
 
 MEGABYTE = 1_000_000
 DEFAULT_MEGABYTES = 256
@@ -26,6 +26,7 @@ class Cache:
         self._items: OrderedDict[Hashable, tuple[Any, int, int]] = OrderedDict()
         self._shortcuts: dict[int, list[Hashable]] = {}  # by the id of a cached matrix
         self._limit: int | None = None
+        self._lock = fork_safe_lock()
         self.used = 0
 
     @property
@@ -38,24 +39,24 @@ class Cache:
         return self._limit
 
     def resize(self, limit: int) -> None:
-        with LOCK:
+        with self._lock:
             self._limit = limit
             self._trim()
 
     def get(self, key: Hashable) -> Any:
-        # Each step is atomic, so a hit need not wait for another thread's read from disk.
-        try:
-            self._items.move_to_end(key)
+        with self._lock:
+            try:
+                self._items.move_to_end(key)
+            except KeyError:
+                return None
             return self._items[key][0]
-        except KeyError:
-            return None
 
     def put(self, key: Hashable, value: Any, size: int, matrix: Floats | None = None) -> None:
         """Keep `value` if it fits. `matrix` is the part of it that `remember` may be given."""
         size += ITEM_BYTES
         if size > self.limit:
             return
-        with LOCK:
+        with self._lock:
             self._drop(self._items.pop(key, None))
             self._items[key] = value, size, id(matrix)
             if matrix is not None:
@@ -65,7 +66,7 @@ class Cache:
 
     def remember(self, key: Hashable, matrix: Floats) -> None:
         """Put a matrix in `HOT` for as long as the cache holds it."""
-        with LOCK:
+        with self._lock:
             keys = self._shortcuts.get(id(matrix))
             if keys is None:
                 return

@@ -50,7 +50,7 @@ class Database:
         """Run DuckDB SQL on the views, and return a DuckDB relation.
 
         `params` fills `?` or `$name` placeholders. A data frame can be queried by the name of its
-        variable. As in DuckDB, a statement without a result returns None.
+        variable. A query runs when its rows are read; any other statement runs at once.
 
         >>> connect().sql(
         ...     "select rejected from region_summaries where method = 'csm'"

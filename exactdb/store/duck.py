@@ -2,16 +2,18 @@
 
 import os
 import re
-import threading
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+from exactdb.store.forks import fork_safe_lock
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
-LOCK = threading.RLock()
-"""Guards the store's shared state. Held across a fork, so a child never inherits half a change."""
+LOCK = fork_safe_lock()
+"""Held to make a connection, and to use the one that loads tables."""
 
 _SETTINGS = {
     "autoinstall_known_extensions": False,
@@ -35,6 +37,17 @@ def tracked(connection: "DuckDBPyConnection") -> "DuckDBPyConnection":
     return connection
 
 
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Restores the KeyboardInterrupt that DuckDB turns into a RuntimeError."""
+    try:
+        yield
+    except RuntimeError as error:
+        if str(error) == "Query interrupted":
+            raise KeyboardInterrupt from None
+        raise
+
+
 def literal(value: str | float | bool | None) -> str:
     if value is None:
         return "NULL"
@@ -46,11 +59,17 @@ def literal(value: str | float | bool | None) -> str:
 
 def read_parquet(paths: Iterable[str]) -> str:
     """A scan of exactly these files: no character is a wildcard, and no folder is a column."""
-    listed = ", ".join(literal(re.sub(r"[\[*?]", r"[\g<0>]", path)) for path in paths)
+    listed = ", ".join(literal(_without_wildcards(path)) for path in paths)
     return f"read_parquet([{listed}], hive_partitioning = false)"
 
 
-def _after_fork_in_child() -> None:
+def _without_wildcards(path: str) -> str:
+    if os.sep == "/" and "\\" in path:
+        return path  # no pattern matches a backslash in a name, so DuckDB takes this as it is
+    return re.sub(r"[\[*?]", r"[\g<0>]", path)
+
+
+def _abandon_connections() -> None:
     # Closing an inherited connection would wait for threads that the child does not have.
     if _connections:
         import ctypes
@@ -58,10 +77,7 @@ def _after_fork_in_child() -> None:
         for connection in _connections:
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(connection))
         _connections.clear()
-    LOCK.release()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=_after_fork_in_child
-    )
+    os.register_at_fork(after_in_child=_abandon_connections)

@@ -21,9 +21,9 @@ _BATCH_CELLS = 1_000_000
 
 
 def tables(
-    search: Search, spec: Spec, designs: Iterable[Design], strict: bool
+    search: Search, spec: Spec, designs: Iterable[Design], strict: bool, keep: bool = True
 ) -> Iterator[dict[Design, Table]]:
-    """The covered designs' tables, in batches of bounded size."""
+    """The covered designs' tables, in batches of bounded size. `keep` adds them to the cache."""
     cached, absent = {}, []
     for design in designs:
         if table := CACHE.get((search, spec, design)):
@@ -45,8 +45,9 @@ def tables(
         for design, images in wanted.items():
             if all(image[:2] in stored for image in images):
                 table = loaded[design] = _assemble(images, stored)
-                size = sum(matrix.nbytes for matrix in table if matrix is not None)
-                CACHE.put((search, spec, design), table, size, table.pvalue)
+                if keep:
+                    size = sum(matrix.nbytes for matrix in table if matrix is not None)
+                    CACHE.put((search, spec, design), table, size, table.pvalue)
         yield loaded
 
 

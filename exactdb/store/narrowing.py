@@ -9,8 +9,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from exactdb.store import layout
 from exactdb.store.views import NAMES, Need
 
@@ -154,18 +152,13 @@ def _value(node: Node, params: Params) -> Any:
     if node["class"] == "PARAMETER":
         name = node["identifier"]
         if isinstance(params, Mapping):
-            value = params.get(name)
-        elif isinstance(params, list | tuple) and name.isdigit() and 0 < int(name) <= len(params):
-            value = params[int(name) - 1]
-        else:
-            return None
-        return value.item() if isinstance(value, np.integer) else value
+            return params.get(name)
+        if isinstance(params, list) and name.isdigit() and 0 < int(name) <= len(params):
+            return params[int(name) - 1]
     if node["class"] != "CONSTANT":
         return None
-    if "literal" in node:
-        kind, value = node["literal"]["kind"], node["literal"].get("text", "")
-    else:  # before DuckDB 2
-        kind, value = node["value"]["type"]["id"], node["value"].get("value", "")
-    if kind == "INTEGER" and str(value).isdigit():
-        return int(value)
-    return value if kind in ("STRING", "VARCHAR") else None
+    literal = node.get("literal", {})
+    kind, text = literal.get("kind"), literal.get("text", "")
+    if kind == "INTEGER" and text.isdigit():
+        return int(text)
+    return text if kind == "STRING" else None

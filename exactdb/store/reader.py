@@ -53,13 +53,11 @@ def fetch(file: File, names: Iterable[str], condition: str = "true") -> Arrays:
     file.check()
     selected = ", ".join(f"{name}::{_SQL_TYPES.get(name, 'DOUBLE')} AS {name}" for name in names)
     query = f"SELECT {selected} FROM {duck.read_parquet([file.path])} WHERE {condition}"
-    with duck.LOCK:
+    with duck.LOCK, duck.interruptible():
         import duckdb
 
         try:
             columns = _connection(os.getpid()).execute(query).fetchnumpy()
-        except duckdb.InterruptException:
-            raise KeyboardInterrupt from None
         except duckdb.Error as error:
             file.check()
             raise file.error(f"cannot be read ({str(error).splitlines()[0]})") from error

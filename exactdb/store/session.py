@@ -4,11 +4,13 @@ import json
 import os
 import re
 import threading
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import duckdb
+import numpy as np
 
 from exactdb.errors import InputError
 from exactdb.store import duck, narrowing, views
@@ -20,6 +22,8 @@ from exactdb.store.search import Search, Snapshot
 _CATALOG_WORDS = re.compile(
     r"\b(show|information_schema|(duckdb|pg|sqlite)_\w+|pragma\w*|export|query(_table)?\s*\()"
 )
+# What stands before a view's name in a statement that defines something with it, or in its place.
+_LASTING = r"\b((view|macro|function|prepare|rename)\b.*|(table|exists)\W+(\w+\W+)?)"
 
 
 class Session:
@@ -43,7 +47,7 @@ class Session:
         # DuckDB looks for data frames among the callers' variables, so these keep out of the way.
         if not isinstance(_query, str) or not _query.strip():
             raise InputError(f"query={_query!r} must be SQL text, such as 'select * from coverage'")
-        _connection = self._connection()
+        _connection, _params = self._connection(), _plain(_params)
         with translated_errors():
             with self._lock:
                 _prepared = self._prepare(_query, _params)
@@ -56,7 +60,10 @@ class Session:
     def _connection(self) -> duckdb.DuckDBPyConnection:
         if not hasattr(self._local, "connection"):
             with self._lock:
-                self._local.connection = duck.tracked(self._root.cursor())
+                cursor = self._local.connection = duck.tracked(self._root.cursor())
+            # A relation keeps only its cursor alive, but the root owns `exact_pvalue`'s callback,
+            # and DuckDB crashes if that is freed first.
+            weakref.finalize(cursor, lambda root: None, self._root)
         return self._local.connection
 
     def _prepare(self, query: str, params: Params) -> str:
@@ -72,7 +79,7 @@ class Session:
         whole = set(views.NAMES) if _CATALOG_WORDS.search(lowered) else words & set(views.NAMES)
         tree = self._parse(query) if whole else {}
         if tree is None:
-            self._built_on |= whole
+            self._built_on |= {name for name in whole if re.search(_LASTING + name, lowered, re.S)}
         elif whole and not _CATALOG_WORDS.search(lowered):
             found = narrowing.references(tree, query.encode(), params)
             cut = [each for each in found if each.need and each.view not in self._built_on]
@@ -108,12 +115,20 @@ class Session:
 @contextmanager
 def translated_errors() -> Iterator[None]:
     try:
-        yield
-    except duckdb.InterruptException:
-        raise KeyboardInterrupt from None
+        with duck.interruptible():
+            yield
     except duckdb.Error as error:
         # Without the quotation of the query, which may have been rewritten, or a traceback.
         raise InputError(re.split(r"\n+(?:LINE \d+:|At:)", str(error))[0]) from error
+
+
+def _plain(value: Any) -> Any:
+    """Parameters with Python's numbers in place of NumPy's, which DuckDB refuses."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.item() if isinstance(value, np.integer | np.floating | np.bool_) else value
 
 
 def _spliced(query: str, references: list[Reference], snapshot: Snapshot) -> str:

@@ -8,6 +8,7 @@ from exactdb.design import Counts, Design, Floats, Ints
 
 # Temporaries of this many rows stay in the processor's cache.
 _CHUNK = 16_384
+DESIGN_BYTES = 200  # beside its values
 
 
 class _DesignIndex:
@@ -44,7 +45,7 @@ class Sheet:
             self._starts[design] = start
             start += matrix.size
         self._start_of = _DesignIndex(self._starts)
-        self.nbytes = self._values.nbytes + self._start_of.nbytes + 160 * len(matrices)
+        self.nbytes = self._values.nbytes + self._start_of.nbytes + DESIGN_BYTES * len(matrices)
 
     def matrices(self) -> dict[Design, Floats]:
         """What this sheet was made from, flattened."""

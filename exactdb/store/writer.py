@@ -110,7 +110,7 @@ def _table(spec: Spec, pieces: list[dict[str, NDArray[Any]]]) -> pa.Table:
     arrays = {}
     for name in pieces[0]:
         column = np.concatenate([piece[name] for piece in pieces])
-        if name in ("low", "high") and spec.unconditional and spec.parameter == "difference":
+        if name in ("low", "high") and layout.has_decimal_limits(spec):
             arrays[name] = _decimals(column, outward=-1 if name == "low" else 1)
         elif column.dtype.kind == "i":
             arrays[name] = _array(pa.int32(), column.astype(np.int32))

@@ -17,7 +17,7 @@ import exactdb
 from exactdb_builder import building, executors
 from exactdb_builder.jobs import Job
 from exactdb_builder.verification import verify
-from store.support import SMALL, build, cli, contents, requests
+from store.support import SMALL, build, cli, contents, hear_ctrl_c, requests, wait_until
 
 # Many short jobs, so that there is a middle to interrupt.
 JOBS = 30
@@ -59,13 +59,6 @@ def builder(folder, *arguments, **settings):
     return running("exactdb", "build", plan, "--out", folder, *arguments, **settings)
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.003)
-
-
 def pause_in_mid_build(process, folder):
     wait_until(lambda: len(os.listdir(folder / "region_summaries/method=fisher")) > 3 + 2)
     process.send_signal(signal.SIGSTOP)
@@ -91,7 +84,9 @@ def assert_resumes(folder, earlier_manifest, finished):
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill -9", "Ctrl-C"])
 def test_a_stopped_build_leaves_the_database_whole_and_resumes(small_database, finished, stop):
     earlier = (small_database / "manifest.json").read_bytes()
-    with builder(small_database, "--jobs", 2, start_new_session=True) as process:
+    with builder(
+        small_database, "--jobs", 2, start_new_session=True, preexec_fn=hear_ctrl_c
+    ) as process:
         pause_in_mid_build(process, small_database)
         workers = psutil.Process(process.pid).children()
         second = cli("build", "--max-n", 2, "--out", small_database)
@@ -138,15 +133,15 @@ def test_a_dead_worker_is_replaced_and_readers_are_undisturbed(small_database, f
         pause_in_mid_build(process, small_database)
         for worker in psutil.Process(process.pid).children()[:2]:
             worker.kill()
-        counts.add(db.sql(query).fetchone()[0])
+        counts.add(db.sql(query).fetchall()[0][0])
         process.send_signal(signal.SIGCONT)
         while process.poll() is None:
-            counts.add(db.sql(query).fetchone()[0])
+            counts.add(db.sql(query).fetchall()[0][0])
             assert exactdb.pvalue(
                 0, 1, 1, 1, method="fisher", alternative="less", null=3, db=db
             ) == pytest.approx(1 / 4)
             time.sleep(0.1)
-    counts.add(db.sql(query).fetchone()[0])
+    counts.add(db.sql(query).fetchall()[0][0])
     assert process.returncode == 0
     assert counts == {28, 28 + JOBS * 88}  # the database before and after, and nothing between
     assert contents(small_database) == finished

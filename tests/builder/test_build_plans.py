@@ -75,9 +75,12 @@ def test_every_alternative_is_stored_unless_one_is_named():
         ("[[tests]]\nmax_n = 2\nmethod = []", "method=[]"),
         ("[[tests]]\nmax_n = 2\nalphas = [5]", "for 5% write 0.05"),
         ("[[tests]]\nmax_n = 2\nalternative = 'less'\ntwo_sided = 'square'", "does not go with"),
-        ("[[tests]]\nmax_n = 2\nmethod = 'yates'\nconfidence_levels = 0.95", "has no interval"),
+        (
+            "[[tests]]\nmax_n = 2\nmethod = 'yates'\nconfidence_levels = 0.95",
+            "no matching interval",
+        ),
         ("[[tests]]\nmax_n = 1_000_000_000", "1,000,000,000"),
-        ("max_n 3", "not a TOML file"),
+        ("[[tests]]\nmax_n 3", "(at line 2, column 7): 'max_n 3'"),
     ],
 )
 def test_a_mistake_in_a_plan_is_named_and_nothing_is_written(tmp_path, text, message):
@@ -104,6 +107,13 @@ def test_a_mistake_on_the_command_line_is_named(arguments, message):
     result = cli("build", *arguments.split())
     assert result.exit_code != 0
     assert message in result.stderr
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_plan_is_read_however_it_was_saved(tmp_path, encoding):
+    text = "# études\r\n[[tests]]\r\nmax_n = 2\r\n"
+    (tmp_path / "plan.toml").write_bytes(text.encode(encoding))
+    assert plans.load(str(tmp_path / "plan.toml")) == requests(text)
 
 
 def test_the_shipped_plans_cover_what_they_promise():

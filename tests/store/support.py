@@ -2,8 +2,10 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 import tomllib
 
 from click.testing import CliRunner
@@ -94,6 +96,18 @@ def python(code, *arguments, prefix=(), **environment):
     )
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.003)
+
+
+def hear_ctrl_c():
+    """For a child process, which would inherit a background job's deafness to it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def data_file(folder, kind="pvalues", method="z-pooled", test="square"):

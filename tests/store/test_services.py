@@ -170,6 +170,26 @@ def test_the_bound_holds_in_measured_memory(limit):
     assert 150_000 < freed <= 300_000
 
 
+@pytest.mark.parametrize("megabytes", [0, 0.02, 1])
+def test_columns_are_answered_under_any_bound_and_stay_cached_if_they_fit(
+    limit, megabytes, monkeypatch
+):
+    tables = random_tables(3, 2000, largest=15)
+    expected = exactdb.pvalue(*tables, source="stored")
+    limit(0)
+    limit(megabytes)
+    for rows in (3, 1999, 2000):
+        found = exactdb.pvalue(*(column[:rows] for column in tables), source="stored")
+        np.testing.assert_array_equal(found, expected[:rows])
+        assert CACHE.used <= megabytes * 1e6
+    reads = []
+    monkeypatch.setattr(
+        reader, "read", lambda *ask, read=reader.read: reads.append(1) or read(*ask)
+    )
+    exactdb.pvalue(*tables)
+    assert bool(reads) == (megabytes < 1)
+
+
 def test_the_bound_can_be_set_in_the_environment(monkeypatch):
     monkeypatch.setenv("EXACTDB_CACHE_MB", "1.5")
     assert type(CACHE)().limit == 1_500_000

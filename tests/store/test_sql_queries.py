@@ -1,6 +1,10 @@
 """`db.sql`: filters, parameters, the functions, and the commands `sql` and `info`."""
 
 import json
+import signal
+import subprocess
+import sys
+import time
 from collections import Counter
 
 import duckdb
@@ -10,7 +14,7 @@ import pytest
 from scipy.stats import binom
 
 import exactdb
-from store.support import build, cli, data_file, python
+from store.support import build, cli, data_file, hear_ctrl_c, python, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +44,7 @@ def test_the_printed_views_equal_the_built_in_ones(varied_database, bare):
         ("from pvalues where method = 'csm' and n1 = 4 and n2 = 2", None),
         ("from PValues P where 'csm' = p.Method and 2 < n1 and p.n2 <= 3", None),
         ("select 'é日本', pvalues.x1 from pvalues where n1 = ? and method = ? -- end", [4, "borr"]),
-        ("from pvalues where n1 = $2 and n2 = $1 and two_sided = 'central';", [5, np.int64(2)]),
+        ("from pvalues where n1 = $2 and n2 = $1 and two_sided = 'central';", (5, 2)),
         ("from pvalues where n1 = $a and alternative in ($b, 'less')", {"a": 5, "b": "greater"}),
         ("from pvalues where n1 in (1, 5) and n2 between 2 and 2", None),
         ("from pvalues where n1 not between 1 and 4 and method not in ('csm')", None),
@@ -103,7 +107,7 @@ def test_empty_views_have_the_same_columns(varied_database):
 
 def test_the_users_tables_and_views_last_and_follow_a_build(small_database):
     db = exactdb.connect(small_database)
-    assert db.sql("create temp table wanted as select 5 as n1") is None
+    db.sql("create temp table wanted as select 5 as n1")
     db.sql("create view mine as select distinct n1 from coverage")
     query = "from mine join wanted using (n1)"
     assert db.sql(query).fetchall() == []
@@ -127,6 +131,7 @@ def test_bad_sql_is_an_input_error_and_nothing_is_downloaded(small_database):
         with pytest.raises(exactdb.InputError):
             db.sql(query)
     assert db.sql("select current_setting('autoinstall_known_extensions')").fetchall() == [(False,)]
+    assert db.sql("select max(n2) from coverage where n2 < ?", [np.int64(3)]).fetchall() == [(2,)]
     assert db.sql("from pvalues where method = ?", ["' or true --"]).fetchall() == []
 
 
@@ -219,7 +224,26 @@ def test_the_sql_command_writes_each_format(small_database):
     nothing = cli("sql", "-", "--db", small_database, "--format", "json", input="from intervals")
     assert json.loads(nothing.stdout) == []
     assert len(cli("sql", "from range(2500)").stdout.splitlines()) == 2502
+    assert cli("sql", "explain select 1").stdout.count("\n") > 3
     assert "2020-01-01" in cli("sql", "select timestamptz '2020-01-01 12:00'").stdout
+
+
+def test_ctrl_c_stops_a_long_query(tmp_path):
+    started = tmp_path / "started.csv"
+    query = f"copy (select 1) to '{started}'; select sum(range % 7) from range(1000000000000)"
+    with subprocess.Popen(
+        [sys.executable, "-m", "exactdb", "sql", query],
+        stderr=subprocess.PIPE,
+        preexec_fn=hear_ctrl_c,
+    ) as process:
+        try:
+            wait_until(started.exists)
+            time.sleep(0.2)
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=20)[1] == b""
+        finally:
+            process.kill()
+    assert process.returncode == -signal.SIGINT
 
 
 def test_info_and_coverage_describe_each_test(varied_database):

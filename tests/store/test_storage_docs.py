@@ -1,0 +1,49 @@
+"""The examples in the pages on SQL and building give the right answers."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import exactdb
+from store.support import requests
+
+
+def blocks(page, language):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def results():
+    db = exactdb.connect()
+    return [db.sql(query).fetchall() for query in blocks("sql.md", "sql")]
+
+
+def test_the_power_of_a_stored_region(results):
+    live = exactdb.power(0.15, 0.6, 15, 30, method="boschloo", source="live")
+    assert results[0] == [(pytest.approx(live, rel=1e-10),)]
+
+
+def test_which_method_rejects_most(results):
+    assert len(results[1]) == 7
+    for method, form, rejected, _ in results[1]:
+        region = exactdb.rejection_region(10, 30, method=method, two_sided=form, source="live")
+        assert rejected == region.mask.sum() <= results[1][0][2]
+
+
+def test_where_two_methods_disagree(results):
+    boschloo, fisher = (
+        exactdb.rejection_region(12, 15, method=method, alternative="less", source="live").mask
+        for method in ("boschloo", "fisher")
+    )
+    assert results[2]
+    assert [list(row[:2]) for row in results[2]] == np.argwhere(boschloo != fisher).tolist()
+
+
+def test_the_example_plan_is_valid():
+    [plan] = blocks("building.md", "toml")
+    first = requests(plan)[0]
+    assert (first.alphas, first.confidence_levels) == ((0.025, 0.05), (0.975,))
+    assert first.designs == {(n, k * n) for n in (10, 20, 30) for k in (1, 2)}
