@@ -25,6 +25,9 @@ class Work(NamedTuple):
     repairs: int  # damaged files
     total_size: float
 
+    def seconds_on(self, workers: int) -> float:
+        return costs.START_SECONDS + self.seconds / workers if self.jobs else 0.0
+
 
 def cores() -> int:
     if hasattr(os, "sched_getaffinity"):

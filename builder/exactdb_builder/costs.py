@@ -11,6 +11,9 @@ from exactdb.spec import Spec
 from exactdb.store import layout
 from exactdb.store.manifest import Contents
 
+START_SECONDS = 2.0  # to import, and to load compiled code
+FILE_SECONDS = 0.005
+
 _MICROSECOND = 1e-6
 _FILE_BYTES = 1_500
 

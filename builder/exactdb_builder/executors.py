@@ -1,5 +1,6 @@
 """Three ways to run jobs. Each yields every job with its files, in the order they finish."""
 
+import logging
 import os
 import pickle
 import subprocess
@@ -62,6 +63,8 @@ def on_cluster(jobs: Sequence[Job], address: str, say: Say) -> Finished:
         import distributed
     except ImportError:
         raise ExactDBError("--scheduler needs Dask: pip install 'exactdb[dask]'") from None
+    # Dask logs a traceback for each lost connection; what matters is raised below.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -88,7 +91,9 @@ def on_cluster(jobs: Sequence[Job], address: str, say: Say) -> Finished:
             try:
                 built = future.result()
             except (distributed.KilledWorker, CancelledError) as error:
-                raise ExactDBError(f"the cluster could not finish a job: {error}") from None
+                raise ExactDBError(
+                    f"the cluster could not finish a job; finished ones are kept. {error}"
+                ) from None
             yield running.pop(future), built
 
 

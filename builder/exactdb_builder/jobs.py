@@ -136,4 +136,4 @@ def _job(packed: list[tuple[Item, Design]], seconds: float) -> Job:
         for (kind, spec, held), designs in files.items()
     )
     # P-values sort before regions, so an interrupted job never leaves regions without them.
-    return Job(tuple(sorted(contents, key=repr)), seconds)
+    return Job(tuple(sorted(contents, key=repr)), seconds + costs.FILE_SECONDS * len(files))

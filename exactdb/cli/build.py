@@ -89,7 +89,7 @@ def command(
         work = building.estimate(requests, folder)
         used = max(1, min(workers, work.jobs))
         click.echo(
-            f"Would run {_amount(work)}: about {duration(work.seconds / used)} on "
+            f"Would run {_amount(work)}: about {duration(work.seconds_on(used))} on "
             f"{counted(used, 'core')} and {megabytes(work.size)} of disk."
         )
     else:

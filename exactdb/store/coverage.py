@@ -56,6 +56,7 @@ def summary(snapshot: Snapshot) -> list[dict[str, Any]]:
     return records
 
 
+@lru_cache(maxsize=256)  # a batch can ask once for each design that is not stored
 def in_words(snapshot: Snapshot, spec: Spec) -> str:
     """What is stored for a test, as a clause for an error message."""
     covered = designs(snapshot, spec)
