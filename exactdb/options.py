@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from difflib import get_close_matches
+from fractions import Fraction
 from functools import lru_cache
 from numbers import Real
 from typing import Any
@@ -61,9 +62,13 @@ def fraction(name: str, value: object) -> float:
     return result
 
 
+def complement(value: float) -> float:
+    """1 − the decimal that was typed. In floats, 1 − 0.95 is not quite 0.05."""
+    return float(1 - Fraction(repr(float(value))))
+
+
 def error_rate(confidence_level: float) -> float:
-    """1 − level, taken in decimals: in floats, 1 − 0.95 is not quite 0.05."""
-    return min(float(1 - Decimal(repr(float(confidence_level)))), math.nextafter(1, 0))
+    return min(complement(confidence_level), math.nextafter(1, 0))
 
 
 def flag(name: str, value: object) -> bool:

@@ -12,6 +12,7 @@ from exactdb.kernels.panels import DEGREE, panel_edges
 from exactdb.kernels.probability import probabilities
 from exactdb.kernels.search import CERTAIN, SMALLEST_PVALUE, certify, search
 from exactdb.methods.pacing import per_call, pieces
+from exactdb.options import complement
 
 
 class Peak(NamedTuple):
@@ -44,7 +45,8 @@ class Boundary:
     def of(cls, design: Design, parameter: str, null: float) -> "Boundary":
         weight = 1.0
         if parameter == "difference":
-            gap, rest = abs(null), 1 - abs(null)
+            gap = abs(null)
+            rest = 1 - gap if gap <= 0.5 else complement(gap)
             if is_paired(design):
                 higher, lower = (gap, rest, (1 + gap) / 2, 0.0), (0.0, rest, rest / 2, 0.0)
             else:

@@ -107,6 +107,15 @@ def test_a_supremum_of_exactly_alpha_rejects():
     assert exactdb.paired.rejection_region(2, 0.01, **options).mask[0, 2]
 
 
+@pytest.mark.parametrize("digits", [6, 9, 12, 15])
+def test_a_null_near_one_is_the_decimal_typed(digits):
+    null, room = float("0." + "9" * digits), 10.0**-digits
+    found = exactdb.pvalue(0, 1, 1, 1, null=null, alternative="less")
+    assert found == pytest.approx(room**2 / 4, rel=4e-9, abs=0)
+    found = exactdb.paired.pvalue(3, 0, 3, null=-null, alternative="greater")
+    assert found == pytest.approx((room / 2) ** 3, rel=4e-9, abs=0)
+
+
 def test_a_flat_tail_probability_is_certified_too():
     options = {"alternative": "less", "midp": True, "source": "live"}
     assert exactdb.pvalue(200, 500, 200, 500, **options) == 0.5
