@@ -114,6 +114,8 @@ def test_a_null_near_one_is_the_decimal_typed(digits):
     assert found == pytest.approx(room**2 / 4, rel=4e-9, abs=0)
     found = exactdb.paired.pvalue(3, 0, 3, null=-null, alternative="greater")
     assert found == pytest.approx((room / 2) ** 3, rel=4e-9, abs=0)
+    found = exactdb.pvalue(0, 1, 1, 1, null=null, alternative="less", method="melded")
+    assert found == pytest.approx(room**2 / 2, rel=4e-9, abs=0)
 
 
 def test_a_flat_tail_probability_is_certified_too():

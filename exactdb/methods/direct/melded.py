@@ -14,6 +14,7 @@ from exactdb.methods.direct.inversion import (
     logit,
     side_levels,
 )
+from exactdb.options import complement
 from exactdb.spec import Spec
 
 
@@ -83,8 +84,8 @@ def _independent_logits(spec: Spec, counts: Counts, null: float, divisor: float)
 def _null_curve(parameter: str, null: float, divisor: float) -> tuple[Ends, Ends]:
     """The odds of θ2 and of θ1 at the two ends of the null boundary."""
     if parameter == "difference":
-        gap = abs(null)
-        lower, higher = (0.0, 1.0, 1 - gap, gap), (gap, 1 - gap, 1.0, 0.0)
+        gap, rest = abs(null), complement(abs(null))
+        lower, higher = (0.0, 1.0, rest, gap), (gap, rest, 1.0, 0.0)
         return (lower, higher) if null >= 0 else (higher, lower)
     whole = (0.0, 1.0, 1.0, 0.0)
     if parameter == "odds-ratio":
@@ -97,12 +98,12 @@ def _null_curve(parameter: str, null: float, divisor: float) -> tuple[Ends, Ends
 def _paired_logits(counts: Counts, null: float) -> Floats:
     """M·(2B − 1) ≥ δ puts B's odds above (M + δ) / (M − δ), which rises with M or with 1 − M."""
     x12, x21, n = counts
-    discordant, gap = x12 + x21, abs(null)
+    discordant, gap, rest = x12 + x21, abs(null), complement(abs(null))
     if null >= 0:
         shapes = np.array((x12 + 1, x21, n - discordant, discordant + 1))
-        return _logits(shapes, (0.0, 1.0, 1 - gap, gap), (1 + gap, 1 - gap, 2 * gap, 0.0))
+        return _logits(shapes, (0.0, 1.0, rest, gap), (1 + gap, rest, 2 * gap, 0.0))
     shapes = np.array((x12 + 1, x21, discordant, n - discordant + 1))
-    return _logits(shapes, (gap, 1 - gap, 1.0, 0.0), (0.0, 2 * gap, 1 - gap, 1 + gap))
+    return _logits(shapes, (gap, rest, 1.0, 0.0), (0.0, 2 * gap, rest, 1 + gap))
 
 
 def _logits(shapes: Ints, across: Ends, up: Ends) -> Floats:
