@@ -78,7 +78,9 @@ def _ordering_limit(spec: Spec) -> Limit:
     if is_convex(spec):
         if paired:
             return Limit(200_000)
-        return Limit(1_000_000 if spec.method in ("boschloo", "fisher-adj") else 10_000_000)
+        # Fisher's tails take longer to walk, and a mid-p holds and merges two tails.
+        costly = spec.method in ("boschloo", "fisher-adj") or spec.midp
+        return Limit(1_000_000 if costly else 10_000_000)
     limit = _MATRIX
     if spec.e_plus_m:
         limit &= _square(500 if paired else 1000, 10_000)

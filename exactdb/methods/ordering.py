@@ -146,7 +146,8 @@ def runs_mask(runs: Ints, design: Design) -> Mask:
 def stacked(*parts: Ints) -> Ints:
     """Several sets as one list of runs, in which an outcome counts once for each set."""
     runs = np.concatenate(parts)
-    return runs[np.lexsort((runs[:, 1], runs[:, 0]))]
+    # Each part is sorted already, so a stable sort only has to merge them.
+    return runs.take(np.argsort(runs[:, 0] << 32 | runs[:, 1], kind="stable"), axis=0)
 
 
 def union(design: Design, *parts: Ints) -> Ints:

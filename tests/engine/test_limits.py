@@ -36,7 +36,8 @@ def test_past_a_limit_the_error_names_another_method_and_nothing_is_allocated(as
 
 
 LONG = {
-    "search": "exactdb.pvalue(n // 3, 3000 * n, n // 2, 3000 * n, method='simple', midp=True)",
+    "search": "exactdb.pvalue(n // 3, 3000 * n, n // 2, 3000 * n)",
+    "mid-p": "exactdb.pvalue(n // 3, 333 * n, n // 2, 333 * n, method='simple', midp=True)",
     "walk": "exactdb.pvalue(100 * n, 300 * n, 101 * n, 300 * n, method='boschloo')",
     "sweep": "exactdb.pvalue_matrix(n, n, null=0.1)",
     "csm": "exactdb.pvalue(1, n // 3, 2, n // 3, method='csm')",
