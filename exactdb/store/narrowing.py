@@ -50,12 +50,15 @@ def references(tree: Node, query: bytes, params: Params) -> list[Reference]:
         if not column.get("alias")
         for node in _walk(column)
     }
+    # A subquery in a view's place has no schema to be named by.
+    by_schema = any(len(node.get("column_names", ())) > 2 for node in nodes)
     filters: dict[int, list[Node]] = {}
     for select in selects:
         if id(select) not in in_names and not select.get("sample"):
-            tables, conditions = _inner_joined(select.get("from_table") or {})
+            source = select.get("from_table") or {}
+            tables, conditions = _inner_joined(source)
             conditions += _conjuncts(select.get("where_clause"))
-            filters |= {id(table): conditions for table in tables}
+            filters |= {id(table): _meant_for(table, source, conditions) for table in tables}
 
     found = []
     for node in nodes:
@@ -67,7 +70,7 @@ def references(tree: Node, query: bytes, params: Params) -> list[Reference]:
                 map(node.get, ("schema_name", "sample", "column_name_alias", "at_clause"))
             )
             need = None
-            if plain and view not in own_names:
+            if plain and view not in own_names and not by_schema:
                 alias = (node.get("alias") or view).lower()
                 need = _need(view, alias, filters.get(id(node), []), params)
             found.append(Reference(view, span, bool(node.get("alias")), need))
@@ -103,6 +106,23 @@ def _inner_joined(source: Node) -> tuple[list[Node], list[Node]]:
         if all(len(node.get("column_names", "..")) == 2 for node in _walk(condition))
     ]
     return left[0] + right[0], left[1] + right[1] + qualified
+
+
+def _meant_for(table: Node, source: Node, conditions: list[Node]) -> list[Node]:
+    """Drop conditions on a bare name that a USING or NATURAL join of other tables may supply."""
+    others = [
+        join
+        for join in _walk(source)
+        if join.get("type") == "JOIN" and not any(node is table for node in _walk(join))
+    ]
+    natural = any(join["ref_type"] == "NATURAL" for join in others)
+    shared = {name.lower() for join in others for name in join.get("using_columns", ())}
+
+    def is_foreign(node: Node) -> bool:
+        names = node.get("column_names", ())
+        return len(names) == 1 and (natural or names[0].lower() in shared)
+
+    return [condition for condition in conditions if not any(map(is_foreign, _walk(condition)))]
 
 
 def _conjuncts(condition: Node | None) -> list[Node]:

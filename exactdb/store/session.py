@@ -22,6 +22,7 @@ from exactdb.store.search import Search, Snapshot
 _CATALOG_WORDS = re.compile(
     r"\b(show|information_schema|(duckdb|pg|sqlite)_\w+|pragma\w*|export|query(_table)?\s*\()"
 )
+_SCHEMA_WORDS = {"use", "search_path", "schema"}
 # What stands before a view's name in a statement that defines something with it, or in its place.
 _LASTING = r"\b((view|macro|function|prepare|rename)\b.*|(table|exists)\W+(\w+\W+)?)"
 
@@ -76,6 +77,8 @@ class Session:
 
             register(self._root, self._db)
             self._has_exact_pvalue = True
+        if words & _SCHEMA_WORDS and self._parse(query) is None:
+            self._built_on |= set(views.NAMES)  # from now on a view's name may mean another table
         whole = set(views.NAMES) if _CATALOG_WORDS.search(lowered) else words & set(views.NAMES)
         tree = self._parse(query) if whole else {}
         if tree is None:

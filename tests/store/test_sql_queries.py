@@ -67,6 +67,19 @@ def test_the_printed_views_equal_the_built_in_ones(varied_database, bare):
         ("from coverage a, coverage b where a.n1 = 5 and b.n1 = 1 and b.method = 'csm'", None),
         ("from coverage a left join coverage b on a.n1 = 5 and b.n2 = 5 where a.n2 = 1", None),
         ("from coverage a anti join coverage b on a.n1 = b.n1 + 1 where method = 'boschloo'", None),
+        ("select count(main.coverage.n1) from coverage where n1 = 3", None),
+        *(
+            (
+                f"select c.* from (select 3 as n1) t {join}"
+                " join coverage c on c.n1 > t.n1 where n1 = 3",
+                None,
+            )
+            for join in (
+                "join (select 3 as n1) u using (N1)",
+                "left join (select 3 as n1) u using (n1)",
+                "natural join (select 3 as n1) u",
+            )
+        ),
     ],
 )
 def test_a_filtered_view_gives_the_rows_of_the_whole_view(varied_database, bare, query, params):
@@ -115,6 +128,20 @@ def test_the_users_tables_and_views_last_and_follow_a_build(small_database):
     assert db.sql(query).fetchall() == [(5,)]
     db.sql("create temp table pvalues as select 1 as n1")
     assert db.sql("from pvalues where n1 = 1").fetchall() == [(1,)]
+
+
+def test_a_table_in_another_schema_keeps_its_name(small_database):
+    db = exactdb.connect(small_database)
+    db.sql("attach ':memory:' as mine; use mine")
+    db.sql("create table stand_in as select 3 as n1")
+    db.sql("alter table stand_in rename to coverage")
+    other = exactdb.connect(small_database)
+    path = str(small_database.parent / "own.duckdb")
+    with duckdb.connect(path) as own:
+        own.sql("create table coverage as select 3 as n1")
+    other.sql(f"attach '{path}' as own; use own")
+    for each in (db, other):
+        assert each.sql("from coverage where n1 = 3").fetchall() == [(3,)]
 
 
 def test_a_relation_outlives_its_database_object_and_later_queries(small_database):
