@@ -92,6 +92,13 @@ def test_approximate_power_and_size_follow_the_normal_formula(alternative):
     assert plan.n1 == next(n for n in range(1, 999) if normal_power(n, 2 * n) >= 0.8)
 
 
+def test_approximate_power_is_low_for_rare_events_and_on_the_wrong_side():
+    options = {"method": "fisher", "approximate": True}
+    assert exactdb.power(0.001, 0.002, 50, 50, **options) < 0.05
+    assert exactdb.power(0.6, 0.1, 30, 30, alternative="less", **options) < 1e-6
+    assert exactdb.sample_size(0.01, 0.02, **options).n1 == 2516
+
+
 @pytest.mark.parametrize(
     ("rates", "options"),
     [
