@@ -1,6 +1,7 @@
 """Sample spaces: the shapes that designs, outcomes and whole tables take everywhere."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,11 @@ class Table(NamedTuple):
 
     pvalue: Floats
     rank: Ranks | None  # None for a central unconditional test, which has two orderings
+
+
+def combine_sides(sides: Sequence[Floats]) -> Floats:
+    """A test's p-values from those of `Spec.sides`."""
+    return sides[0] if len(sides) == 1 else np.minimum(1.0, 2 * np.minimum(*sides))
 
 
 def is_paired(design: Design) -> bool:

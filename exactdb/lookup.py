@@ -75,11 +75,6 @@ def pvalue(question: Question, design: Design, outcome: Outcome) -> tuple[float,
     return live.pvalue(question.spec, design, outcome), None
 
 
-def pvalues(spec: Spec, counts: Counts, db: Any, source: str) -> Floats:
-    """For counts known to be valid."""
-    return many_pvalues(Question(spec, db, source), counts)[0]
-
-
 def many_pvalues(
     question: Question, counts: Counts, unchecked: Columns | None = None
 ) -> tuple[Floats, Mask]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from difflib import get_close_matches
@@ -48,9 +49,10 @@ def choice(name: str, value: object, choices: Iterable[str]) -> str:
 def number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise InputError(f"{name}={value!r} must be a number")
-    if not math.isfinite(value):
-        raise InputError(f"{name}={value!r} must be a finite number")
-    return float(value) + 0.0  # −0.0 and 0.0 are one null
+    with suppress(OverflowError):
+        if math.isfinite(value):
+            return float(value) + 0.0  # −0.0 and 0.0 are one null
+    raise InputError(f"{name}={value!r} must be a finite number")
 
 
 def fraction(name: str, value: object) -> float:

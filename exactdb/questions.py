@@ -1,5 +1,6 @@
 """The public functions' work, written once for independent groups and for pairs."""
 
+import os
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -31,7 +32,9 @@ def pvalue(model: str, values: tuple[Any, ...], options: Mapping[str, Any], key:
     question = Question.of(model, options)
     if all(map(is_scalar, values)):
         found, table = lookup.pvalue(question, *split(one_table(model, values)))
-        if table is not None and key is not None:
+        # A relative path can name another folder next time.
+        relative = isinstance(question.db, str | os.PathLike) and not os.path.isabs(question.db)
+        if table is not None and key is not None and not relative:
             stored.remember(key, table.pvalue)
         return found
     columns = Columns(model, values)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from exactdb._version import __version__
-from exactdb.design import Design, Table
+from exactdb.design import Design, Table, combine_sides
 from exactdb.errors import ExactDBError
 from exactdb.methods import live
 from exactdb.spec import Spec
@@ -48,7 +48,7 @@ def calculator() -> Compute:
     @cache
     def pvalues(spec: Spec, design: Design) -> Any:
         images = [layout.orient(side, design) for side in spec.sides()]
-        return layout.combine([i.restore(stored_table(i.spec, i.design).pvalue) for i in images])
+        return combine_sides([i.restore(stored_table(i.spec, i.design).pvalue) for i in images])
 
     def compute(contents: Contents, design: Design, level: float | None) -> Sequence[Any]:
         spec = contents.spec

@@ -53,7 +53,7 @@ def _difference(code: int, x1: float, n1: float, x2: float, n2: float, null: flo
     else:
         t1, rest1, t2, rest2 = under_difference(x1, n1, x2, n2, null)
         variance = t1 * rest1 / n1 + t2 * rest2 / n2
-    return _standardise(numerator, abs(null), variance)
+    return _standardise(numerator, 1.0 if null else 0.0, variance)
 
 
 @inner
@@ -86,7 +86,8 @@ def _tango(code: int, x12: float, x21: float, n: float, null: float) -> float:
     numerator = x12 - x21 - n * null
     if code == TANGO_CORRECTED:
         numerator = math.copysign(max(abs(numerator) - 1, 0.0), numerator)
-    return _standardise(numerator, n * abs(null), n * (t12 + t21 - null * null))
+    variance = n * (2 * min(t12, t21) + abs(null) * (1 - abs(null)))
+    return _standardise(numerator, n, variance)
 
 
 @inner

@@ -31,7 +31,8 @@ _KEPT_CELLS = 4_000_000  # of orderings, shared by the outcomes of a design
 
 def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
     inversion = _Inversion(spec, design, level, kept=8)
-    return inversion.limit(outcome, 1), inversion.limit(outcome, -1)
+    low, high = inversion.limit(outcome, 1), inversion.limit(outcome, -1)
+    return (math.nan, math.nan) if math.isnan(low) or math.isnan(high) else (low, high)
 
 
 def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
@@ -52,6 +53,7 @@ def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Fl
                 for twin, mirrored in twins:
                     positions[twin[a, b], -sign if mirrored else sign] = position
             limits[end, a, b] = inversion.value(positions[index[a, b], sign], sign)
+    limits[:, np.isnan(limits).any(axis=0)] = np.nan
     return limits[0], limits[1]
 
 

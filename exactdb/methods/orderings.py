@@ -62,7 +62,10 @@ def user_values(spec: Spec, design: Design) -> Floats:
             f"{str(returned)[:60]}; use a function T(x1, n1, x2, n2, null) that takes arrays "
             f"x1 and x2 of shape {x1.shape} and returns numbers in the same shape"
         )
-    return np.where(np.isnan(values), 0.0, values)
+    # Values within 1e-13 of 0 are what cancellation leaves of it, unless T really runs that small.
+    size = np.abs(values)
+    residue = 0.0 if ((size > 1e-13) & (size < 1e-10)).any() else 1e-13
+    return np.where(size > residue, values, 0.0)
 
 
 @lru_cache(maxsize=8)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from exactdb.design import Design, Floats, Ints, Outcome, Table
+from exactdb.design import Design, Floats, Ints, Outcome, Table, combine_sides
 from exactdb.kernels.panels import INTERPOLATION_ERROR
 from exactdb.kernels.search import CERTAIN, certify
 from exactdb.methods.berger_boos import restriction
@@ -102,9 +102,8 @@ def pvalue(sides: list[Side], outcome: Outcome) -> float:
 
 def table(spec: Spec, design: Design) -> Table:
     tables = [side.table() for side in sides_of(spec, design)]
-    if len(tables) == 1:
-        return tables[0]
-    return Table(np.minimum(1.0, 2 * np.minimum(tables[0].pvalue, tables[1].pvalue)), None)
+    ranks = None if spec.has_two_orderings else tables[0].rank
+    return Table(combine_sides([table.pvalue for table in tables]), ranks)
 
 
 def _leans_greater(side: Side, outcome: Outcome) -> bool:

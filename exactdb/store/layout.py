@@ -1,6 +1,5 @@
 """Which rows a file holds, and in what order. docs/format.md is the specification."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.design import Design, Floats, Mask, cells, is_paired, possible, shape
+from exactdb.design import Design, Mask, cells, is_paired, possible, shape
 from exactdb.spec import Spec
 from exactdb.symmetry import Image, canonical, images
 
@@ -44,11 +43,6 @@ _canonical = lru_cache(maxsize=1024)(canonical)
 
 def central_form(spec: Spec) -> Spec:
     return replace(spec, alternative="two-sided", two_sided="central")
-
-
-def combine(sides: Sequence[Floats]) -> Floats:
-    """A test's p-values from those of `Spec.sides`."""
-    return sides[0] if len(sides) == 1 else np.minimum(1.0, 2 * np.minimum(*sides))
 
 
 def restatements(spec: Spec) -> list[Image]:

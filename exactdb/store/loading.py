@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.design import Design, Table, cells
+from exactdb.design import Design, Table, cells, combine_sides
 from exactdb.errors import DatabaseError
 from exactdb.spec import Spec
 from exactdb.store import layout, reader
@@ -86,7 +86,7 @@ def frozen(matrix: NDArray[Any]) -> NDArray[Any]:
 
 def _assemble(images: list[Image], stored: dict[tuple[Spec, Design], Arrays]) -> Table:
     ranks, pvalues = zip(*(map(image.restore, stored[image[:2]]) for image in images), strict=True)
-    return Table(frozen(layout.combine(pvalues)), frozen(ranks[0]) if len(ranks) == 1 else None)
+    return Table(frozen(combine_sides(pvalues)), frozen(ranks[0]) if len(ranks) == 1 else None)
 
 
 def _batches(designs: Iterable[Design]) -> list[list[Design]]:

@@ -118,6 +118,35 @@ def test_a_null_near_one_is_the_decimal_typed(digits):
     assert found == pytest.approx(room**2 / 2, rel=4e-9, abs=0)
 
 
+@pytest.mark.parametrize("method", ["z-pooled", "wald-pooled", "wald-unpooled", "uam"])
+@pytest.mark.parametrize("null", [0.1 + 0.2 - 0.3, 0.3 - 0.2 - 0.1])
+def test_a_null_that_is_zero_but_for_rounding_acts_as_zero(method, null):
+    def matrix(**options):
+        if method == "uam":
+            return exactdb.paired.pvalue_matrix(10, alternative="less", **options)
+        return exactdb.pvalue_matrix(10, 10, method=method, alternative="less", **options)
+
+    np.testing.assert_allclose(matrix(null=null), matrix(), rtol=1e-8)
+
+
+def test_a_users_statistic_keeps_its_ties_at_zero_and_its_tiny_values():
+    def gap(x1, n1, x2, n2, null):
+        return x1 / n1 - x2 / n2 - null
+
+    def fisher(x1, n1, x2, n2, null):
+        return stats.hypergeom.cdf(x1, n1 + n2, n1, x1 + x2)
+
+    options = {"null": 0.1, "alternative": "greater"}
+    assert np.array_equal(
+        *(exactdb.ordering(10, 10, method=method, **options) for method in (gap, "simple"))
+    )
+    own, boschloo = (
+        exactdb.pvalue(1, 40, 39, 41, method=method, alternative="less")
+        for method in (fisher, "boschloo")
+    )
+    assert own == boschloo < 1e-15
+
+
 def test_a_flat_tail_probability_is_certified_too():
     options = {"alternative": "less", "midp": True, "source": "live"}
     assert exactdb.pvalue(200, 500, 200, 500, **options) == 0.5

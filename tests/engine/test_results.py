@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -106,6 +107,26 @@ def test_a_stored_sample_size_needs_no_table_past_the_last():
     stored, live = (exactdb.sample_size(0.15, 0.5, source=s) for s in ("stored", "live"))
     assert (stored.n1, stored.stable_n1) == (live.n1, live.stable_n1)
     assert stored.searched_to == 40
+
+
+def test_an_empty_confidence_set_has_no_limits():
+    result = exactdb.exact_test(1, 1, 0, 5, alternative="greater", midp=True)
+    assert np.isnan(result.confidence_interval(0.5)).all()
+
+
+def test_a_relative_database_path_follows_the_working_folder(small_database, monkeypatch):
+    monkeypatch.chdir(small_database.parent)
+    options = {"db": small_database.name, "method": "fisher"}
+    assert exactdb.pvalue(0, 2, 2, 2, source="stored", **options) == pytest.approx(1 / 3)
+    monkeypatch.chdir(small_database)
+    with pytest.raises(exactdb.DatabaseError):
+        exactdb.pvalue(0, 2, 2, 2, source="stored", **options)
+
+
+@pytest.mark.parametrize("null", [10**400, math.inf, math.nan, Decimal("NaN")])
+def test_a_null_beyond_the_floats_is_an_input_error(null):
+    with pytest.raises(exactdb.InputError, match="finite"):
+        exactdb.pvalue(1, 2, 1, 2, null=null)
 
 
 def test_changing_a_returned_matrix_changes_no_later_answer():

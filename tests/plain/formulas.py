@@ -12,7 +12,7 @@ def statistic(question, outcome, name=None):
     if callable(name):
         (x1, x2), (n1, n2) = outcome, question.sizes
         value = name(np.array([x1]), n1, np.array([x2]), n2, float(question.null))[0]
-        return float(f"{value:.10g}")
+        return 0.0 if abs(value) <= 1e-13 else float(f"{value:.10g}")
     with working_precision():
         return settled(FORMULAS[name](question, *outcome))
 
