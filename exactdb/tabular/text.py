@@ -1,5 +1,6 @@
 """Reads delimited and space-aligned text. Every cell stays text, as it was typed."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -16,6 +17,8 @@ from exactdb.tabular import header
 from exactdb.tabular.decoding import count_lines, text_blocks
 from exactdb.tabular.dialects import DIALECTS, Aligned, Delimited, Dialect, Record, split_lines
 from exactdb.tabular.rows import Chunk, Hints, Layout, Rows
+
+_SPLIT_NUMBER = re.compile(r"(^|,) *\d{1,3},\d{3}(,|$)")
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,19 @@ def _without_empty_tail(reading: _Reading) -> list[str]:
     return names
 
 
+def _line_width(reading: _Reading, positions: tuple[int, ...]) -> int:
+    """Counts the empty fields that end most lines, unless split numbers could explain them all."""
+    [(usual, _)] = Counter(map(len, reading.sample)).most_common(1) or [(0, 0)]
+    commas = isinstance(reading.dialect, Delimited) and reading.dialect.separator == ","
+    # An unquoted 1,200 pushes the last count into the column after it.
+    stretches = (row[: max(positions) + 2] for row in reading.sample if len(row) == usual)
+    suspect = commas and all(
+        fields[-1].strip().isdigit() and _SPLIT_NUMBER.search(",".join(fields))
+        for fields in stretches
+    )
+    return max(len(reading.names), 0 if suspect else usual)
+
+
 class _Parser:
     def __init__(self, reading: _Reading, names: list[str], positions: tuple[int, ...]) -> None:
         self.schema = pa.schema([(name, pa.string()) for name in names])
@@ -110,9 +126,7 @@ class _Parser:
         self._start = reading.start
         self._width = len(names)
         self._last_count = max(positions)
-        usual = Counter(map(len, reading.sample)).most_common(1)
-        # Counts the empty fields that end most lines.
-        self._line_width = max(len(reading.names), usual[0][0] if usual else 0)
+        self._line_width = _line_width(reading, positions)
         self._warned = False
 
     def chunks(
@@ -175,6 +189,8 @@ class _Parser:
                 f"{problem}, with {', '.join(map(repr, extra))} left over; put double quotes "
                 f"round a value that holds {'a space' if aligned else 'the separator'}"
             )
+        if len(fields) == 1:
+            return f"{problem}, {fields[0]!r}; if it is a note or a comment, delete the line"
         if aligned or len(fields) <= self._last_count:
             return (
                 f"{problem}, ending with {fields[-1]!r} in column "

@@ -29,7 +29,9 @@ def read_workbook(stream: IO[bytes], layout: Layout, sheet: str | None) -> Rows:
         name, start = _find_table(book, layout, sheet)
         cells = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     except python_calamine.CalamineError as error:
-        raise InputError(f"it cannot be read as a workbook ({error}); save it again") from None
+        raise InputError(
+            f"it cannot be read as a workbook ({error}); save it again, or unzip an archive"
+        ) from None
 
     numbers = [i for i in range(start + 1, len(cells)) if not all(map(_is_empty, cells[i]))]
     used = [

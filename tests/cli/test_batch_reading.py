@@ -304,3 +304,16 @@ def test_ambiguous_counts_need_the_decimal_mark():
 )
 def test_every_kind_of_text_column(kind):
     assert [count(cell, kind=kind) for cell in ("12", "12.0", None)] == [12, 12, None]
+
+
+def test_a_split_thousand_is_not_taken_for_a_closing_separator(read):
+    header = "id,x1,n1,x2,n2,note\n"
+    *_, faults = read(header + "a,3,950,1,1,200,\nb,3,1,950,1,80,\n")
+    assert list(faults) == [2, 3]
+    _, cells, _, faults = read(header + "a,3,950,1,200,1999,\nb,3,95,1,20,2001,\n")
+    assert (cells[0], faults) == (["a", "3", "950", "1", "200", "1999"], {})
+
+
+def test_a_footnote_is_told_from_a_short_row(read):
+    *_, faults = read(CLEAN + "Source: trial registry\n")
+    assert "delete the line" in faults[4]
