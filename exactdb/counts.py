@@ -1,6 +1,7 @@
 """Reads users' counts and rates, from numbers, arrays and data-frame columns."""
 
 import math
+import warnings
 from decimal import Decimal
 from numbers import Real
 from typing import Any, cast
@@ -12,6 +13,7 @@ from exactdb.design import Counts, Design, Floats, Mask
 from exactdb.errors import InputError, TooLargeError
 
 NAMES = {"independent": ("x1", "n1", "x2", "n2"), "paired": ("x12", "x21", "n")}
+_SIZES = {"independent": ("n1", "n2"), "paired": ("n",)}
 _LARGEST = 2**53
 
 
@@ -55,11 +57,19 @@ def one_table(model: str, values: tuple[Any, ...], position: str = "") -> tuple[
     return counts
 
 
-def table_or_counts(model: str, values: tuple[Any, ...]) -> tuple[int, ...]:
-    """Counts given one by one, or as a 2×2 table in the first place."""
-    if not all(value is None for value in values[1:]):
+def table_or_counts(model: str, values: tuple[Any, ...], table: Any) -> tuple[int, ...]:
+    """Counts given one by one, or as a 2×2 table: by keyword, or in the first place."""
+    names = ", ".join(NAMES[model])
+    if table is None and all(value is None for value in values[1:]):
+        table, values = values[0], ()
+    if table is None and values and all(map(is_scalar, values)):
         return one_table(model, values)
-    a, b, c, d = cells_of(values[0], f", or the counts {', '.join(NAMES[model])}")
+    if any(value is not None for value in values):
+        raise InputError(
+            f"exact_test takes the counts {names} as single numbers, or a 2×2 table alone, and "
+            "options by keyword; for arrays of counts, use pvalue"
+        )
+    a, b, c, d = cells_of(table, f", or the counts {names}")
     return (b, c, a + b + c + d) if model == "paired" else (a, a + b, c, c + d)
 
 
@@ -73,12 +83,19 @@ def cells_of(table: Any, otherwise: str = "") -> tuple[int, ...]:
         raise InputError(
             f"table={_shown(table)} is not 2×2; give one such as [[7, 8], [12, 3]]{otherwise}"
         )
+    labels = getattr(table, "columns", None)
+    # pandas.crosstab names its axes, and sorts False and 0 first.
+    if getattr(labels, "name", None) is not None and list(labels) == [0, 1]:  # type: ignore[arg-type]
+        warnings.warn(
+            f"the table's first column, which counts the events, is labelled {table.columns[0]}; "
+            "if the events are in the other one, reverse the columns (for pairs, the rows too)",
+            stacklevel=5,
+        )
     return tuple(count(f"table[{i}][{j}]", array[i, j]) for i in (0, 1) for j in (0, 1))
 
 
 def design_of(model: str, sizes: tuple[Any, ...]) -> Design:
-    names = ("n",) if model == "paired" else ("n1", "n2")
-    return tuple(count(name, size) for name, size in zip(names, sizes, strict=True))
+    return tuple(count(name, size) for name, size in zip(_SIZES[model], sizes, strict=True))
 
 
 def is_scalar(value: Any) -> bool:
@@ -142,6 +159,20 @@ def true_rates(model: str, first: Any, second: Any) -> tuple[Floats, Floats, tup
             "they are the shares of all pairs that are discordant in each direction"
         )
     return one.flatten(), two.flatten(), one.shape
+
+
+def designs_of(
+    model: str, sizes: tuple[Any, ...], shape: tuple[int, ...]
+) -> tuple[Counts, tuple[int, ...]]:
+    """Flat columns of sizes, and the shape that they broadcast to with rates of `shape`."""
+    names = _SIZES[model]
+    arrays = []
+    for name, size in zip(names, sizes, strict=True):
+        given = np.asarray(size, dtype=object) if is_scalar(size) else _numbers(name, size)
+        whole = [count(f"{name}{list(i) or ''}", value) for i, value in np.ndenumerate(given)]
+        arrays.append(np.array(whole, dtype=np.int64).reshape(given.shape))
+    rates, *columns = _broadcast(("rates", *names), [np.empty(shape), *arrays])
+    return tuple(column.flatten() for column in columns), rates.shape
 
 
 def _broadcast(names: tuple[str, ...], arrays: list[NDArray[Any]]) -> tuple[NDArray[Any], ...]:

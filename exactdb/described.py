@@ -58,5 +58,5 @@ class Described:
         head = [("alternative", f"{spec.parameter} {sign} {spec.null:.12g} ({form})")]
         if settings:
             head.append(("options", ", ".join(settings)))
-        lines = [f"  {label:<14}{text}" for label, text in (*head, *rows)]
+        lines = [f"  {label:<13} {text}" for label, text in (*head, *rows)]
         return "\n".join([spec.traits.title, *lines, *(f"Note: {note}" for note in notes)])

@@ -1,5 +1,7 @@
 """Two independent groups: x1 events out of n1, against x2 out of n2."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable
 from os import environ
 from typing import Any, Unpack
@@ -18,10 +20,12 @@ _MODEL = "independent"
 
 
 def exact_test(
-    x1: ArrayLike,
+    x1: ArrayLike | None = None,
     n1: float | None = None,
     x2: float | None = None,
     n2: float | None = None,
+    *,
+    table: ArrayLike | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Test group 1 against group 2, from four counts or from a 2×2 table.
@@ -29,16 +33,26 @@ def exact_test(
     In a table the rows are the groups, and the first column counts events. The null hypothesis is
     that the effect `parameter` equals `null`; by default, that the two rates are equal.
 
-    Options, the same for every function: `method`, `alternative`, `two_sided`, `parameter`,
-    `null`, `midp`, `tiebreak`, `e_plus_m`, `berger_boos`, `nuisance_set`, `tuning`, `csm_grid`,
-    `db` and `source`.
+    Every function takes these options:
+
+    method       z-pooled (default), z-unpooled, wald-pooled, wald-unpooled, santner-snell,
+                 boschloo, fisher-adj, csm, borr, fisher, melded, pearson, yates, or a function
+    alternative  two-sided, less or greater
+    two_sided    central, square, minlike or blaker
+    parameter    difference, ratio or odds-ratio
+    null         the effect under the null hypothesis
+    midp, tiebreak, e_plus_m   adjustments, True or False
+    berger_boos, nuisance_set  γ, and rectangle or pooled
+    tuning, csm_grid           for borr, and for csm
+    db           a Database or its folder
+    source       auto, stored (never compute) or live (never read a table)
 
     >>> round(exact_test(7, 15, 12, 15).pvalue, 4)
     0.0682
     >>> round(exact_test([[7, 8], [12, 3]], method="fisher", alternative="less").pvalue, 4)
     0.0641
     """
-    return questions.exact_test(_MODEL, (x1, n1, x2, n2), options)
+    return questions.exact_test(_MODEL, (x1, n1, x2, n2), table, options)
 
 
 def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> Any:
@@ -97,14 +111,14 @@ def rejection_region(n1: int, n2: int, alpha: float = 0.05, **options: Unpack[Op
 def power(
     p1: ArrayLike,
     p2: ArrayLike,
-    n1: int,
-    n2: int,
+    n1: ArrayLike,
+    n2: ArrayLike,
     alpha: float = 0.05,
     *,
     approximate: bool = False,
     **options: Unpack[Options],
 ) -> Any:
-    """The exact probability of rejecting when the true rates are p1 and p2, which broadcast.
+    """The exact probability of rejecting at the true rates p1 and p2. Rates and sizes broadcast.
 
     `approximate=True` gives the normal approximation for `fisher` instead.
 

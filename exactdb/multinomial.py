@@ -1,5 +1,7 @@
 """A 2×2 table in which only the total was fixed."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Unpack

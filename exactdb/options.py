@@ -26,6 +26,21 @@ DEFAULT_TUNING = 0.025
 DEFAULT_CSM_GRID = 100
 LARGEST_CSM_GRID = 10_000
 LARGEST_RATIO = 1e50
+# Names from R and SciPy whose nearest spelling here means something else.
+_ELSEWHERE = {
+    "tsmethod": "'two_sided'",
+    "parmtype": "'parameter'",
+    "gamma": "'berger_boos'",
+    **dict.fromkeys(("delta", "nullparm", "or"), "'null'"),
+    **dict.fromkeys(
+        ("alpha", "confint", "conflevel", "confidencelevel"),
+        "the result's confidence_interval(0.95), or compare its pvalue with your level",
+    ),
+}
+_ASKED_WITH = {
+    "independent": "two independent groups: use exactdb.exact_test, or leave out --paired",
+    "paired": "pairs: use exactdb.paired, `exactdb paired` or --paired",
+}
 
 
 def make_spec(model: str, options: Mapping[str, Any]) -> Spec:
@@ -83,8 +98,9 @@ def _make_spec(model: str, /, **options: Any) -> Spec:
     for name in options:
         if name not in OPTION_NAMES:
             known = (*OPTION_NAMES, "db", "source")
-            near = get_close_matches(name, known, n=1) or known
-            raise InputError(f"there is no option {name!r}; use {_either(near)}")
+            near = _either(get_close_matches(name, known, n=1) or known)
+            instead = _ELSEWHERE.get(_letters(name), near)
+            raise InputError(f"there is no option {name!r}; use {instead}")
     given = {name: value for name, value in options.items() if value is not None}
     spec = Spec(
         model,
@@ -128,10 +144,20 @@ def _method(model: str, value: Any) -> str | Callable[..., Any]:
                 f"method={value!r} names two tests; use 'z-pooled' for the one in SciPy and SAS, "
                 "or 'csm' for Barnard's own ordering"
             )
-        for name, traits in methods.items():
-            if _letters(value) in map(_letters, (name, *traits.aliases)):
-                return name
-    raise InputError(f"method={value!r} is not known for {model} data; use {_either(methods)}")
+        if name := _named(model, value):
+            return name
+    others = [way for other, way in _ASKED_WITH.items() if _named(other, str(value))]
+    raise InputError(
+        f"method={value!r} is not known for {model} data; use {_either(methods)}"
+        + (f". It is a test for {others[0]}" if others else "")
+    )
+
+
+def _named(model: str, text: str) -> str | None:
+    for name, traits in MODELS[model].items():
+        if _letters(text) in map(_letters, (name, *traits.aliases)):
+            return name
+    return None
 
 
 def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:

@@ -1,7 +1,10 @@
 """Paired data: of n pairs, x12 have the event under the first condition only, x21 the second.
 
-The options are those of `exactdb.exact_test`. The default method is `uam`.
+The options are those of `exactdb.exact_test`. The methods are `uam` (the default), `uamcc`, `ucm`,
+`csm`, `mcnemar`, `am` and `amcc`.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from os import environ
@@ -31,7 +34,12 @@ _MODEL = "paired"
 
 
 def exact_test(
-    x12: ArrayLike, x21: float | None = None, n: float | None = None, **options: Unpack[Options]
+    x12: ArrayLike | None = None,
+    x21: float | None = None,
+    n: float | None = None,
+    *,
+    table: ArrayLike | None = None,
+    **options: Unpack[Options],
 ) -> Result:
     """Test θ12 against θ21, from three counts or the table of pairs [[x11, x12], [x21, x22]].
 
@@ -40,7 +48,7 @@ def exact_test(
     >>> exact_test([[59, 6], [16, 80]]).counts
     (6, 16, 161)
     """
-    return questions.exact_test(_MODEL, (x12, x21, n), options)
+    return questions.exact_test(_MODEL, (x12, x21, n), table, options)
 
 
 def pvalue(x12: Any, x21: Any, n: Any, **options: Unpack[Options]) -> Any:
@@ -91,7 +99,7 @@ def rejection_region(n: int, alpha: float = 0.05, **options: Unpack[Options]) ->
 def power(
     p12: ArrayLike,
     p21: ArrayLike,
-    n: int,
+    n: ArrayLike,
     alpha: float = 0.05,
     *,
     approximate: bool = False,

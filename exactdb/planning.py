@@ -5,20 +5,21 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from exactdb import lookup
-from exactdb.counts import design_of, true_rates
+from exactdb.counts import designs_of, true_rates
 from exactdb.described import Described
-from exactdb.design import Design, Floats, describe
-from exactdb.errors import InputError, NotStoredError, TooLargeError
+from exactdb.design import Design, Floats, describe, distinct_rows
+from exactdb.errors import InputError, TooLargeError
 from exactdb.limits import Limit, limit_for
 from exactdb.lookup import Question
+from exactdb.methods.normal_power import normal_power
 from exactdb.options import flag, fraction, number
 from exactdb.region import in_shape
+from exactdb.size_search import first_size, growing_sizes, scan_sizes
 from exactdb.spec import Spec
 
 if TYPE_CHECKING:
@@ -99,10 +100,17 @@ def power(
     approximate: bool,
     options: Mapping[str, Any],
 ) -> Any:
-    question, design = Question.of(model, options), design_of(model, sizes)
-    first, second, shape = true_rates(model, *rates)
-    compute = _power_function(question, fraction("alpha", alpha), approximate)
-    return in_shape(compute(design, first, second), shape)
+    question = Question.of(model, options)
+    *truth, rates_shape = true_rates(model, *rates)
+    columns, shape = designs_of(model, sizes, rates_shape)
+    compute = power_function(question, fraction("alpha", alpha), approximate)
+    first, second = (np.broadcast_to(np.reshape(p, rates_shape), shape).ravel() for p in truth)
+    powers = np.empty(len(first))
+    rows, inverse = distinct_rows(columns)
+    for place, row in enumerate(rows):
+        design, same = tuple(int(column[row]) for column in columns), inverse == place
+        powers[same] = compute(design, first[same], second[same])
+    return in_shape(powers, shape)
 
 
 def sample_size(
@@ -123,7 +131,7 @@ def sample_size(
     if not 1e-4 <= (ratio := number("ratio", ratio)) <= 1e4:
         raise InputError(f"ratio={ratio:g} is n2 / n1; use a number from 0.0001 to 10,000")
     truth = first.item(), second.item()
-    compute = _power_function(question, alpha, approximate)
+    compute = power_function(question, alpha, approximate)
     _check_direction(spec, truth)
 
     def design(n1: int) -> Design:
@@ -132,11 +140,11 @@ def sample_size(
     limit = _LARGEST_APPROXIMATED if approximate else limit_for(spec, "power") & _LARGEST_SEARCHED
     largest = bisect_left(range(1, 10**13), True, key=lambda n1: not limit.admits(design(n1)))
     if approximate:
-        n1 = _first(lambda n1: compute(design(n1), first, second)[0] >= target, 1, largest)
+        n1 = first_size(lambda n1: compute(design(n1), first, second)[0] >= target, 1, largest)
         found = None if n1 is None else (n1, n1, n1)
     else:
         reaches, start = _exact_search(question, truth, target, alpha, ratio, design, largest)
-        found = _scan(reaches, start, largest, progress) if start else None
+        found = scan_sizes(reaches, start, largest, progress) if start else None
     if found is None:
         roomiest = "uam" if model == "paired" else "z-pooled"
         ways = ["rates further from the null", "a lower power"]
@@ -187,54 +195,11 @@ def _exact_search(
     start: int | None = 1
     if question.spec.traits.family != "asymptotic":
         ceiling = PowerCeiling(question.spec, alpha, rates, ratio)
-        start = _first(lambda n1: ceiling.allows(design(n1), target), 1, largest)
+        start = first_size(lambda n1: ceiling.allows(design(n1), target), 1, largest)
     # An ordering can be so poor that its power never gets there: find that out in a few steps.
-    if start is None or not any(map(reaches, _doublings(start, largest))):
+    if start is None or not any(map(reaches, growing_sizes(start, largest))):
         return reaches, None
     return reaches, start
-
-
-def _doublings(start: int, largest: int) -> list[int]:
-    sizes = [start]
-    while sizes[-1] < largest:
-        sizes.append(min(math.ceil(1.5 * sizes[-1]), largest))
-    return sizes if start <= largest else []
-
-
-def _first(holds: Callable[[int], bool], start: int, largest: int) -> int | None:
-    """The first size at which a condition holds that, once true, stays true."""
-    below = start - 1
-    for size in _doublings(start, largest):
-        if holds(size):
-            return below + 1 + bisect_left(range(below + 1, size), True, key=holds)
-        below = size
-    return None
-
-
-def _scan(
-    reaches: Callable[[int], bool],
-    start: int,
-    largest: int,
-    progress: Callable[[int], object] | None,
-) -> tuple[int, int, int] | None:
-    """The smallest size that reaches, and the start and end of the first long run of them."""
-    smallest = stable = None
-    for n1 in range(start, largest + 1):
-        if progress is not None:
-            progress(n1)
-        try:
-            reached = reaches(n1)
-        except NotStoredError:
-            if smallest is None:
-                raise
-            return smallest, stable or n1, n1 - 1  # the look beyond the answer ends with the tables
-        if not reached:
-            stable = None
-            continue
-        smallest, stable = smallest or n1, stable or n1
-        if n1 - stable >= min(max(15, stable // 10), 100):
-            break
-    return None if smallest is None else (smallest, stable or n1 + 1, n1)
 
 
 def _check_direction(spec: Spec, rates: tuple[float, float]) -> None:
@@ -260,7 +225,7 @@ def _check_direction(spec: Spec, rates: tuple[float, float]) -> None:
         )
 
 
-def _power_function(
+def power_function(
     question: Question, alpha: float, approximate: bool
 ) -> Callable[[Design, Floats, Floats], Floats]:
     spec = question.spec
@@ -272,20 +237,4 @@ def _power_function(
             "approximate=True is a formula for method='fisher' with no margin, no midp and no "
             "stored table; use that, or leave it out for the exact power"
         )
-    return lambda design, first, second: _normal_power(spec, design, alpha, first, second)
-
-
-def _normal_power(spec: Spec, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:
-    if 0 in design:
-        return np.zeros(len(p1))
-    (n1, n2), normal = design, NormalDist()
-    k, mean = 1 / n1 + 1 / n2, (n1 * p1 + n2 * p2) / (n1 + n2)
-    varies = (mean > 0) & (mean < 1)
-    gap = {"less": p2 - p1, "greater": p1 - p2, "two-sided": np.abs(p1 - p2)}[spec.alternative]
-    z = (gap - k / 2) / np.sqrt(np.where(varies, mean * (1 - mean), 1.0) * k)
-    cdf = np.vectorize(normal.cdf, otypes=[float])
-    if spec.alternative != "two-sided":
-        return varies * cdf(z + normal.inv_cdf(alpha))
-    # |z|, or the far tail would near 1 once the continuity correction outweighs the gap.
-    critical = normal.inv_cdf(alpha / 2)
-    return varies * (cdf(critical + z) + cdf(critical - np.abs(z)))
+    return lambda design, first, second: normal_power(spec, design, alpha, first, second)

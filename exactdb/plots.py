@@ -5,7 +5,6 @@ Each function draws on `ax`, or on a new figure, and returns the Axes.
 
 import math
 from collections.abc import Iterable, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +17,7 @@ from exactdb.errors import ExactDBError, InputError
 from exactdb.options import fraction
 from exactdb.planning import SampleSize
 from exactdb.region import Region
-from exactdb.result import Result, _outward, _percent
+from exactdb.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,8 +102,7 @@ def pvalue_function(
             lookup.pvalue(question._replace(spec=question.spec.at(null)), *tables[place])[0]
             for null in nulls.tolist()
         ]
-        limits = f"{_outward(low, ROUND_FLOOR)} to {_outward(high, ROUND_CEILING)}"
-        label = f"{name}: {_percent(level)} interval {limits}"
+        label = f"{name}: {' '.join(test._interval_words(level))}"
         ax.plot(nulls, pvalues, color=colour, linestyle=style, label=label)
         ends = np.clip([low, high], nulls[0], nulls[-1])
         ax.plot(ends, [-0.035 * (place + 1)] * 2, color=colour, linewidth=4, solid_capstyle="butt")
@@ -119,6 +117,8 @@ def pvalue_function(
     )
     if ax.get_xscale() == "log":
         _plain_log_ticks(ax)
+    ticks = np.round(ax.get_yticks(), 12)
+    ax.set_yticks(ticks[(ticks >= 0) & (ticks <= min(ax.get_ylim()[1], 1))])
     _legend(ax, columns=1)
     return ax
 
@@ -191,7 +191,7 @@ def power_curve(plan: SampleSize, *, ax: "Axes | None" = None) -> "Axes":
     'Power'
     """
     ax = _axes(ax)
-    power = planning._power_function(plan._question, plan.alpha, plan.approximate)
+    power = planning.power_function(plan._question, plan.alpha, plan.approximate)
     first, second = np.array(plan.rates)[:, None]
     reach = min(max(plan.n1 // 2, 10), _MOST_SIZES // 2)
     last = plan.n1 + reach if plan.approximate else min(plan.stable_n1 + reach, plan.searched_to)
@@ -208,7 +208,7 @@ def power_curve(plan: SampleSize, *, ax: "Axes | None" = None) -> "Axes":
     rates = "{:g} v {:g}".format(*plan.rates)
     ax.set(
         xlabel="Number of pairs, n" if is_paired(plan.design) else "Size of group 1, n1",
-        ylabel="Power",
+        ylabel="Approximate power" if plan.approximate else "Power",
         title=f"{plan._question.spec.method_name}, rates {rates}, α = {plan.alpha:g}",
     )
     _legend(ax, columns=3)
@@ -276,12 +276,15 @@ def _names(tests: Sequence[Result | Region]) -> list[str]:
 
 
 def _null_values(parameter: str, landmarks: list[float]) -> Floats:
-    """A grid that reaches somewhat past every finite landmark."""
+    """A grid that reaches somewhat past every landmark."""
     ratio = parameter != "difference"
     inside = [x for x in landmarks if (0 < x < math.inf if ratio else -1 < x < 1)]
     low, high = (np.log if ratio else np.asarray)([min(inside), max(inside)])
     margin = 0.3 * (high - low) or 1.0
-    low, high = low - margin, high + margin
+    # An interval that runs to the end of the range has no landmark on that side.
+    open_end = max(margin, 4.0 if ratio else 0.5)
+    low -= open_end if any(x <= (0 if ratio else -1) for x in landmarks) else margin
+    high += open_end if any(x >= (math.inf if ratio else 1) for x in landmarks) else margin
     if ratio:
         return np.exp(np.linspace(low, high, _NULL_VALUES))
     return np.linspace(max(low, -0.9999), min(high, 0.9999), _NULL_VALUES)

@@ -20,11 +20,13 @@ from exactdb.spec import Spec
 from exactdb.store import stored
 
 
-def exact_test(model: str, values: tuple[Any, ...], options: Mapping[str, Any]) -> Result:
+def exact_test(
+    model: str, values: tuple[Any, ...], table: Any, options: Mapping[str, Any]
+) -> Result:
     question = Question.of(model, options)
-    counts = table_or_counts(model, values)
-    found, table = lookup.pvalue(question, *split(counts))
-    return Result(found, "live" if table is None else "stored", counts, question)
+    counts = table_or_counts(model, values, table)
+    found, stored_table = lookup.pvalue(question, *split(counts))
+    return Result(found, "live" if stored_table is None else "stored", counts, question)
 
 
 def pvalue(model: str, values: tuple[Any, ...], options: Mapping[str, Any], key: Hashable) -> Any:

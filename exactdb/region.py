@@ -1,5 +1,7 @@
 """A rejection region."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -54,7 +56,7 @@ class Region(Described):
         window = range(self.mask.shape[0]), range(self.mask.shape[1])
         return in_shape(mask_chances(self.design, self.mask, window, first, second), shape)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the region on the grid of outcomes.
 
         >>> import exactdb

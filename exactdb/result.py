@@ -143,9 +143,7 @@ class Result(Described):
         if confidence_level is not None:
             self.confidence_interval(confidence_level)
         rows = [("data", self._data()), ("estimate", f"{self.estimate:.4g}")]
-        for level, (low, high) in self._intervals.items():
-            limits = f"{_outward(low, ROUND_FLOOR)} to {_outward(high, ROUND_CEILING)}"
-            rows.append((f"{_percent(level)} interval ", limits))
+        rows += [self._interval_words(level) for level in self._intervals]
         shown = f"{self.pvalue:.6g}" if self.pvalue >= 1e-300 else f"10^{self.log10_pvalue:.4f}"
         return self._text([*rows, ("p-value", f"{shown} ({self.source})")], self.notes)
 
@@ -171,6 +169,15 @@ class Result(Described):
         """The counts as two groups, or as pairs."""
         return self.counts
 
+    def _interval_words(self, level: float) -> tuple[str, str]:
+        """Rounded outward, with enough digits to keep a null that is outside it outside."""
+        low, high = self._intervals[level]
+        for digits in range(4, 16):
+            lower, upper = _rounded(low, digits, ROUND_FLOOR), _rounded(high, digits, ROUND_CEILING)
+            if (lower <= self.null <= upper) == (low <= self.null <= high):
+                break
+        return f"{_percent(level)} interval", f"{lower:.{digits}g} to {upper:.{digits}g}"
+
     def _data(self) -> str:
         if self.model == "paired":
             return "{} v {} discordant, of {} pairs".format(*self.counts)
@@ -181,5 +188,5 @@ def _percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 
 
-def _outward(limit: float, rounding: str) -> str:
-    return f"{float(Context(prec=4, rounding=rounding).plus(Decimal(repr(limit)))):.4g}"
+def _rounded(limit: float, digits: int, rounding: str) -> float:
+    return float(Context(prec=digits, rounding=rounding).plus(Decimal(repr(limit))))

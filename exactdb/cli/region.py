@@ -61,6 +61,10 @@ def command(
         raise click.UsageError("a region is compared with one other; give --compare once")
     if as_json and out == "-":
         raise click.UsageError("--json and --out - both write to standard output; use one")
+    if out is not None and Path(out).suffix.lower() not in ("", ".csv", ".txt"):
+        raise click.UsageError(
+            f"--out writes CSV, not {Path(out).suffix}; a picture goes to --plot"
+        )
     design, library = arguments.design(sizes, paired), arguments.library(paired)
     region = library.rejection_region(*design, alpha=alpha, **settings)
     shared = settings | {"alternative": region.alternative}

@@ -8,6 +8,7 @@ import click
 
 from exactdb.cli import options, pictures
 from exactdb.cli.options import Command
+from exactdb.errors import InputError
 
 if TYPE_CHECKING:
     from exactdb.result import Result
@@ -59,7 +60,13 @@ def answer_one_table(
     level = options.interval_level(ci, confidence_level)
     result = exact_test(*counts, **settings)
     shared = settings | result.options
-    rivals = [exact_test(*counts, **pictures.rival_options(text, shared)) for text in compare]
+    try:
+        rivals = [exact_test(*counts, **pictures.rival_options(text, shared)) for text in compare]
+    except InputError as error:
+        raise InputError(
+            f"--compare: {error}. Compared tests share the first one's alternative, parameter and "
+            "null, so set those there, as in --parameter odds-ratio"
+        ) from error
     print_result(result, as_json, level)
     if plot is None:
         return

@@ -63,7 +63,8 @@ class Folder:
             reason = f"it has no {manifest.NAME}" if path.is_dir() else "there is no such folder"
             raise DatabaseError(
                 f"{path} is not an exactdb database: {reason}. Name a folder that "
-                "`exactdb build --out` has finished writing"
+                "`exactdb build --out` has finished writing; if its manifest was lost, "
+                "building into it again restores that"
             ) from None
         except OSError as error:
             raise DatabaseError(f"{path / manifest.NAME}: {error.strerror}") from error

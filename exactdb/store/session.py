@@ -122,7 +122,8 @@ def translated_errors() -> Iterator[None]:
             yield
     except duckdb.Error as error:
         # Without the quotation of the query, which may have been rewritten, or a traceback.
-        raise InputError(re.split(r"\n+(?:LINE \d+:|At:)", str(error))[0]) from error
+        message = re.split(r"\n+(?:LINE \d+:|At:)", str(error))[0]
+        raise InputError(re.sub(r"^.*executing the UDF: \w+: ", "", message)) from error
 
 
 def _plain(value: Any) -> Any:

@@ -156,6 +156,8 @@ def test_a_stored_region_at_a_level_whose_size_is_not_stored(run):
         ("test 7/15 12/15 --db nowhere", "nowhere"),
         ("test 7/15 12/15 --plot a.docx", "must end in"),
         ("test 7/15 12/15 --plot no/a.png", "no folder no"),
+        ("test 7/15 12/15 --compare fisher --plot a.png", "share the first one's"),
+        ("region 15 20 --out region.png", "--out writes CSV"),
         ("test 7/15 12/15 --compare csm", "--compare needs --plot"),
         ("test 7/15 12/15 --compare 'csm --fast' --plot a.png", "--fast"),
         ("test 7/15 12/15 --compare csm --picture tail --plot a.png", "--picture pvalue"),

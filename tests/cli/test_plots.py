@@ -133,3 +133,10 @@ def test_a_conditional_test_is_drawn_against_the_null_value(run, tmp_path):
     flags = ("--method", "mcnemar", "--compare", "mcnemar --midp", "--plot", "a.SVG")
     run("paired", 2, 9, 30, *flags)
     assert "mcnemar, midp: 95% interval" in (tmp_path / "a.SVG").read_text("utf-8")
+
+
+@pytest.mark.parametrize("counts", [(5, 15, 0, 15), (0, 15, 5, 15)])
+def test_the_pvalue_picture_reaches_well_into_an_open_interval(ax, counts):
+    plots.pvalue_function(exactdb.exact_test(*counts, method="fisher"), ax=ax)
+    assert ax.lines[0].get_ydata().max() > 0.5
+    assert ax.get_yticks().min() == 0

@@ -4,9 +4,12 @@ import dataclasses
 import json
 import math
 import pickle
+import re
+import warnings
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -127,6 +130,54 @@ def test_a_relative_database_path_follows_the_working_folder(small_database, mon
 def test_a_null_beyond_the_floats_is_an_input_error(null):
     with pytest.raises(exactdb.InputError, match="finite"):
         exactdb.pvalue(1, 2, 1, 2, null=null)
+
+
+def test_a_printed_limit_keeps_enough_digits_to_leave_a_rejected_null_out():
+    result = exactdb.exact_test(50450, 100_000, 50010, 100_000, method="fisher")
+    printed = float(re.search(r"interval +(\S+) to", result.report(0.95))[1])
+    assert result.pvalue < 0.05
+    assert 1 < printed <= result.confidence_interval().low
+
+
+def test_a_table_goes_by_keyword_too():
+    assert exactdb.exact_test(table=[[7, 8], [12, 3]]).counts == (7, 15, 12, 15)
+    assert exactdb.paired.exact_test(table=[[5, 1], [4, 2]]).counts == (1, 4, 12)
+
+
+def test_a_crosstab_with_its_non_events_first_gets_a_warning():
+    table = pd.crosstab(pd.Series(list("aabb")), pd.Series([True, False, True, True]))
+    with pytest.warns(UserWarning, match="labelled False"):
+        exactdb.exact_test(table)
+    with warnings.catch_warnings(action="error"):
+        assert exactdb.exact_test(table.iloc[:, ::-1]).counts == (1, 2, 2, 2)
+        exactdb.exact_test(pd.DataFrame([[1, 1], [2, 0]]))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options", "advice"),
+    [
+        (([[7, 8], [12, 3]], "fisher"), {}, "options by keyword"),
+        (([7, 3], 15, 12, 15), {}, "use pvalue"),
+        ((7, 15, 12, 15), {"table": [[7, 8], [12, 3]]}, "table alone"),
+        ((), {}, "not 2×2"),
+        ((7, 15, 12, 15), {"tsmethod": "central"}, "'two_sided'"),
+        ((7, 15, 12, 15), {"conf_level": 0.9}, "confidence_interval"),
+        ((7, 15, 12, 15), {"method": "mcnemar"}, "exactdb.paired"),
+    ],
+)
+def test_a_habit_from_another_tool_is_told_what_works(arguments, options, advice):
+    with pytest.raises(exactdb.InputError, match=advice):
+        exactdb.exact_test(*arguments, **options)
+
+
+def test_power_broadcasts_over_sizes_as_well_as_rates():
+    rates, sizes = [0.1, 0.3, 0.5], [10, 45, 10]
+    found = exactdb.power(rates, 0.6, np.array(sizes)[:, None], 20)
+    expected = [[exactdb.power(rate, 0.6, size, 20) for rate in rates] for size in sizes]
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
+    assert exactdb.paired.power(0.1, 0.4, [20, 30])[1] == exactdb.paired.power(0.1, 0.4, 30)
+    with pytest.raises(exactdb.InputError, match=r"n1\[1\]=2.5"):
+        exactdb.power(0.1, 0.6, [10, 2.5], 20)
 
 
 def test_changing_a_returned_matrix_changes_no_later_answer():
