@@ -9,11 +9,10 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.design import Counts, Design, Floats, Mask
+from exactdb.design import DESIGN_COLUMNS, Counts, Design, Floats, Mask
 from exactdb.errors import InputError, TooLargeError
 
 NAMES = {"independent": ("x1", "n1", "x2", "n2"), "paired": ("x12", "x21", "n")}
-_SIZES = {"independent": ("n1", "n2"), "paired": ("n",)}
 _LARGEST = 2**53
 
 
@@ -95,7 +94,7 @@ def cells_of(table: Any, otherwise: str = "") -> tuple[int, ...]:
 
 
 def design_of(model: str, sizes: tuple[Any, ...]) -> Design:
-    return tuple(count(name, size) for name, size in zip(_SIZES[model], sizes, strict=True))
+    return tuple(count(name, size) for name, size in zip(DESIGN_COLUMNS[model], sizes, strict=True))
 
 
 def is_scalar(value: Any) -> bool:
@@ -165,7 +164,7 @@ def designs_of(
     model: str, sizes: tuple[Any, ...], shape: tuple[int, ...]
 ) -> tuple[Counts, tuple[int, ...]]:
     """Flat columns of sizes, and the shape that they broadcast to with rates of `shape`."""
-    names = _SIZES[model]
+    names = DESIGN_COLUMNS[model]
     arrays = []
     for name, size in zip(names, sizes, strict=True):
         given = np.asarray(size, dtype=object) if is_scalar(size) else _numbers(name, size)

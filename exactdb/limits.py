@@ -92,8 +92,7 @@ def _ordering_limit(spec: Spec) -> Limit:
 
 
 def _direct_limit(spec: Spec, task: str) -> Limit:
-    melded = spec.method == "melded" or (spec.method, spec.parameter) == ("mcnemar", "difference")
-    integrates = melded and (spec.has_margin or spec.midp or task == "interval")
+    integrates = spec.melded and (spec.has_margin or spec.midp or task == "interval")
     if task == "table":
         return _square(300, 10_000) if integrates else _square(1000, 100_000)
     if task == "region":

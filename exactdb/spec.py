@@ -40,6 +40,11 @@ class Spec:
         return self.traits.family == "unconditional"
 
     @property
+    def melded(self) -> bool:
+        """McNemar's test of a difference is a melded test too."""
+        return self.method == "melded" or (self.method, self.parameter) == ("mcnemar", "difference")
+
+    @property
     def default_null(self) -> float:
         return 0.0 if self.parameter == "difference" else 1.0
 

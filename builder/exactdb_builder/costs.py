@@ -32,7 +32,7 @@ def interval_seconds(spec: Spec, design: Design) -> float:
     if spec.method == "csm" or spec.e_plus_m:
         rate = 20_000
     else:
-        rate = 3_000 if spec.unconditional or _is_melded(spec) else 350
+        rate = 3_000 if spec.unconditional or spec.melded else 350
     return rate * layout.row_count(design, halved=False) * _MICROSECOND
 
 
@@ -53,11 +53,7 @@ def size(contents: Contents) -> float:
 def _table_rate(spec: Spec) -> float:
     """Microseconds for each cell of a matrix, encoding included."""
     if not spec.unconditional:
-        return 100 if _is_melded(spec) and (spec.has_margin or spec.midp) else 0.5
+        return 100 if spec.melded and (spec.has_margin or spec.midp) else 0.5
     rate = 0.5 if spec.model == "paired" else 1.1
     rate += 0.018 * (spec.csm_grid or 0) + 2.5 * spec.e_plus_m + 2.5 * (spec.berger_boos > 0)
     return rate + 110 * (spec.method == "borr")
-
-
-def _is_melded(spec: Spec) -> bool:
-    return spec.method == "melded" or (spec.method, spec.parameter) == ("mcnemar", "difference")

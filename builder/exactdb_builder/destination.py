@@ -8,6 +8,7 @@ from pathlib import Path
 
 import filelock
 
+from exactdb.design import DESIGN_COLUMNS
 from exactdb.errors import DatabaseError
 from exactdb.store import layout, manifest, writer
 from exactdb.store.folder import Folder, sha256
@@ -111,7 +112,7 @@ class Destination:
         home = self.path.resolve()
         return sorted(
             path
-            for model in layout.DESIGN_COLUMNS
+            for model in DESIGN_COLUMNS
             for kind in layout.KINDS
             for path in self.path.glob(f"{layout.prefixed(model, kind)}/method=*/test=*/*.parquet")
             if _FILE_NAME.fullmatch(path.name) and path.parent.resolve().is_relative_to(home)

@@ -12,6 +12,7 @@ import click
 
 from exactdb.cli import arguments, options, pictures
 from exactdb.cli.reports import print_json
+from exactdb.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, possible
 from exactdb.errors import NotStoredError
 
 if TYPE_CHECKING:
@@ -92,10 +93,6 @@ def command(
                 ax.set_title(f"{ax.get_title()}: {region.method}, {region.alternative}")
 
 
-def _names(region: "Region") -> tuple[str, str]:
-    return ("x12", "x21") if region.model == "paired" else ("x1", "x2")
-
-
 def _size(region: "Region") -> float | None:
     try:
         return region.size
@@ -112,7 +109,7 @@ def _summary(region: "Region") -> str:
 def _record(region: "Region") -> dict[str, Any]:
     import numpy as np
 
-    sizes = ("n",) if region.model == "paired" else ("n1", "n2")
+    sizes = DESIGN_COLUMNS[region.model]
     return {
         **dict(zip(sizes, region.design, strict=True)),
         "alpha": region.alpha,
@@ -125,11 +122,10 @@ def _record(region: "Region") -> dict[str, Any]:
 
 
 def _write_csv(region: "Region", out: str) -> None:
-    from exactdb.design import possible
     from exactdb.tabular.aside import written_aside
 
     with nullcontext(sys.stdout.buffer) if out == "-" else written_aside(Path(out)) as stream:
-        stream.write("{},{},rejected\n".format(*_names(region)).encode())
+        stream.write("{},{},rejected\n".format(*OUTCOME_COLUMNS[region.model]).encode())
         for first, (row, inside) in enumerate(
             zip(region.mask, possible(region.design), strict=True)
         ):
@@ -139,10 +135,9 @@ def _write_csv(region: "Region", out: str) -> None:
 
 def _drawing(region: "Region", width: int) -> Iterator[str]:
     """The first count runs across and the second up, as in the picture."""
-    from exactdb.design import possible
 
     (columns, rows), inside = region.mask.shape, possible(region.design)
-    across, up = _names(region)
+    across, up = OUTCOME_COLUMNS[region.model]
     margin = max(len(str(rows - 1)), len(up))
     room = max(width - margin - 8, 20)
     pitch = 2 if 2 * columns <= room else 1

@@ -90,7 +90,7 @@ def region(spec: Spec, design: Design, alpha: float) -> Mask:
         return np.zeros(shape(design), dtype=bool)
     if spec.unconditional:
         return runs_mask(regions.region_runs(spec, design, alpha), design)
-    return direct.rejected(spec, design, alpha, *map(range, shape(design))) & possible(design)
+    return direct.rejected(spec, design, alpha, *map(range, shape(design)))
 
 
 def region_size(spec: Spec, design: Design, mask: Mask) -> float:

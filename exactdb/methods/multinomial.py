@@ -11,7 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from exactdb.design import Floats
+from exactdb.kernels.search import SMALLEST_PVALUE
 from exactdb.methods.berger_boos import clopper_pearson
+from exactdb.methods.logits import expit
 from exactdb.methods.orderings import make_ordering
 from exactdb.spec import Spec
 
@@ -21,7 +23,6 @@ Cells = tuple[int, ...]
 _TOLERANCE = 4e-7
 _EDGE = 1e-8  # moving a rate from within this / N of 0 or 1 to there loses at most this share
 _ROUNDING = 1e-10
-_SMALLEST = 1e-300
 _LOG_SCALE = 100.0  # on each of a term's three factors, so that none above 1e-330 underflows
 _ROWS_AT_ONCE = 512
 
@@ -31,7 +32,7 @@ def statistic(spec: Spec, cells: Cells) -> float:
     if spec.method != "boschloo":
         return _key(spec.side("less"), cells)[0] + 0.0
     key = _key(spec, cells)[0]
-    return math.exp(key if spec.two_sided else -np.logaddexp(0, -key))
+    return math.exp(key) if spec.two_sided else expit(key)
 
 
 def supremum(spec: Spec, cells: Cells) -> tuple[float, tuple[float, float]]:
@@ -45,7 +46,7 @@ def supremum(spec: Spec, cells: Cells) -> tuple[float, tuple[float, float]]:
         ranges = clopper_pearson(np.array([a + b, a + c]), total, spec.berger_boos / 2)
     bound, rates = _maximise(_tail_given_margins(spec, total, _key(spec, cells)[1]), ranges)
     pvalue = bound * math.exp(-3 * _LOG_SCALE) + spec.berger_boos
-    return min(max(pvalue, _SMALLEST), 1.0), rates
+    return min(max(pvalue, SMALLEST_PVALUE), 1.0), rates
 
 
 def _as_groups(spec: Spec) -> Spec:
@@ -113,9 +114,9 @@ def _maximise(tail: Floats, ranges: Floats) -> tuple[float, tuple[float, float]]
             bounds = _bounds(corners, centres, row_slack[part, None] * column_slack, ceiling)
             row_bounds[part] = bounds.max(axis=1)
             column_bounds = np.maximum(column_bounds, bounds.max(axis=0))
-        enough = best * (1 + _TOLERANCE) + _SMALLEST * math.exp(3 * _LOG_SCALE) * _EDGE
+        enough = best * (1 + _TOLERANCE) + SMALLEST_PVALUE * math.exp(3 * _LOG_SCALE) * _EDGE
         rows, columns = _halved(rows[row_bounds > enough]), _halved(columns[column_bounds > enough])
-    row_rate, column_rate = (1 / (1 + math.exp(-logit)) for logit in where)
+    row_rate, column_rate = map(expit, where)
     return best * (1 + _TOLERANCE + 4 * _EDGE), (row_rate, column_rate)
 
 

@@ -22,7 +22,7 @@ class PowerCeiling:
         self.rates = rates
         self.null_rates = _nearest_null(spec, rates, ratio)
         # A mid-p is at least half its p-value. Melded tests with a margin get the same room.
-        proven = spec.holds_level and not (_is_melded(spec) and spec.has_margin)
+        proven = spec.holds_level and not (spec.melded and spec.has_margin)
         self.level = alpha if proven else 2 * alpha
         # With half the level on each side, the wrong side adds at most that half to the power.
         balanced = spec.two_sided == "central" or (ratio == 1 and not spec.has_margin)
@@ -58,10 +58,6 @@ def _divergence(true: tuple[float, ...], null: tuple[float, ...]) -> float:
     """Kullback and Leibler's, between two laws given by all their probabilities but the last."""
     pairs = zip((*true, 1 - sum(true)), (*null, 1 - sum(null)), strict=True)
     return sum(p * math.log(p / q) if q > 0 else math.inf for p, q in pairs if p > 0)
-
-
-def _is_melded(spec: Spec) -> bool:
-    return not spec.unconditional and (spec.method == "melded" or spec.parameter == "difference")
 
 
 def _nearest_null(spec: Spec, rates: tuple[float, float], ratio: float) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 import math
 
 from exactdb.design import Design, Outcome, as_columns
+from exactdb.methods.logits import expit
 from exactdb.methods.orderings import base_ordering, user_values
 from exactdb.methods.statistics import statistic_of
 from exactdb.spec import Spec
@@ -30,5 +31,5 @@ def _ranking_pvalue(spec: Spec, design: Design, outcome: Outcome) -> float:
     key = base_ordering(spec, design).key(outcome)
     if spec.two_sided == "minlike":
         return 1.0 if math.isnan(key) else min(1.0, math.exp(key))
-    tail = 1 / (1 + math.exp(-key)) if key > 0 else math.exp(key) / (1 + math.exp(key))
+    tail = expit(key)
     return 2 * tail if spec.two_sided == "square" else tail

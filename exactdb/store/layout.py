@@ -16,8 +16,6 @@ SUMMARIES = "region_summaries"
 INTERVALS = "intervals"
 KINDS = (PVALUES, SUMMARIES, INTERVALS)
 
-DESIGN_COLUMNS = {"independent": ("n1", "n2"), "paired": ("n",)}
-OUTCOME_COLUMNS = {"independent": ("x1", "x2"), "paired": ("x12", "x21")}
 LEVEL_COLUMN = {SUMMARIES: "alpha", INTERVALS: "confidence_level"}
 VALUE_COLUMNS = {
     PVALUES: ("rank", "pvalue"),

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from exactdb._version import __version__
-from exactdb.design import Design
+from exactdb.design import DESIGN_COLUMNS, Design
 from exactdb.errors import DatabaseError
 from exactdb.options import make_spec
 from exactdb.spec import Spec
-from exactdb.store.layout import DESIGN_COLUMNS, KINDS, PVALUES, SUMMARIES, is_halved, row_count
+from exactdb.store.layout import KINDS, PVALUES, SUMMARIES, is_halved, row_count
 
 NAME = "manifest.json"
 FORMAT = "exactdb"

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from exactdb.store import layout
+from exactdb.design import DESIGN_COLUMNS
 from exactdb.store.views import NAMES, Need
 
 Node = dict[str, Any]
@@ -145,7 +145,7 @@ def _need(view: str, alias: str, conditions: list[Node], params: Params) -> Need
             kinds = set(map(type, values))
             if name in _TEXT_OPTIONS and kinds == {str} and from_below and from_above:
                 options[name] = {value.lower() for value in values}
-            elif name in layout.DESIGN_COLUMNS[NAMES[view][0]] and kinds == {int}:
+            elif name in DESIGN_COLUMNS[NAMES[view][0]] and kinds == {int}:
                 low, high = sizes.get(name, (0, math.inf))
                 sizes[name] = (
                     max(low, min(values)) if from_below else low,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.design import Design
+from exactdb.design import DESIGN_COLUMNS, Design
 from exactdb.store import duck, layout
 from exactdb.store.folder import File
 
@@ -26,7 +26,7 @@ def read(file: File, designs: Collection[Design], level: float | None) -> dict[D
     box = [(min(sizes), max(sizes)) for sizes in zip(*designs, strict=True)]
     filters = [
         f"{name} BETWEEN {low} AND {high}"
-        for name, (low, high) in zip(layout.DESIGN_COLUMNS[spec.model], box, strict=True)
+        for name, (low, high) in zip(DESIGN_COLUMNS[spec.model], box, strict=True)
     ]
     if level is not None:
         filters.append(f"{layout.LEVEL_COLUMN[kind]} = {duck.literal(level)}")

@@ -6,7 +6,7 @@
 
 import numpy as np
 
-from exactdb.design import Counts, Design, Floats, Table
+from exactdb.design import DESIGN_COLUMNS, Counts, Design, Floats, Table
 from exactdb.spec import Spec
 from exactdb.store import batches, coverage, layout, loading
 from exactdb.store.cache import CACHE, HOT
@@ -58,7 +58,7 @@ def describe_coverage(db: object, spec: Spec) -> str:
 def _search(db: object, spec: Spec, strict: bool) -> Search | None:
     """None for a test that cannot be stored. A wrong path is an error all the same."""
     search = db._search if isinstance(db, Database) else search_for(db)
-    if isinstance(spec.method, str) and spec.model in layout.DESIGN_COLUMNS:
+    if isinstance(spec.method, str) and spec.model in DESIGN_COLUMNS:
         return search
     search.snapshot(strict)
     return None

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from exactdb.design import DESIGN_COLUMNS, OUTCOME_COLUMNS
 from exactdb.spec import Spec
 from exactdb.store import coverage, layout
 from exactdb.store.duck import literal, read_parquet
@@ -36,11 +37,7 @@ _VIEWS = {
     "intervals": (INTERVALS, "confidence_level {design} {outcome} low high"),
     "coverage": (PVALUES, "{design}"),
 }
-NAMES = {
-    layout.prefixed(model, view): (model, view)
-    for model in layout.DESIGN_COLUMNS
-    for view in _VIEWS
-}
+NAMES = {layout.prefixed(model, view): (model, view) for model in DESIGN_COLUMNS for view in _VIEWS}
 
 BINOMIAL_PMF = """CREATE OR REPLACE MACRO binomial_pmf(k, n, p) AS CASE
   WHEN k IS NULL OR n IS NULL OR p IS NULL THEN NULL
@@ -96,8 +93,8 @@ class _Writer:
 
     def __init__(self, snapshot: Snapshot, model: str, need: Need) -> None:
         self._snapshot, self._model, self._need = snapshot, model, need
-        self.design = layout.DESIGN_COLUMNS[model]
-        self.outcome = layout.OUTCOME_COLUMNS[model]
+        self.design = DESIGN_COLUMNS[model]
+        self.outcome = OUTCOME_COLUMNS[model]
         self.files: dict[int, File] = {}
 
     def needs(self, test: Spec) -> bool:

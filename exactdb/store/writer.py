@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from exactdb.design import Design, Floats
+from exactdb.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Design, Floats
 from exactdb.options import make_spec
 from exactdb.spec import Spec
 from exactdb.store import layout, manifest
@@ -82,11 +82,11 @@ def keys(contents: Contents, design: Design, level: float | None) -> dict[str, N
     outcomes, rows = {}, 1
     if kind != layout.SUMMARIES:
         counts = np.array(_present(contents, design).nonzero(), dtype=np.int32)
-        outcomes = dict(zip(layout.OUTCOME_COLUMNS[spec.model], counts, strict=True))
+        outcomes = dict(zip(OUTCOME_COLUMNS[spec.model], counts, strict=True))
         rows = counts.shape[1]
     columns: dict[str, NDArray[Any]] = {
         name: np.full(rows, size, dtype=np.int32)
-        for name, size in zip(layout.DESIGN_COLUMNS[spec.model], design, strict=True)
+        for name, size in zip(DESIGN_COLUMNS[spec.model], design, strict=True)
     }
     if level is not None:
         columns[layout.LEVEL_COLUMN[kind]] = np.full(rows, level)

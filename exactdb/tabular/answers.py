@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from exactdb.design import Counts, Design, Ints
+from exactdb.design import Counts, Design, Ints, part
 from exactdb.errors import NotStoredError, TooLargeError
 from exactdb.tabular.memory import Results
 
@@ -76,7 +76,7 @@ def _by_design(counts: Counts) -> Iterator[tuple[Design, Ints]]:
     def codes(values: Ints) -> Ints:
         return pa.array(values).dictionary_encode().indices.to_numpy().astype(np.int64)
 
-    sizes = counts[2:] if len(counts) == 3 else counts[1::2]
+    sizes = part(counts)[0]
     keys = codes(codes(sizes[0]) * len(sizes[0]) + codes(sizes[-1]))
     order, starts = np.argsort(keys, kind="stable"), np.append(0, np.cumsum(np.bincount(keys)))
     designs = zip(*(column[order[starts[:-1]]].tolist() for column in sizes), strict=True)

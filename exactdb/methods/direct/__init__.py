@@ -18,17 +18,14 @@ from exactdb.design import (
     Mask,
     Outcome,
     Table,
+    as_columns,
     is_paired,
-    join,
     possible,
 )
-from exactdb.methods.conditional_mle import conditional_estimates
 from exactdb.methods.direct.answers import Answers
 from exactdb.methods.direct.window import low_stretches
 from exactdb.options import error_rate
 from exactdb.spec import Spec
-
-__all__ = ["conditional_estimates", "interval", "pvalues", "rejected", "table"]
 
 _MELDED_TIE = 1e-10
 
@@ -73,9 +70,9 @@ def rejected(spec: Spec, design: Design, alpha: float, rows: range, columns: ran
 
 def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
     """The smallest interval that holds every null value not rejected, rounded outward."""
-    alpha = min(error_rate(level), math.nextafter(1, 0))
-    counts = tuple(np.array([count], dtype=np.int64) for count in join(design, outcome))
-    family = _module("melded" if _is_melded(spec) else "conditional")
+    alpha = error_rate(level)
+    counts = as_columns(design, outcome)
+    family = _module("melded" if spec.melded else "conditional")
     limits = family.scaled_limits(spec, counts, alpha)
     low, high = map(math.tanh if spec.parameter == "difference" else math.exp, limits)
     # Where p = α at no effect, the limit is exactly there, and rounding must not carry it past.
@@ -104,15 +101,11 @@ def _answers(spec: Spec, counts: Counts) -> Answers:
     return _module(_family(spec)).answers(spec, counts)
 
 
-def _is_melded(spec: Spec) -> bool:
-    return spec.method == "melded" or spec.parameter == "difference"
-
-
 def _family(spec: Spec) -> str:
     if spec.traits.family == "asymptotic":
         return "asymptotic"
     # With no margin and no mid-p, a melded p-value is Fisher's or McNemar's.
-    return "melded" if _is_melded(spec) and (spec.has_margin or spec.midp) else "conditional"
+    return "melded" if spec.melded and (spec.has_margin or spec.midp) else "conditional"
 
 
 def _module(family: str) -> ModuleType:

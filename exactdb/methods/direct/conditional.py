@@ -15,9 +15,9 @@ from exactdb.methods.direct.inversion import (
     LARGEST_LOG,
     crossing,
     last_accepted,
-    logit,
     side_levels,
 )
+from exactdb.methods.logits import expit, logit
 from exactdb.spec import Spec
 
 Cells = tuple[float, float, float, float]
@@ -73,10 +73,10 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
         return (pvalue, cut) if cut > 0 else (1.0, 1.0)  # p = 1 at some greater odds ratio
 
     def both_tails(log_psi: float, cut: float) -> float:
-        total = _expit(less(log_psi))
+        total = expit(less(log_psi))
         if cut <= room:
             far = b - cut, a + cut, d + cut, c - cut
-            total += _expit(kernels.less_logit(*far, math.exp(-log_psi), 1.0))
+            total += expit(kernels.less_logit(*far, math.exp(-log_psi), 1.0))
         return total
 
     # No table of the other tail is more probable than the whole lower tail, so p ≤ (1 + room)·less.
@@ -86,10 +86,6 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
     while pvalue_and_cut(inside)[0] <= alpha:
         inside -= scale
     return last_accepted(pvalue_and_cut, both_tails, alpha, inside, outside)
-
-
-def _expit(value: float) -> float:
-    return math.exp(min(value, 0)) / (1 + math.exp(-abs(value)))
 
 
 def _evaluate(spec: Spec, cells: Floats, psi: tuple[float, float]) -> Floats:

@@ -14,10 +14,6 @@ LARGEST_LOG = 130.0
 LARGEST_ATANH = 17.0
 
 
-def logit(probability: float) -> float:
-    return math.log(probability) - math.log1p(-probability)
-
-
 def side_levels(spec: Spec, alpha: float) -> tuple[float, float]:
     """The levels that set the lower and the upper limit; 0 for a side that is never rejected."""
     level = alpha / 2 if spec.two_sided == "central" else alpha

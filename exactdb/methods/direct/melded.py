@@ -11,9 +11,9 @@ from exactdb.methods.direct.inversion import (
     LARGEST_ATANH,
     LARGEST_LOG,
     crossing,
-    logit,
     side_levels,
 )
+from exactdb.methods.logits import logit
 from exactdb.options import complement
 from exactdb.spec import Spec
 
