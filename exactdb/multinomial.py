@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Unpack
 
 from numpy.typing import ArrayLike
 
+from exactdb.caching import cached_attribute
 from exactdb.counts import cells_of
 from exactdb.errors import NotStoredError, TooLargeError
 from exactdb.keywords import Options
@@ -22,11 +22,11 @@ class _MultinomialResult(Result):
 
     _column_rate: float = float("nan")
 
-    @cached_property
+    @cached_attribute
     def nuisance(self) -> float:
         return self._column_rate
 
-    @cached_property
+    @cached_attribute
     def statistic(self) -> float:
         from exactdb.methods import multinomial
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from exactdb import lookup
+from exactdb.caching import cached_attribute
 from exactdb.counts import true_rates
 from exactdb.described import Described
 from exactdb.design import Design, Floats, Mask, describe, possible
@@ -40,7 +40,7 @@ class Region(Described):
     def __post_init__(self) -> None:
         self.mask.flags.writeable = False
 
-    @cached_property
+    @cached_attribute
     def size(self) -> float:
         """The region's largest probability on the null boundary, certified like a p-value."""
         return lookup.region_size(self._question, self.design, self.alpha, self.mask)

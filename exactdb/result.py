@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from exactdb import lookup
+from exactdb.caching import cached_attribute
 from exactdb.counts import NAMES
 from exactdb.described import Described
 from exactdb.design import as_columns, split
@@ -48,25 +48,25 @@ class Result(Described):
     _question: Question
     _intervals: dict[float, Interval] = field(default_factory=dict, compare=False)
 
-    @cached_property
+    @cached_attribute
     def log10_pvalue(self) -> float:
         """Right even where a conditional p-value is below the float range."""
         columns = as_columns(*split(self._groups))
         return lookup.log10_pvalues(self._question.spec, columns, np.array([self.pvalue])).item()
 
-    @cached_property
+    @cached_attribute
     def estimate(self) -> float:
         """The sample effect; for `fisher`, the conditional maximum-likelihood odds ratio."""
         return estimates(self._question.spec, as_columns(*split(self._groups))).item()
 
-    @cached_property
+    @cached_attribute
     def statistic(self) -> float:
         """The test statistic, or the p-value or rank that orders the outcome."""
         from exactdb.methods import reported
 
         return reported.statistic(self._question.spec, *split(self._groups))
 
-    @cached_property
+    @cached_attribute
     def nuisance(self) -> float:
         """The rate θ2 (θ21 for pairs) at the supremum. NaN for a test that takes none."""
         if not self._question.spec.unconditional:
