@@ -1,6 +1,7 @@
 """The command line: one module for each command, imported only when it is run."""
 
 import errno
+import io
 import os
 import sys
 import warnings
@@ -32,6 +33,10 @@ _PIPE_CLOSED = 141
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        _accept_any_text()
+        return super().main(*args, **kwargs)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
 
@@ -66,6 +71,14 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             _say("\nInterrupted.")
             ctx.exit(_INTERRUPTED)
+
+
+def _accept_any_text() -> None:
+    """Files and pipes get UTF-8. A terminal keeps its encoding, and escapes what it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def _say_compiling() -> None:

@@ -28,7 +28,8 @@ _NUMERIC = re.compile(r"\w*int|u?integer|float|double|decimal")
     default="table",
     help="table (the default), csv or json.",
 )
-def command(query: str, db: Path | None, form: str) -> None:
+@click.option("--encoding", metavar="NAME", help="The code page of a piped query, such as cp1251.")
+def command(query: str, db: Path | None, form: str, encoding: str | None) -> None:
     """Query the stored tables in DuckDB's SQL.
 
     The views are pvalues, rejection_regions, region_summaries, intervals and coverage, and the
@@ -44,7 +45,7 @@ def command(query: str, db: Path | None, form: str) -> None:
     from exactdb.store.session import translated_errors
 
     with _stopped_by_ctrl_c(), connect(db) as database, translated_errors():
-        relation = database.sql(sys.stdin.read() if query == "-" else query)
+        relation = database.sql(_read_query(encoding) if query == "-" else query)
         if form == "table" and relation.columns == ["explain_key", "explain_value"]:
             click.echo("\n".join(plan for _, plan in relation.fetchall()))
         elif form == "table":
@@ -52,6 +53,14 @@ def command(query: str, db: Path | None, form: str) -> None:
             sys.stdout.writelines(f"{line}\n" for line in lines)
         else:
             _write(relation, form)
+
+
+def _read_query(encoding: str | None) -> str:
+    from exactdb.tabular.decoding import text_blocks
+
+    if sys.stdin.isatty():
+        return sys.stdin.read()
+    return "".join(text_blocks(sys.stdin.buffer, encoding)).replace("\r\n", "\n")
 
 
 @contextmanager

@@ -44,6 +44,36 @@ def test_compiling_is_announced_only_when_it_happens(tmp_path):
     assert first.stdout == second.stdout
 
 
+def in_cp1252(*arguments, stdin=b"", stdout=subprocess.PIPE):
+    """Runs a command with the streams that Windows gives to pipes in Western Europe."""
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    streams = {"input": stdin, "stdout": stdout, "stderr": subprocess.PIPE}
+    return subprocess.run((*EXACTDB, *arguments), env=environment, **streams)
+
+
+def test_pipes_get_utf8_whatever_the_code_page(tmp_path):
+    folder = tmp_path / "Łódź"
+    assert "Łódź" in in_cp1252("info", folder).stderr.decode()
+    built = in_cp1252("build", "--method", "fisher", "--max-n", "1", "--jobs", "1", "--out", folder)
+    for result in (built, in_cp1252("info", folder), in_cp1252("info", folder, "--views-sql")):
+        assert (result.returncode, "Łódź" in result.stdout.decode()) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "flags"), [("utf-8", ()), ("utf-16", ()), ("cp1250", ("--encoding", "cp1250"))]
+)
+def test_a_piped_query_is_not_read_in_the_code_page(encoding, flags):
+    query = "select 'Łódź' as city,\r\n length(city)".encode(encoding)
+    assert in_cp1252("sql", "-", *flags, stdin=query).stdout.decode().split()[-2:] == ["Łódź", "4"]
+
+
+def test_a_terminal_gets_escapes_for_what_it_cannot_show():
+    screen, terminal = pty.openpty()
+    with open(screen, "rb", buffering=0) as shown, open(terminal, "wb") as stdout:
+        assert in_cp1252("sql", 'select 1 as "é\u03b1"', stdout=stdout).returncode == 0
+        assert shown.readline().strip() == b"\xe9\\u03b1"
+
+
 def test_a_closed_pipe_ends_the_run_quietly(tmp_path):
     (tmp_path / "in.csv").write_bytes(HEADER + ROW * 50_000)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
