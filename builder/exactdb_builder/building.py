@@ -71,10 +71,10 @@ def _run(
     scheduler: str | None,
     say: Say,
 ) -> None:
-    from exactdb_builder import executors  # imports numba, which a dry run can do without
+    from exactdb_builder import cluster, executors  # these import numba; a dry run need not
 
     if scheduler:
-        finished = executors.on_cluster(pending, scheduler, say)
+        finished = cluster.on_cluster(pending, scheduler, say)
     elif min(workers, len(pending)) > 1:
         finished = executors.in_processes(pending, min(workers, len(pending)))
     else:

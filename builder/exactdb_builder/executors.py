@@ -1,29 +1,23 @@
-"""Three ways to run jobs. Each yields every job with its files, in the order they finish."""
+"""Runs jobs on this machine, yielding every job with its files in the order they finish."""
 
-import logging
 import os
 import pickle
 import subprocess
 import sys
 from collections.abc import Generator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
-from itertools import islice
 from queue import SimpleQueue
 from threading import Lock
-from typing import Any
 
-from exactdb._version import __version__
 from exactdb.errors import ExactDBError
 from exactdb_builder import compute
 from exactdb_builder.compute import Built
 from exactdb_builder.jobs import Job
-from exactdb_builder.progress import Say
 
 Finished = Generator[tuple[Job, Built], None, None]
 
 _ATTEMPTS = 3
-_CONNECT_SECONDS = 10
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
@@ -55,46 +49,6 @@ def in_processes(jobs: Sequence[Job], count: int) -> Finished:
         threads.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
             worker.stop()
-
-
-def on_cluster(jobs: Sequence[Job], address: str, say: Say) -> Finished:
-    """Files come back as bytes, so the workers need no file system in common."""
-    try:
-        import distributed
-    except ImportError:
-        raise ExactDBError("--scheduler needs Dask: pip install 'exactdb[dask]'") from None
-    # Dask logs a traceback for each lost connection; what matters is raised below.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ExactDBError(
-            f"no Dask scheduler answers at {address!r} ({error}); "
-            "use the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
-        ) from None
-    with client:
-        if not client.nthreads():
-            say(f"Waiting for a worker to join {address}")
-        waiting = iter(jobs)
-        running: dict[Any, Job] = {}
-        finished = distributed.as_completed(loop=client.loop)
-        while True:
-            # Only a few jobs ahead of the workers, so that results never pile up on them.
-            room = 4 * sum(client.nthreads().values()) + 16 - len(running)
-            for job in islice(waiting, max(room, 0)):
-                future = client.submit(compute.run, job, __version__, pure=False)
-                running[future] = job
-                finished.add(future)
-            if not running:
-                return
-            future = next(finished)
-            try:
-                built = future.result()
-            except (distributed.KilledWorker, CancelledError) as error:
-                raise ExactDBError(
-                    f"the cluster could not finish a job; finished ones are kept. {error}"
-                ) from None
-            yield running.pop(future), built
 
 
 class _Worker:

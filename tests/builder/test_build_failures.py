@@ -1,20 +1,24 @@
 """Nothing is lost when a build is killed, loses a worker or cannot write. Real processes."""
 
 import os
+import pickle
 import re
 import resource
 import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 import exactdb
-from exactdb_builder import building, executors
+from exactdb_builder import building, cluster, executors
 from exactdb_builder.jobs import Job
 from exactdb_builder.verification import verify
 from store.support import SMALL, build, cli, contents, hear_ctrl_c, requests, wait_until
@@ -170,25 +174,111 @@ def test_a_write_that_finds_no_room_loses_nothing(small_database, finished):
     assert_resumes(small_database, earlier, finished)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_files(small_database, finished, tmp_path):
-    import distributed
+def test_a_worker_process_leaves_standard_input_free():
+    """On Windows, importing SciPy hangs while another thread is reading standard input."""
+    code = (
+        "import os; from exactdb_builder import compute, worker\n"
+        "compute.run = lambda job: (job, os.path.samestat(os.fstat(0), os.stat(os.devnull)))\n"
+        "worker.main()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
+        pickle.dump("job", process.stdin)
+        process.stdin.flush()
+        assert pickle.load(process.stdout) == ("job", True)
 
-    local = {"host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(
-        n_workers=0, processes=True, scheduler_port=0, **local
-    ) as cluster:
-        address = cluster.scheduler_address
-        worker = ["distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", 1]
-        worker += ["--no-nanny", "--no-dashboard", "--local-directory", tmp_path / "scratch"]
-        with running(*worker) as doomed, running(*worker):
-            cluster.wait_for_workers(2, timeout=120)
-            with builder(small_database, "--scheduler", address) as process:
-                pause_in_mid_build(process, small_database)
-                doomed.kill()
-                process.send_signal(signal.SIGCONT)
-                _, errors = process.communicate(timeout=120)
+
+@pytest.fixture
+def dask(tmp_path):
+    """Starts schedulers and workers on the loopback interface. `exactdb` stands in for ours."""
+    with ExitStack() as stack:
+
+        def start(program, *arguments, exactdb=None, setup=None):
+            folder = Path(tempfile.mkdtemp(dir=tmp_path))
+            if exactdb is not None:  # `python -m` looks in the working folder first
+                (folder / "exactdb.py").write_text(exactdb)
+            if setup is not None:
+                (folder / "setup.py").write_text(setup)
+                arguments += ("--preload", folder / "setup.py")
+            command = [f"distributed.cli.dask_{program}", *arguments, "--host", "127.0.0.1"]
+            return stack.enter_context(running(*command, "--no-dashboard", cwd=folder))
+
+        def scheduler(**settings):
+            ports = ["--port", 0, "--dashboard-address", "127.0.0.1:0"]
+            process = start("scheduler", *ports, **settings)
+            line = next(line for line in process.stderr if "Scheduler at" in line)
+            return process, line.split()[-1]
+
+        def worker(address, **settings):
+            options = ["--nthreads", 1, "--no-nanny", "--local-directory", tmp_path / "scratch"]
+            process = start("worker", address, *options, **settings)
+            next(line for line in process.stderr if "Registered to" in line)
+            return process
+
+        yield SimpleNamespace(scheduler=scheduler, worker=worker)
+
+
+NO_EXACTDB = "raise ModuleNotFoundError(\"No module named 'exactdb'\")"
+EMPTY_JOBS = [Job((), 1.0)] * 100
+
+
+def test_a_cluster_that_loses_its_worker_says_so_and_goes_on(small_database, finished, dask):
+    _, address = dask.scheduler(exactdb=NO_EXACTDB)
+    doomed = dask.worker(address)
+    with builder(small_database, "--scheduler", address) as process:
+        pause_in_mid_build(process, small_database)
+        doomed.kill()
+        process.send_signal(signal.SIGCONT)
+        assert any("The last worker has left" in line for line in process.stderr)
+        dask.worker(address)
+        _, errors = process.communicate(timeout=120)
     assert process.returncode == 0, errors
     assert contents(small_database) == finished
+
+
+def test_a_cluster_without_fit_workers_ends_the_build_with_the_cause(dask, monkeypatch):
+    monkeypatch.setattr(cluster, "_NO_WORKER_SECONDS", 0.1)
+    _, address = dask.scheduler()
+    for stand_in, cause in [
+        (NO_EXACTDB, "cannot import exactdb .*No module named 'exactdb'"),
+        ("__version__ = '0.0.1'", "has exactdb 0.0.1"),
+    ]:
+        worker = dask.worker(address, exactdb=stand_in)
+        with pytest.raises(exactdb.ExactDBError, match=f"the worker at tcp://127.0.0.1.* {cause}"):
+            list(cluster.on_cluster(EMPTY_JOBS, address, print))
+        worker.kill()
+    worker = dask.worker(address)
+    with pytest.raises(exactdb.ExactDBError, match=r"the last worker left .* none came"):
+        for _ in cluster.on_cluster(EMPTY_JOBS, address, print):
+            worker.kill()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP])
+def test_a_lost_scheduler_is_named(dask, monkeypatch, capfd, stop):
+    for name in ("_CONNECT_SECONDS", "_REPLY_SECONDS"):
+        monkeypatch.setattr(cluster, name, 2)
+    scheduler, address = dask.scheduler()
+    with pytest.raises(exactdb.ExactDBError, match=f"scheduler at {address} was lost"):
+        list(cluster.on_cluster(EMPTY_JOBS, address, lambda _: scheduler.send_signal(stop)))
+    assert "Traceback" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "distributed.scheduler.deserialize = None",  # it cannot read what the client submits
+        "scheduler.handlers['register-client'] = lambda comm, **_: comm.write([{'op': 'new'}])",
+    ],
+    ids=["jobs", "greeting"],
+)
+def test_a_mismatched_scheduler_is_named(small_database, dask, change):
+    setup = f"import distributed\ndef dask_setup(scheduler):\n    {change}"
+    _, address = dask.scheduler(setup=setup)
+    with builder(small_database, "--scheduler", address) as process:
+        _, errors = process.communicate(timeout=120)
+    assert process.returncode == 1
+    assert "Check that the scheduler and every worker have" in errors
+    assert "Traceback" not in errors
 
 
 def test_a_scheduler_needs_the_extra_and_an_address(small_database, monkeypatch):
