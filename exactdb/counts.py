@@ -1,7 +1,6 @@
 """Reads users' counts and rates, from numbers, arrays and data-frame columns."""
 
 import math
-import warnings
 from decimal import Decimal
 from numbers import Real
 from typing import Any, cast
@@ -56,22 +55,6 @@ def one_table(model: str, values: tuple[Any, ...], position: str = "") -> tuple[
     return counts
 
 
-def table_or_counts(model: str, values: tuple[Any, ...], table: Any) -> tuple[int, ...]:
-    """Counts given one by one, or as a 2×2 table: by keyword, or in the first place."""
-    names = ", ".join(NAMES[model])
-    if table is None and all(value is None for value in values[1:]):
-        table, values = values[0], ()
-    if table is None and values and all(map(is_scalar, values)):
-        return one_table(model, values)
-    if any(value is not None for value in values):
-        raise InputError(
-            f"exact_test takes the counts {names} as single numbers, or a 2×2 table alone, and "
-            "options by keyword; for arrays of counts, use pvalue"
-        )
-    a, b, c, d = cells_of(table, f", or the counts {names}")
-    return (b, c, a + b + c + d) if model == "paired" else (a, a + b, c, c + d)
-
-
 def cells_of(table: Any, otherwise: str = "") -> tuple[int, ...]:
     """The four cells of a 2×2 table, row by row."""
     try:
@@ -81,14 +64,6 @@ def cells_of(table: Any, otherwise: str = "") -> tuple[int, ...]:
     if array.shape != (2, 2):
         raise InputError(
             f"table={_shown(table)} is not 2×2; give one such as [[7, 8], [12, 3]]{otherwise}"
-        )
-    labels = getattr(table, "columns", None)
-    # pandas.crosstab names its axes, and sorts False and 0 first.
-    if getattr(labels, "name", None) is not None and list(labels) == [0, 1]:  # type: ignore[arg-type]
-        warnings.warn(
-            f"the table's first column, which counts the events, is labelled {table.columns[0]}; "
-            "if the events are in the other one, reverse the columns (for pairs, the rows too)",
-            stacklevel=5,
         )
     return tuple(count(f"table[{i}][{j}]", array[i, j]) for i in (0, 1) for j in (0, 1))
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from exactdb import lopsided
+from exactdb.design import Design
 from exactdb.lookup import Question
 
 
@@ -38,13 +40,24 @@ class Described:
         """The options used, defaults filled in, ready to pass on as keywords."""
         return self._question.spec.options()
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions about using this test on this design."""
+        return tuple(self._cautions())
+
+    @property
+    def _design(self) -> Design:
+        return self.design  # type: ignore[attr-defined]
+
     def _cautions(self) -> list[str]:
-        spec = self._question.spec
+        spec, cautions = self._question.spec, []
         if spec.traits.family == "asymptotic":
-            return ["This test is an approximation, not exact, and can exceed its level."]
-        if spec.midp:
-            return ["A mid-p test is not guaranteed to hold its level."]
-        return []
+            cautions.append("This test is an approximation, not exact, and can exceed its level.")
+        elif spec.midp:
+            cautions.append("A mid-p test is not guaranteed to hold its level.")
+        if lopsided.suffers(spec) and lopsided.is_lopsided(*self._design):
+            cautions.append(lopsided.caution(spec))
+        return cautions
 
     def _text(self, rows: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
         spec = self._question.spec

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from os import environ
 from typing import Any, Unpack
 
@@ -26,12 +26,16 @@ def exact_test(
     n2: float | None = None,
     *,
     table: ArrayLike | None = None,
+    event: object = None,
+    groups: Sequence[object] | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Test group 1 against group 2, from four counts or from a 2×2 table.
 
-    In a table the rows are the groups, and the first column counts events. The null hypothesis is
-    that the effect `parameter` equals `null`; by default, that the two rates are equal.
+    In a table the rows are the groups, and the first column counts events. If it has labels, as
+    a `pandas.crosstab` does, `event` names the column of events instead, and `groups` the rows of
+    group 1 and group 2. The null hypothesis is that the effect `parameter` equals `null`; by
+    default, that the two rates are equal.
 
     Every function takes these options:
 
@@ -52,7 +56,7 @@ def exact_test(
     >>> round(exact_test([[7, 8], [12, 3]], method="fisher", alternative="less").pvalue, 4)
     0.0641
     """
-    return questions.exact_test(_MODEL, (x1, n1, x2, n2), table, options)
+    return questions.exact_test(_MODEL, (x1, n1, x2, n2), table, event, groups, options)
 
 
 def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> Any:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
 from numpy.typing import ArrayLike
 
 from exactdb.caching import cached_attribute
-from exactdb.counts import cells_of
+from exactdb.crosstabs import read_table
 from exactdb.errors import NotStoredError, TooLargeError
 from exactdb.keywords import Options
 from exactdb.limits import LARGEST_MULTINOMIAL_TOTAL
@@ -38,16 +39,23 @@ class _MultinomialResult(Result):
         return a, a + b, c, c + d
 
 
-def multinomial_test(table: ArrayLike, **options: Unpack[Options]) -> Result:
+def multinomial_test(
+    table: ArrayLike,
+    *,
+    event: object = None,
+    groups: Sequence[object] | None = None,
+    **options: Unpack[Options],
+) -> Result:
     """Test the independence of rows and columns when neither margin was fixed in advance.
 
     `method` is `z-pooled`, `z-unpooled`, `santner-snell` or `boschloo`, with the rows taken as the
-    groups. `alternative` and `berger_boos` are as for `exact_test`.
+    groups. `event`, `groups`, `alternative` and `berger_boos` are as for `exact_test`.
 
     >>> round(multinomial_test([[7, 8], [12, 3]]).pvalue, 4)
     0.0765
     """
-    question, cells = Question.of("multinomial", options), cells_of(table)
+    question = Question.of("multinomial", options)
+    cells, reading = read_table(table, event, groups, paired=False, stacklevel=2)
     if sum(cells) > LARGEST_MULTINOMIAL_TOTAL:
         raise TooLargeError(
             f"a total of {sum(cells):,} is too large for the multinomial model, whose limit is "
@@ -61,4 +69,6 @@ def multinomial_test(table: ArrayLike, **options: Unpack[Options]) -> Result:
     from exactdb.methods import multinomial
 
     found, (_, column_rate) = multinomial.supremum(question.spec, cells)
-    return _MultinomialResult(found, "live", cells, question, _column_rate=column_rate)
+    return _MultinomialResult(
+        found, "live", cells, question, _reading=reading, _column_rate=column_rate
+    )

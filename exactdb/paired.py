@@ -39,16 +39,20 @@ def exact_test(
     n: float | None = None,
     *,
     table: ArrayLike | None = None,
+    event: object = None,
     **options: Unpack[Options],
 ) -> Result:
     """Test θ12 against θ21, from three counts or the table of pairs [[x11, x12], [x21, x22]].
+
+    The rows are the first condition. If the table has labels, as a `pandas.crosstab` does, `event`
+    names the row and the column of events; otherwise they are the first.
 
     >>> round(exact_test(6, 16, 161, method="mcnemar").pvalue, 4)
     0.0525
     >>> exact_test([[59, 6], [16, 80]]).counts
     (6, 16, 161)
     """
-    return questions.exact_test(_MODEL, (x12, x21, n), table, options)
+    return questions.exact_test(_MODEL, (x12, x21, n), table, event, None, options)
 
 
 def pvalue(x12: Any, x21: Any, n: Any, **options: Unpack[Options]) -> Any:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactdb import lookup
-from exactdb.counts import Columns, design_of, is_scalar, one_table, table_or_counts
+from exactdb.counts import NAMES, Columns, design_of, is_scalar, one_table
+from exactdb.crosstabs import Reading, read_table, refuse_labels
 from exactdb.design import Counts, Floats, Ranks, distinct_rows, split
 from exactdb.errors import InputError
 from exactdb.lookup import Question
@@ -21,12 +22,40 @@ from exactdb.store import stored
 
 
 def exact_test(
-    model: str, values: tuple[Any, ...], table: Any, options: Mapping[str, Any]
+    model: str,
+    values: tuple[Any, ...],
+    table: Any,
+    event: Any,
+    groups: Any,
+    options: Mapping[str, Any],
 ) -> Result:
     question = Question.of(model, options)
-    counts = table_or_counts(model, values, table)
+    counts, reading = _table_or_counts(model, values, table, event, groups)
     found, stored_table = lookup.pvalue(question, *split(counts))
-    return Result(found, "live" if stored_table is None else "stored", counts, question)
+    return Result(
+        found, "live" if stored_table is None else "stored", counts, question, _reading=reading
+    )
+
+
+def _table_or_counts(
+    model: str, values: tuple[Any, ...], table: Any, event: Any, groups: Any
+) -> tuple[tuple[int, ...], Reading]:
+    """Counts given one by one, or as a 2×2 table: by keyword, or in the first place."""
+    names, paired = ", ".join(NAMES[model]), model == "paired"
+    if table is None and all(value is None for value in values[1:]):
+        table, values = values[0], ()
+    if table is None and values and all(map(is_scalar, values)):
+        refuse_labels(event, groups)
+        return one_table(model, values), Reading()
+    if any(value is not None for value in values):
+        raise InputError(
+            f"exact_test takes the counts {names} as single numbers, or a 2×2 table alone, and "
+            "options by keyword; for arrays of counts, use pvalue"
+        )
+    (a, b, c, d), reading = read_table(
+        table, event, groups, paired=paired, stacklevel=4, otherwise=f", or the counts {names}"
+    )
+    return (b, c, a + b + c + d) if paired else (a, a + b, c, c + d), reading
 
 
 def pvalue(model: str, values: tuple[Any, ...], options: Mapping[str, Any], key: Hashable) -> Any:

@@ -10,14 +10,17 @@ import numpy as np
 from exactdb import lookup
 from exactdb.caching import cached_attribute
 from exactdb.counts import NAMES
+from exactdb.crosstabs import Reading
 from exactdb.described import Described
-from exactdb.design import as_columns, split
+from exactdb.design import Design, as_columns, split
 from exactdb.lookup import Question
 from exactdb.methods.effects import estimates
 from exactdb.options import check_interval, error_rate, fraction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_UNLABELLED = Reading()
 
 
 class Interval(NamedTuple):
@@ -47,6 +50,18 @@ class Result(Described):
     counts: tuple[int, ...]
     _question: Question
     _intervals: dict[float, Interval] = field(default_factory=dict, compare=False)
+    # A plain default lives on the class, where a result pickled without the field finds it.
+    _reading: Reading = field(default=_UNLABELLED, compare=False)
+
+    @property
+    def event(self) -> str | None:
+        """The label that was taken as the event, as text. None if the counts had no labels."""
+        return self._reading.event
+
+    @property
+    def groups(self) -> tuple[str, str] | None:
+        """The labels taken as group 1 and group 2, or the names of a pair's two conditions."""
+        return self._reading.groups
 
     @cached_attribute
     def log10_pvalue(self) -> float:
@@ -78,7 +93,7 @@ class Result(Described):
     @property
     def notes(self) -> tuple[str, ...]:
         """Cautions about this result, and about the intervals computed from it so far."""
-        spec, notes = self._question.spec, self._cautions()
+        spec, notes = self._question.spec, [*self._reading.cautions, *self._cautions()]
         ignores_margin = spec.method == "boschloo" and spec.parameter != "odds-ratio"
         if ignores_margin and (spec.has_margin or self._intervals):
             notes.append(
@@ -120,6 +135,8 @@ class Result(Described):
         """
         names = NAMES.get(self.model, ("a", "b", "c", "d"))
         record: dict[str, Any] = dict(zip(names, self.counts, strict=True))
+        if self.event is not None or self.groups is not None:
+            record |= {"event": self.event, "groups": self.groups and list(self.groups)}
         for name in ("pvalue", "log10_pvalue", "statistic", "estimate", "nuisance", "source"):
             record[name] = getattr(self, name)
         if confidence_level is not None:
@@ -142,7 +159,7 @@ class Result(Described):
         """
         if confidence_level is not None:
             self.confidence_interval(confidence_level)
-        rows = [("data", self._data()), ("estimate", f"{self.estimate:.4g}")]
+        rows = [*self._label_words(), ("data", self._data()), ("estimate", f"{self.estimate:.4g}")]
         rows += [self._interval_words(level) for level in self._intervals]
         shown = f"{self.pvalue:.6g}" if self.pvalue >= 1e-300 else f"10^{self.log10_pvalue:.4f}"
         return self._text([*rows, ("p-value", f"{shown} ({self.source})")], self.notes)
@@ -168,6 +185,19 @@ class Result(Described):
     def _groups(self) -> tuple[int, ...]:
         """The counts as two groups, or as pairs."""
         return self.counts
+
+    @property
+    def _design(self) -> Design:
+        return split(self._groups)[0]
+
+    def _label_words(self) -> list[tuple[str, str]]:
+        rows = []
+        if self.event is not None:
+            rows.append(("event", f"{self.event} (against {self._reading.non_event})"))
+        if self.groups is not None:
+            kind = "condition" if self.model == "paired" else "group"
+            rows += [(f"{kind} {number}", label) for number, label in enumerate(self.groups, 1)]
+        return rows
 
     def _interval_words(self, level: float) -> tuple[str, str]:
         """Rounded outward, with enough digits to keep a null that is outside it outside."""

@@ -1,6 +1,7 @@
 """`exactdb batch`: a test for every row of a file."""
 
 import sys
+import warnings
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -105,6 +106,7 @@ def command(
 
     import numpy as np
 
+    from exactdb import lopsided
     from exactdb.options import SOURCES, choice, fraction, make_spec
     from exactdb.questions import row_results
     from exactdb.tabular.aside import written_aside
@@ -114,17 +116,23 @@ def command(
     from exactdb.tabular.writing import is_typed, write
 
     level = options.interval_level(ci, confidence_level)
+    spec = make_spec("paired" if paired else "independent", options.given(test))
     ask = partial(
         row_results,
-        make_spec("paired" if paired else "independent", options.given(test)),
+        spec,
         db=db,
         source=choice("source", source, SOURCES),
         confidence_level=None if level is None else fraction("confidence_level", level),
     )
     # An empty table finds bad options before any row can be blamed for them.
     ask((np.zeros(1, dtype=np.int64),) * (3 if paired else 4))
+    if cells is not None and not paired:
+        _warn_of_doubtful_cells(names)
     layout = Layout(names, paired, cells is not None)
-    job = Job(layout, ask, level is not None, adjust, on_error == "keep", decimal, is_typed(form))
+    caution = lopsided.caution(spec, as_flags=True) if lopsided.suffers(spec) else None
+    job = Job(
+        layout, ask, level is not None, adjust, on_error == "keep", decimal, is_typed(form), caution
+    )
     with (
         nullcontext(sys.stdout.buffer) if out_path is None else written_aside(out_path) as stream,
         progress_line("Reading", wanted=not on_screen) as update,
@@ -160,6 +168,22 @@ def _column_names(columns: str | None, cells: str | None, paired: bool) -> tuple
     if len(names) != count or not all(names):
         raise InputError(f"{flag} {text!r} must name {count} columns, in the order {usual}")
     return names
+
+
+def _warn_of_doubtful_cells(names: tuple[str, ...]) -> None:
+    from exactdb import labels
+
+    for events, rest in (names[:2], names[2:]):
+        if labels.reads_as_negative(events, rest):
+            doubt = f"{events!r} reads as the non-events; if so, the effect is reversed"
+        elif labels.reads_as_total(rest, events):
+            doubt = f"{rest!r} reads as a total; if it is one, use --columns"
+        else:
+            continue
+        warnings.warn(
+            f"--cells takes each group's events and then its non-events, but {doubt}.", stacklevel=1
+        )
+        return
 
 
 def _report(run: "Run") -> None:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from exactdb.design import Counts
 from exactdb.errors import InputError
+from exactdb.lopsided import is_lopsided
 from exactdb.tabular import header
 from exactdb.tabular.adjust import Adjustment
 from exactdb.tabular.answers import Answerer
@@ -41,6 +42,7 @@ class Job:
     keep_bad_rows: bool = False
     decimal: str | None = None
     typed: bool = False  # counts that were text are written as integers
+    lopsided_caution: str | None = None  # for a test that is weak in such designs
 
 
 @dataclass
@@ -48,6 +50,7 @@ class Tally:
     rows: int = 0
     missing: int = 0
     bad: int = 0
+    lopsided: int = 0
 
 
 class Run:
@@ -86,6 +89,12 @@ class Run:
                 yield self._test(chunk)
         if last is not None:
             self._warn_of_totals(last)
+        if self.tally.lopsided:
+            warnings.warn(
+                f"in {self.tally.lopsided:,} of {self.tally.rows:,} rows the design is lopsided. "
+                f"{self._job.lopsided_caution}",
+                stacklevel=1,
+            )
 
     def _test(self, chunk: Chunk) -> pa.RecordBatch:
         size = len(chunk.batch)
@@ -98,6 +107,8 @@ class Run:
         self.tally.rows += size
         self.tally.bad += len(tables.faults)
         self.tally.missing += added["pvalue"].null_count - len(tables.faults)
+        if self._job.lopsided_caution:
+            self.tally.lopsided += int((is_lopsided(*tables.counts[1::2]) & tables.valid).sum())
         self._share = chunk.progress or 0.0
 
         columns = chunk.batch.columns

@@ -288,3 +288,21 @@ def test_computed_tables_are_remembered_between_chunks(monkeypatch, colliding):
         assert np.array_equal(results["pvalue"], a + b / 100)
         assert np.array_equal(results["stored"], a == 0)
     assert colliding or asked[-1] == (a == 0).sum()
+
+
+def test_lopsided_designs_get_one_warning(run):
+    rows = HEADER + "a,1,4,3,20\nb,1,4,3,19\nc,3,30,1,5\nd,,4,3,20\n"
+    warned = run("batch", stdin=rows).stderr
+    assert warned.count("Warning") == 1
+    assert "2 of 4 rows" in warned and "--method boschloo" in warned
+    for choice in (("--method", "boschloo"), ("--berger-boos", "0.001")):
+        assert "Warning" not in run("batch", *choice, stdin=rows).stderr
+
+
+@pytest.mark.parametrize(
+    ("cells", "doubt"),
+    [("a_no,a_yes,b_no,b_yes", "non-events; if so"), ("x1,n1,x2,n2", "a total"), ("a,b,c,d", None)],
+)
+def test_cells_with_doubtful_names_get_a_warning(run, cells, doubt):
+    warned = run("batch", "--cells", cells, stdin=f"{cells}\n1,4,3,5\n").stderr
+    assert doubt in warned if doubt else warned == ""
