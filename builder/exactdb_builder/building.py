@@ -6,10 +6,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from exactdb.store import layout
+from exactdb.store import layout, manifest
 from exactdb.store.manifest import Contents
-from exactdb_builder import costs, jobs
-from exactdb_builder.destination import Destination, locked
+from exactdb_builder import costs, decimals, jobs
+from exactdb_builder.destination import Destination, data_files, locked
 from exactdb_builder.jobs import Job
 from exactdb_builder.plans import Request
 from exactdb_builder.progress import Say, progress, silent
@@ -24,6 +24,7 @@ class Work(NamedTuple):
     seconds: float  # estimated, on one core
     repairs: int  # damaged files
     total_size: float
+    updates: int  # outdated files
 
     def seconds_on(self, workers: int) -> float:
         return costs.START_SECONDS + self.seconds / workers if self.jobs else 0.0
@@ -33,6 +34,10 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def is_database(path: Path) -> bool:
+    return (path / manifest.NAME).exists() or bool(data_files(path))
 
 
 def estimate(requests: Sequence[Request], path: Path) -> Work:
@@ -49,19 +54,22 @@ def build(
     scheduler: str | None = None,
     say: Say = silent,
 ) -> Work:
-    """Add the requested tables to the database at `path`, and repair what is damaged in it."""
+    """Add the requested tables to the database at `path`, and renew what is damaged or outdated."""
     with locked(path):
         destination = Destination(path)
         before = _size(destination)
         pending = _pending(requests, destination)
         if pending:
             _run(pending, destination, workers, scheduler, say)
+        decimals.unify(destination)
         destination.publish()
     return _work(pending, destination, _size(destination) - before, _size(destination))
 
 
 def _pending(requests: Sequence[Request], destination: Destination) -> list[Job]:
-    return jobs.split(requests, destination.stock, jobs.stock_of(destination.lost))
+    return jobs.split(
+        requests, destination.stock, jobs.stock_of(destination.lost + destination.outdated)
+    )
 
 
 def _run(
@@ -90,7 +98,15 @@ def _run(
 def _work(pending: list[Job], destination: Destination, size: float, total_size: float) -> Work:
     outcomes = sum(_outcomes(contents) for job in pending for contents in job.files)
     seconds = sum(job.seconds for job in pending)
-    return Work(len(pending), outcomes, size, seconds, len(destination.lost), total_size)
+    return Work(
+        len(pending),
+        outcomes,
+        size,
+        seconds,
+        len(destination.lost),
+        total_size,
+        len(destination.outdated),
+    )
 
 
 def _outcomes(contents: Contents) -> int:

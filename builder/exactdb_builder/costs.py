@@ -41,7 +41,7 @@ def size(contents: Contents) -> float:
     if kind == layout.SUMMARIES:
         row = 11.0
     elif kind == layout.INTERVALS:
-        row = 6.0 if layout.has_decimal_limits(spec) else 14.0
+        row = 14.0
     elif spec.unconditional:
         row = 5.1 if spec.two_sided else 4.0  # one side has many p-values of 1
     else:

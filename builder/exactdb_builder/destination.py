@@ -13,6 +13,7 @@ from exactdb.errors import DatabaseError
 from exactdb.store import layout, manifest, writer
 from exactdb.store.folder import Folder, sha256
 from exactdb.store.manifest import Contents, Entry, NewerFormatError
+from exactdb.store.sharing import patiently
 from exactdb_builder.jobs import stock_of
 
 CONDEMNED = ".rebuild"
@@ -25,7 +26,7 @@ _FILE_NAME = re.compile(rf"[0-9a-f]{{{writer.NAME_DIGITS}}}\.parquet")
 
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The system frees the lock when its holder dies, so a crash leaves nothing to clean up."""
+    """The system frees the lock when its holder dies, unless the file system has no locks."""
     if path.exists() and not path.is_dir():
         raise DatabaseError(f"{path} is a file; a database needs a folder")
     path.mkdir(parents=True, exist_ok=True)
@@ -33,14 +34,20 @@ def locked(path: Path) -> Iterator[None]:
         held = filelock.FileLock(path / _LOCK).acquire(blocking=False)
     except filelock.Timeout:
         raise DatabaseError(
-            f"another build is writing to {path}; run this again when it has finished"
+            f"another build is writing to {path}; run this again when it has finished. On a file "
+            "system without locks, a build that was killed leaves a marker behind: if you are "
+            f"sure that none is running, on any machine, delete {path / _LOCK}"
         ) from None
     with held:
         yield
 
 
 class Destination:
-    """Making one only reads. `entries` are the sound files, and `lost` what the others held."""
+    """Making one only reads.
+
+    `entries` are the sound files. `lost` is what the damaged ones held, and `outdated` what is
+    held only with values that have since been corrected.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -54,22 +61,37 @@ class Destination:
         except NewerFormatError:
             raise
         except DatabaseError:
-            if not any(self._data_files()):  # so it is some other program's manifest
+            if not any(data_files(self.path)):  # so it is some other program's manifest
                 raise DatabaseError(
                     f"{path / manifest.NAME} is not an exactdb manifest; build into another folder"
                 ) from None
             files = []
         self.stock = stock_of([])
+        outdated: dict[str, Contents] = {}
         for file in files:
-            if file.folder.fault(file) or not self._admit(file.entry):
+            if file.entry.outdated:
+                outdated[file.entry.path] = file.entry.contents
+            elif file.folder.fault(file) or not self._admit(file.entry):
                 self.lost.append(file.entry.contents)
         for entry in self._unlisted():
-            self._admit(entry)
+            if entry.outdated:
+                outdated[entry.path] = entry.contents
+            else:
+                self._admit(entry)
+        self.outdated = [
+            contents
+            for contents in outdated.values()
+            if any(designs - self.stock[item] for item, designs in stock_of([contents]).items())
+        ]
 
     def add(self, entry: Entry, data: bytes) -> None:
         """Write a file, which readers do not see until `publish`."""
         self._write(entry.path, data)
         self.entries.append(entry)
+
+    def replace(self, old: Entry, new: Entry, data: bytes) -> None:
+        self.add(new, data)
+        self.entries.remove(old)
 
     def publish(self) -> None:
         """Replace the manifest, then clear away what it does not list."""
@@ -78,9 +100,10 @@ class Destination:
         if not current.exists() or current.read_bytes() != text:
             self._write(manifest.NAME, text)
         listed = {self.path / entry.path for entry in self.entries}
-        for path in [*self._data_files(), self.path / CONDEMNED, self.path / _PARTIAL]:
+        for path in [*data_files(self.path), self.path / CONDEMNED, self.path / _PARTIAL]:
             if path not in listed:
-                path.unlink(missing_ok=True)
+                with suppress(PermissionError):  # open in a reader, on Windows: left for next time
+                    path.unlink(missing_ok=True)
 
     def _admit(self, entry: Entry) -> bool:
         """Take a file, unless it is condemned or would repeat rows."""
@@ -95,7 +118,7 @@ class Destination:
     def _unlisted(self) -> Iterator[Entry]:
         """Sound files that a build finished but did not publish, or that lost their manifest."""
         listed = {self.path / entry.path for entry in self.entries}
-        for path in self._data_files():
+        for path in data_files(self.path):
             if (
                 path in listed
                 or path.is_symlink()
@@ -103,20 +126,10 @@ class Destination:
             ):
                 continue
             with suppress(ValueError, KeyError, TypeError):
-                entry = writer.entry_for(writer.read_label(path), path.stat().st_size, digest)
+                contents, version = writer.read_label(path)
+                entry = writer.entry_for(contents, path.stat().st_size, digest, version)
                 if self.path / entry.path == path:
                     yield entry
-
-    def _data_files(self) -> list[Path]:
-        """Only files that a build would have written, so that nobody else's is ever deleted."""
-        home = self.path.resolve()
-        return sorted(
-            path
-            for model in DESIGN_COLUMNS
-            for kind in layout.KINDS
-            for path in self.path.glob(f"{layout.prefixed(model, kind)}/method=*/test=*/*.parquet")
-            if _FILE_NAME.fullmatch(path.name) and path.parent.resolve().is_relative_to(home)
-        )
 
     def _write(self, name: str, data: bytes) -> None:
         """Write aside and rename, so that a file is whole or absent even after a power cut."""
@@ -130,15 +143,29 @@ class Destination:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(target)
+            patiently(lambda: partial.replace(target))
         except OSError as error:
             with suppress(OSError):
                 partial.unlink()
+            held = isinstance(error, PermissionError) and target.exists()
+            reason = f"{error.strerror}{'; another program may have it open' if held else ''}"
             raise DatabaseError(
-                f"cannot write {target}: {error.strerror}. The database is as it was, and "
+                f"cannot write {target}: {reason}. The database is as it was, and "
                 "running the command again goes on from the finished work"
             ) from error
         _sync_folder(target.parent)
+
+
+def data_files(folder: Path) -> list[Path]:
+    """Only files that a build would have written, so that nobody else's is ever deleted."""
+    home = folder.resolve()
+    return sorted(
+        path
+        for model in DESIGN_COLUMNS
+        for kind in layout.KINDS
+        for path in folder.glob(f"{layout.prefixed(model, kind)}/method=*/test=*/*.parquet")
+        if _FILE_NAME.fullmatch(path.name) and path.parent.resolve().is_relative_to(home)
+    )
 
 
 def _sync_folder(path: Path) -> None:

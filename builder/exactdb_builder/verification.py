@@ -9,7 +9,7 @@ import numpy as np
 
 from exactdb.design import Design, describe
 from exactdb.errors import DatabaseError
-from exactdb.store import layout, reader, writer
+from exactdb.store import layout, outdated, reader, writer
 from exactdb.store.folder import File, Folder
 from exactdb.store.manifest import Contents
 from exactdb_builder import compute
@@ -46,6 +46,8 @@ def verify(
             held = stock_of([file.entry.contents])
             if fault := folder.fault(file):
                 problems.append(f"{file.path} {fault}")
+            elif file.entry.outdated:
+                problems.append(f"{file.path} holds outdated values; {outdated.cure(path)}")
             else:
                 repeats = any(held[item] & stock[item] for item in held)
                 if fault := "repeats rows of another file" if repeats else _examine(file, designs):
@@ -78,7 +80,7 @@ def _examine(file: File, designs: list[Design]) -> str | None:
     keys = [writer.keys(contents, *part) for part in parts]
     names = [*keys[0], *layout.VALUE_COLUMNS[contents.kind]]
     try:
-        if writer.read_label(Path(file.path)) != contents:
+        if writer.read_label(Path(file.path)) != (contents, file.entry.version):
             return "does not hold what the manifest lists"
         columns = dict(zip(names, reader.fetch(file, names), strict=True))
     except (DatabaseError, ValueError, KeyError, TypeError, OSError):

@@ -12,6 +12,8 @@ from exactdb.cli.tables import counted, megabytes, say
 if TYPE_CHECKING:
     from exactdb_builder.building import Work
 
+_NOTHING_NAMED = "name a PLAN, such as standard, or give --method and --max-n"
+
 
 @click.command("build")
 @click.argument("plan", required=False)
@@ -55,12 +57,14 @@ def command(
 
     PLAN is starter, standard, csm-wide or a TOML file. Without it, --max-n and the test's
     options say what to store: all three alternatives, unless one is named. What is already
-    there is kept, and what is damaged is built again.
+    there is kept, and what is damaged or outdated is built again. With neither PLAN nor
+    options, only that is done.
 
     \b
     Examples:
       exactdb build standard --dry-run
       exactdb build --method csm --max-n 60
+      exactdb build --out tables
       exactdb build --paired --method uam --null -0.1 --max-n 80
       exactdb build plan.toml --out tables --scheduler tcp://127.0.0.1:8786
     """
@@ -71,8 +75,8 @@ def command(
         raise click.UsageError(
             "PLAN says what to store, so leave out --max-n and the test's options"
         )
-    if plan is None and "max_n" not in test:
-        raise click.UsageError("name a PLAN, such as standard, or give --method and --max-n")
+    if test and "max_n" not in test:
+        raise click.UsageError(_NOTHING_NAMED)
     if jobs and scheduler:
         raise click.UsageError("a cluster uses all its workers, so leave out --jobs or --scheduler")
 
@@ -80,10 +84,12 @@ def command(
     from exactdb_builder import building, plans
     from exactdb_builder.progress import duration
 
-    requests = plans.requests(test) if plan is None else plans.load(plan)
+    requests = plans.load(plan) if plan is not None else plans.requests(test) if test else []
     folder = absolute(out) if out else user_folder()
     if folder is None:
         raise click.UsageError("there is no home folder to write to; name one with --out")
+    if not requests and not building.is_database(folder):
+        raise click.UsageError(f"{folder} holds no database to update; {_NOTHING_NAMED}")
     workers = jobs or building.cores()
     if dry_run:
         work = building.estimate(requests, folder)
@@ -100,5 +106,7 @@ def command(
 
 
 def _amount(work: "Work") -> str:
-    repairs = f", replacing {counted(work.repairs, 'damaged file')}" if work.repairs else ""
+    files = {"damaged file": work.repairs, "outdated file": work.updates}
+    replaced = " and ".join(counted(count, name) for name, count in files.items() if count)
+    repairs = replaced and f", replacing {replaced}"
     return f"{counted(work.jobs, 'job')} for {counted(work.outcomes, 'stored outcome')}{repairs}"

@@ -24,7 +24,8 @@ def command(folder: Path, sample: int | None, everything: bool, seed: int | None
     """Check a database's files and values.
 
     Every file is checked against its checksum and for missing rows, and a random sample of
-    designs is computed again. Building into DIR again repairs what is found.
+    designs is computed again. Files whose values exactdb has since corrected are reported as
+    outdated. `exactdb build --out DIR` repairs what is found.
 
     \b
     Examples:

@@ -6,7 +6,7 @@ from typing import Any
 
 from exactdb.design import Design, describe
 from exactdb.spec import Spec
-from exactdb.store import layout
+from exactdb.store import layout, outdated
 from exactdb.store.manifest import Contents
 from exactdb.store.search import Snapshot
 
@@ -37,6 +37,7 @@ def largest_size(snapshot: Snapshot, spec: Spec) -> int:
 
 def summary(snapshot: Snapshot) -> list[dict[str, Any]]:
     """One record for each test; see `Database.coverage`."""
+    outdated.warn_left_out(snapshot.outdated)
     records = []
     for spec in tests(snapshot, layout.PVALUES):
         if covered := designs(snapshot, spec):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from exactdb.design import join
 from exactdb.errors import InputError
 from exactdb.options import flag, make_spec, number
-from exactdb.store import batches, coverage, duck
+from exactdb.store import batches, coverage, duck, layout, outdated
 from exactdb.store.search import absolute, search_for
 
 if TYPE_CHECKING:
@@ -53,11 +53,10 @@ class Database:
         variable. A query runs when its rows are read; any other statement runs at once.
 
         >>> connect().sql(
-        ...     "select rejected from region_summaries where method = 'csm'"
-        ...     " and alternative = 'less' and n1 = ? and n2 = ? and alpha = 0.05",
-        ...     [3, 3],
+        ...     "select distinct n1, n2 from coverage where method = 'csm' and n1 = ? and n2 = ?",
+        ...     [3, 4],
         ... ).fetchall()
-        [(1,)]
+        [(3, 4)]
         """
         return self._open_session().run(query, params)
 
@@ -89,7 +88,9 @@ class Database:
         spec = make_spec(model, options)
         if max_n is not None and number("max_n", max_n) < 1:
             raise InputError(f"max_n={max_n!r} must be at least 1, or None for every design")
-        designs = coverage.designs(self._search.snapshot(strict=True), spec)
+        snapshot = self._search.snapshot(strict=True)
+        outdated.warn_left_out(outdated.of_test(snapshot.outdated, layout.PVALUES, spec))
+        designs = coverage.designs(snapshot, spec)
         wanted = (design for design in designs if max_n is None or max(design) <= max_n)
         loaded = batches.preload(self._search, spec, wanted)
         if flag("live", live):
@@ -140,7 +141,7 @@ def connect(path: str | os.PathLike[str] | None = None) -> Database:
     starter database. The first that covers a question answers it.
 
     >>> db = connect()
-    >>> db.sql("select count(*) from pvalues where method = 'csm' and alternative = 'less'"
+    >>> db.sql("select count(distinct (x1, x2)) from pvalues where method = 'csm'"
     ...        " and n1 = 3 and n2 = 4").fetchall()
     [(20,)]
     """

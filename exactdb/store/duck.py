@@ -57,13 +57,16 @@ def literal(value: str | float | bool | None) -> str:
     return f"{value!r}e0" if isinstance(value, float) and "e" not in repr(value) else repr(value)
 
 
-def read_parquet(paths: Iterable[str]) -> str:
-    """A scan of exactly these files: no character is a wildcard, and no folder is a column."""
-    listed = ", ".join(literal(_without_wildcards(path)) for path in paths)
-    return f"read_parquet([{listed}], hive_partitioning = false)"
+def read_parquet(paths: Iterable[str], guard: str = "") -> str:
+    """A scan of exactly these files: no character is a wildcard, and no folder is a column.
+
+    `guard` names an SQL function that the list passes through whenever the scan is planned.
+    """
+    listed = ", ".join(literal(without_wildcards(path)) for path in paths)
+    return f"read_parquet({guard}([{listed}]), hive_partitioning = false)"
 
 
-def _without_wildcards(path: str) -> str:
+def without_wildcards(path: str) -> str:
     if os.sep == "/" and "\\" in path:
         return path  # no pattern matches a backslash in a name, so DuckDB takes this as it is
     return re.sub(r"[\[*?]", r"[\g<0>]", path)

@@ -11,6 +11,7 @@ from exactdb.errors import DatabaseError
 from exactdb.spec import Spec
 from exactdb.store import manifest
 from exactdb.store.manifest import Entry
+from exactdb.store.sharing import patiently
 
 Stamp = tuple[int, ...] | None
 
@@ -49,16 +50,18 @@ class Folder:
     def __init__(self, path: Path, entries: Iterable[Entry]) -> None:
         self.path = path
         self.files = [File(self, entry) for entry in entries]
-        self.holdings: dict[tuple[str, Spec], list[File]] = {}
+        self.holdings: dict[tuple[str, Spec], list[File]] = {}  # the files that may be used
+        self.outdated: dict[tuple[str, Spec], list[File]] = {}
         for file in self.files:
-            self.holdings.setdefault(file.entry.contents[:2], []).append(file)
-        self._runs: dict[tuple[str, Spec], dict[Design, list[tuple[int, int, File]]]] = {}
+            held = self.outdated if file.entry.outdated else self.holdings
+            held.setdefault(file.entry.contents[:2], []).append(file)
+        self._runs: dict[tuple[str, Spec, bool], dict[Design, list[tuple[int, int, File]]]] = {}
         self._verdicts: dict[str, tuple[Stamp, str | None]] = {}
 
     @classmethod
     def open(cls, path: Path) -> "Folder":
         try:
-            text = (path / manifest.NAME).read_bytes()
+            text = patiently((path / manifest.NAME).read_bytes)
         except (FileNotFoundError, NotADirectoryError):
             reason = f"it has no {manifest.NAME}" if path.is_dir() else "there is no such folder"
             raise DatabaseError(
@@ -70,17 +73,18 @@ class Folder:
             raise DatabaseError(f"{path / manifest.NAME}: {error.strerror}") from error
         return cls(path, manifest.parse(text, path / manifest.NAME))
 
-    def find(self, kind: str, spec: Spec, design: Design) -> Iterator[File]:
+    def find(self, kind: str, spec: Spec, design: Design, outdated: bool) -> Iterator[File]:
         """The files that hold a design, which is in its stored orientation."""
-        runs = self._runs.get((kind, spec))
+        runs = self._runs.get((kind, spec, outdated))
         if runs is None:
-            if (kind, spec) not in self.holdings:
+            held = self.outdated if outdated else self.holdings
+            if (kind, spec) not in held:
                 return
             runs = {}
-            for file in self.holdings[kind, spec]:
+            for file in held[kind, spec]:
                 for run in file.entry.contents.runs:
                     runs.setdefault(run[:-2], []).append((run[-2], run[-1], file))
-            self._runs[kind, spec] = runs
+            self._runs[kind, spec, outdated] = runs
         for first, last, file in runs.get(design[:-1], ()):
             if first <= design[-1] <= last:
                 yield file

@@ -55,10 +55,6 @@ def is_halved(kind: str, spec: Spec) -> bool:
     return kind == PVALUES and any(other[:2] == itself[:2] for other in others)
 
 
-def has_decimal_limits(spec: Spec) -> bool:
-    return spec.unconditional and spec.parameter == "difference"
-
-
 def stored_outcomes(design: Design, halved: bool) -> Mask:
     """The outcomes that have a row. Rows follow the matrix, row by row."""
     if not halved:

@@ -12,11 +12,12 @@ from exactdb.design import DESIGN_COLUMNS, Design
 from exactdb.errors import DatabaseError
 from exactdb.options import make_spec
 from exactdb.spec import Spec
+from exactdb.store import versions
 from exactdb.store.layout import KINDS, PVALUES, SUMMARIES, is_halved, row_count
 
 NAME = "manifest.json"
 FORMAT = "exactdb"
-VERSION = 1
+VERSION = versions.NEWEST
 
 _UNSIGNED = "0" * 64
 # No part starts with a dot or holds a colon or a backslash, so no path leaves the folder.
@@ -56,6 +57,16 @@ class Entry(NamedTuple):
     path: str
     size: int
     sha256: str
+    version: int  # of the format that it was written in
+
+    @property
+    def outdated(self) -> bool:
+        return self.version < versions.earliest(*self.contents[:2])
+
+
+def version_of(entries: Iterable[Entry]) -> int:
+    """A database's version is that of its newest file."""
+    return max((entry.version for entry in entries), default=1)
 
 
 def runs_of(designs: Iterable[Design]) -> tuple[Run, ...]:
@@ -78,7 +89,7 @@ def parse(text: bytes, path: Path) -> list[Entry]:
         checksum = document["checksum"]
         if _digest(text.replace(checksum.encode(), _UNSIGNED.encode(), 1)) != checksum:
             raise ValueError("it does not match its checksum")
-        return [entry for test in document["tests"] for entry in _entries(test)]
+        return [entry for test in document["tests"] for entry in _entries(test, path)]
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise DatabaseError(
@@ -90,36 +101,39 @@ def parse(text: bytes, path: Path) -> list[Entry]:
 def dump(entries: Iterable[Entry]) -> bytes:
     """A manifest, one file a line. The same entries give the same bytes, in any order."""
     files: dict[str, list[str]] = {}
-    for entry in sorted(entries, key=lambda entry: (entry.contents.runs, entry.path)):
+    entries = sorted(entries, key=lambda entry: (entry.contents.runs, entry.path))
+    for entry in entries:
         record = {"path": entry.path, "bytes": entry.size, "sha256": entry.sha256}
+        if entry.version > 1:
+            record["version"] = entry.version
         test = _json(_test_record(entry.contents.spec))
         files.setdefault(test, []).append(_json(_file_record(entry.contents) | record))
     tests = ",\n".join(
         test[:-1] + ',"files":[\n' + ",\n".join(files[test]) + "]}" for test in sorted(files)
     )
-    head = _json({"format": FORMAT, "version": VERSION, "checksum": _UNSIGNED})
+    head = _json({"format": FORMAT, "version": version_of(entries), "checksum": _UNSIGNED})
     text = f'{head[:-1]},"tests":[\n{tests}]}}\n'.encode()
     return text.replace(_UNSIGNED.encode(), _digest(text).encode(), 1)
 
 
-def label(contents: Contents) -> str:
+def label(contents: Contents, version: int) -> str:
     """The description that a file carries, from which a lost manifest is made again."""
-    return _json({"version": VERSION} | _test_record(contents.spec) | _file_record(contents))
+    return _json({"version": version} | _test_record(contents.spec) | _file_record(contents))
 
 
-def parse_label(text: bytes, path: Path) -> Contents:
+def parse_label(text: bytes, path: Path) -> tuple[Contents, int]:
     record = json.loads(text)
     _check_version(record, path)
-    return _contents(_spec(record), record)
+    return _contents(_spec(record), record), record["version"]
 
 
 def _check_version(record: Mapping[str, Any], path: Path) -> None:
-    if record["version"] > VERSION:
+    if record["version"] > versions.NEWEST:
         raise NewerFormatError(
             f"{path} is in format version {record['version']}, which is newer than exactdb "
-            f"{__version__} can read (version {VERSION}); upgrade exactdb"
+            f"{__version__} can read (up to version {versions.NEWEST}); upgrade exactdb"
         )
-    if record["version"] != VERSION:
+    if record["version"] not in range(1, versions.NEWEST + 1):
         raise ValueError(f"there is no format version {record['version']}")
 
 
@@ -145,12 +159,15 @@ def _spec(record: Mapping[str, Any]) -> Spec:
     return make_spec(record["model"], record["options"])
 
 
-def _entries(test: Mapping[str, Any]) -> Iterator[Entry]:
+def _entries(test: Mapping[str, Any], path: Path) -> Iterator[Entry]:
     spec = _spec(test)
     for record in test["files"]:
         if not _INSIDE.fullmatch(record["path"]):
             raise ValueError(f"{record['path']!r} is not a plain path inside its folder")
-        yield Entry(_contents(spec, record), record["path"], record["bytes"], record["sha256"])
+        record = {"version": 1, **record}
+        _check_version(record, path)
+        listed = (record[key] for key in ("path", "bytes", "sha256", "version"))
+        yield Entry(_contents(spec, record), *listed)
 
 
 def _contents(spec: Spec, record: Mapping[str, Any]) -> Contents:

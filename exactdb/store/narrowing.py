@@ -9,13 +9,21 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from exactdb.catalog import MODELS, PARAMETERS
 from exactdb.design import DESIGN_COLUMNS
+from exactdb.options import ALTERNATIVES
+from exactdb.store.syntax import Node, is_familiar, walk
 from exactdb.store.views import NAMES, Need
 
-Node = dict[str, Any]
 Params = Sequence[Any] | Mapping[str, Any] | None
 
-_TEXT_OPTIONS = ("method", "alternative", "two_sided", "parameter")
+# No collation makes two of these equal, whereas other text may equal one of them ('çsm').
+_SPELLINGS = {
+    "method": {name for methods in MODELS.values() for name in methods},
+    "alternative": set(ALTERNATIVES),
+    "two_sided": {form for ms in MODELS.values() for each in ms.values() for form in each.forms},
+    "parameter": set(PARAMETERS),
+}
 # Whether the right side of a comparison bounds the left from below, and from above.
 _BOUNDS = {
     "COMPARE_EQUAL": (True, True),
@@ -35,9 +43,36 @@ class Reference(NamedTuple):
     need: Need | None
 
 
-def references(tree: Node, query: bytes, params: Params) -> list[Reference]:
-    """The views that a query names, given its syntax tree from `json_serialize_sql`."""
-    nodes = list(_walk(tree))
+PROBE = (
+    "with intervals as (select 1) select (from paired_coverage where n = 1)"
+    " from pvalues p join coverage c on c.n1 < 3, intervals, main.region_summaries"
+    " where n2 = 2 and p.method in ('csm', $1)"
+)
+
+
+def understands(probe: Node) -> bool:
+    """Whether this DuckDB's tree of `PROBE` is read rightly. A renamed node would go unseen."""
+    found = references(probe, PROBE.encode(), ["borr"]) or []
+    return {each.view: each.need for each in found} == {
+        "pvalues": Need({"method": {"csm", "borr"}}, {"n2": (2, 2)}),
+        "coverage": Need({}, {"n1": (0, 3), "n2": (2, 2)}),
+        **dict.fromkeys(("paired_coverage", "intervals", "region_summaries")),
+    }
+
+
+def references(tree: Node, query: bytes, params: Params) -> list[Reference] | None:
+    """The views that a query names, given its syntax tree from `json_serialize_sql`.
+
+    None if the tree has a shape that is not known here.
+    """
+    try:
+        return _references(tree, query, params) if all(map(is_familiar, walk(tree))) else None
+    except (LookupError, TypeError, AttributeError, ValueError, RecursionError):
+        return None
+
+
+def _references(tree: Node, query: bytes, params: Params) -> list[Reference]:
+    nodes = list(walk(tree))
     own_names = {
         cte["key"].lower() for node in nodes for cte in node.get("cte_map", {}).get("map", ())
     }
@@ -48,7 +83,7 @@ def references(tree: Node, query: bytes, params: Params) -> list[Reference]:
         for select in selects
         for column in select["select_list"]
         if not column.get("alias")
-        for node in _walk(column)
+        for node in walk(column)
     }
     # A subquery in a view's place has no schema to be named by.
     by_schema = any(len(node.get("column_names", ())) > 2 for node in nodes)
@@ -56,17 +91,18 @@ def references(tree: Node, query: bytes, params: Params) -> list[Reference]:
     for select in selects:
         if id(select) not in in_names and not select.get("sample"):
             source = select.get("from_table") or {}
-            tables, conditions = _inner_joined(source)
-            conditions += _conjuncts(select.get("where_clause"))
-            filters |= {id(table): _meant_for(table, source, conditions) for table in tables}
+            where = _conjuncts(select.get("where_clause"))
+            for table, conditions in _inner_joined(source):
+                filters[id(table)] = _meant_for(table, source, conditions + where)
 
     found = []
     for node in nodes:
-        view = node["table_name"].lower() if node.get("type") == "BASE_TABLE" else None
+        view = node.get("table_name", "").strip('"').lower()
         if view in NAMES:
             start = node.get("query_location", 0)
             span = slice(start, start + len(view))
-            plain = query[span].lower() == view.encode() and not any(
+            spelt = node["type"] == "BASE_TABLE" and query[span].lower() == view.encode()
+            plain = spelt and not any(
                 map(node.get, ("schema_name", "sample", "column_name_alias", "at_clause"))
             )
             need = None
@@ -77,43 +113,35 @@ def references(tree: Node, query: bytes, params: Params) -> list[Reference]:
     return found
 
 
-def _walk(value: Any) -> Iterator[Node]:
-    pending = [value]
-    while pending:
-        value = pending.pop()
-        if isinstance(value, dict):
-            yield value
-            pending += value.values()
-        elif isinstance(value, list):
-            pending += value
+def _inner_joined(source: Node) -> list[tuple[Node, list[Node]]]:
+    """The tables of a FROM clause that a filter can be moved onto, each with its ON conditions.
 
-
-def _inner_joined(source: Node) -> tuple[list[Node], list[Node]]:
-    """The tables of a FROM clause that a filter can be moved onto, and their join conditions."""
+    Those come only from the joins that hold the table: in any other, its alias means an outer one.
+    """
     if source.get("type") != "JOIN":
-        return [source], []
+        return [(source, [])]
     if (
         source["join_type"] != "INNER"
         or source["ref_type"] not in ("REGULAR", "CROSS", "NATURAL")
         or source.get("sample")
     ):
-        return [], []
-    left, right = _inner_joined(source["left"]), _inner_joined(source["right"])
+        return []
     # In an ON clause a bare name may mean a column that a later table also has.
     qualified = [
         condition
         for condition in _conjuncts(source.get("condition"))
-        if all(len(node.get("column_names", "..")) == 2 for node in _walk(condition))
+        if all(len(node.get("column_names", "..")) == 2 for node in walk(condition))
     ]
-    return left[0] + right[0], left[1] + right[1] + qualified
+    tables = _inner_joined(source["left"]) + _inner_joined(source["right"])
+    return [(table, conditions + qualified) for table, conditions in tables]
 
 
 def _meant_for(table: Node, source: Node, conditions: list[Node]) -> list[Node]:
     """Drop conditions on a bare name that a USING or NATURAL join of other tables may supply."""
     others = [
         join
-        for join in _walk(source)
-        if join.get("type") == "JOIN" and not any(node is table for node in _walk(join))
+        for join in walk(source)
+        if join.get("type") == "JOIN" and not any(node is table for node in walk(join))
     ]
     natural = any(join["ref_type"] == "NATURAL" for join in others)
     shared = {name.lower() for join in others for name in join.get("using_columns", ())}
@@ -122,7 +150,7 @@ def _meant_for(table: Node, source: Node, conditions: list[Node]) -> list[Node]:
         names = node.get("column_names", ())
         return len(names) == 1 and (natural or names[0].lower() in shared)
 
-    return [condition for condition in conditions if not any(map(is_foreign, _walk(condition)))]
+    return [condition for condition in conditions if not any(map(is_foreign, walk(condition)))]
 
 
 def _conjuncts(condition: Node | None) -> list[Node]:
@@ -143,8 +171,9 @@ def _need(view: str, alias: str, conditions: list[Node], params: Params) -> Need
                 continue
             values = [_value(operand, params) for operand in operands]
             kinds = set(map(type, values))
-            if name in _TEXT_OPTIONS and kinds == {str} and from_below and from_above:
-                options[name] = {value.lower() for value in values}
+            if name in _SPELLINGS and kinds == {str} and from_below and from_above:
+                if _SPELLINGS[name].issuperset(values):
+                    options[name] = set(values)
             elif name in DESIGN_COLUMNS[NAMES[view][0]] and kinds == {int}:
                 low, high = sizes.get(name, (0, math.inf))
                 sizes[name] = (

@@ -23,10 +23,13 @@ class Snapshot:
 
     def __init__(self, folders: list[Folder]) -> None:
         self.folders = folders
+        self.outdated = [file for each in folders for file in each.files if file.entry.outdated]
 
-    def find(self, kind: str, spec: Spec, design: Design, level: float | None) -> File | None:
+    def find(
+        self, kind: str, spec: Spec, design: Design, level: float | None, outdated: bool = False
+    ) -> File | None:
         for folder in self.folders:
-            for file in folder.find(kind, spec, design):
+            for file in folder.find(kind, spec, design, outdated):
                 if level is None or level in file.entry.contents.levels:
                     return file
         return None

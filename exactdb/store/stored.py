@@ -1,14 +1,16 @@
 """Stored answers to questions in any orientation. None, or NaN, means that none is stored.
 
-`db` is None for the search path, a path or a `Database`. With `strict`, a damaged file raises
-`DatabaseError`; without, it gives one warning and counts as not stored.
+`db` is None for the search path, a path or a `Database`. With `strict`, a damaged or outdated file
+raises `DatabaseError`; without, it gives one warning and counts as not stored.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from exactdb.design import DESIGN_COLUMNS, Counts, Design, Floats, Table
+from exactdb.design import DESIGN_COLUMNS, Counts, Design, Floats, Table, part
 from exactdb.spec import Spec
-from exactdb.store import batches, coverage, layout, loading
+from exactdb.store import batches, coverage, layout, loading, outdated, versions
 from exactdb.store.cache import CACHE, HOT
 from exactdb.store.database import Database
 from exactdb.store.search import Search, search_for
@@ -25,6 +27,7 @@ def table(db: object, spec: Spec, design: Design, strict: bool) -> Table | None:
         return None
     for batch in loading.tables(search, spec, [design], strict):
         return batch.get(design)
+    outdated.report(search, layout.PVALUES, spec, [design], None, strict)
     return None
 
 
@@ -33,7 +36,10 @@ def pvalues(db: object, spec: Spec, counts: Counts, strict: bool) -> Floats:
     search = _search(db, spec, strict)
     if search is None:
         return np.full(len(counts[0]), np.nan)
-    return batches.pvalues(search, spec, counts, strict)
+    found = batches.pvalues(search, spec, counts, strict)
+    if versions.earliest(layout.PVALUES, spec) > 1 and np.isnan(found).any():
+        outdated.report(search, layout.PVALUES, spec, _unanswered(counts, found), None, strict)
+    return found
 
 
 def region_size(db: object, spec: Spec, design: Design, alpha: float, strict: bool) -> float | None:
@@ -53,6 +59,11 @@ def describe_coverage(db: object, spec: Spec) -> str:
     if search is None:
         return "only tests of two groups or of pairs, with a named method, can be stored"
     return coverage.in_words(search.snapshot(strict=False), spec)
+
+
+def _unanswered(counts: Counts, found: Floats) -> Iterator[Design]:
+    sizes = np.column_stack(part(counts)[0])[np.isnan(found)]
+    yield from map(tuple, np.unique(sizes, axis=0).tolist())
 
 
 def _search(db: object, spec: Spec, strict: bool) -> Search | None:
@@ -76,6 +87,7 @@ def _at_level(
     image = layout.orient(spec, design)
     found = loading.read(search, kind, [image], level, strict).get(image[:2])
     if found is None:
+        outdated.report(search, kind, spec, [design], level, strict)
         return None
     if kind == layout.INTERVALS:
         found = [image.restore(matrix) for matrix in found]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from exactdb.design import DESIGN_COLUMNS, OUTCOME_COLUMNS
 from exactdb.spec import Spec
-from exactdb.store import coverage, layout
+from exactdb.store import coverage, layout, outdated
 from exactdb.store.duck import literal, read_parquet
 from exactdb.store.folder import File
 from exactdb.store.layout import INTERVALS, PVALUES, SUMMARIES
@@ -60,12 +60,13 @@ class Need(NamedTuple):
 class Definition(NamedTuple):
     select: str
     files: list[File]  # those that it reads
+    left_out: list[File]  # those that it would read, were they not outdated
 
 
-def define(snapshot: Snapshot, name: str, need: Need | None = None) -> Definition:
+def define(snapshot: Snapshot, name: str, need: Need | None = None, guard: str = "") -> Definition:
     """A view's query. With a `need`, it may leave out the rows that are not needed."""
     model, view = NAMES[name]
-    writer = _Writer(snapshot, model, need or Need())
+    writer = _Writer(snapshot, model, need or Need(), guard)
     kind, pattern = _VIEWS[view]
     columns = pattern.format(design=" ".join(writer.design), outcome=" ".join(writer.outcome))
     selects = [
@@ -75,7 +76,7 @@ def define(snapshot: Snapshot, name: str, need: Need | None = None) -> Definitio
     ]
     nulls = (f"NULL::{'INTEGER' if c in _INTEGERS else 'DOUBLE'} AS {c}" for c in columns.split())
     empty = f"SELECT {_options({})}, {', '.join(nulls)} WHERE false"
-    return Definition(_union(selects) or empty, list(writer.files.values()))
+    return Definition(_union(selects) or empty, list(writer.files.values()), writer.left_out(kind))
 
 
 def create_view(name: str, definition: Definition) -> str:
@@ -85,14 +86,16 @@ def create_view(name: str, definition: Definition) -> str:
 def script(snapshot: Snapshot) -> str:
     """The statements that make every view, and the macro, in any DuckDB client."""
     statements = [create_view(name, define(snapshot, name)) for name in NAMES]
-    return ";\n\n".join([*statements, BINOMIAL_PMF]) + ";"
+    outdated.warn_left_out(snapshot.outdated)
+    notice = "-- Outdated tables are left out. Run `exactdb build`, then print this again.\n"
+    return notice * bool(snapshot.outdated) + ";\n\n".join([*statements, BINOMIAL_PMF]) + ";"
 
 
 class _Writer:
     """Writes the queries for one test's rows. An empty string stands for no rows."""
 
-    def __init__(self, snapshot: Snapshot, model: str, need: Need) -> None:
-        self._snapshot, self._model, self._need = snapshot, model, need
+    def __init__(self, snapshot: Snapshot, model: str, need: Need, guard: str) -> None:
+        self._snapshot, self._model, self._need, self._guard = snapshot, model, need, guard
         self.design = DESIGN_COLUMNS[model]
         self.outcome = OUTCOME_COLUMNS[model]
         self.files: dict[int, File] = {}
@@ -101,6 +104,23 @@ class _Writer:
         return test.model == self._model and all(
             getattr(test, name) in values for name, values in self._need.options.items()
         )
+
+    def left_out(self, kind: str) -> list[File]:
+        found = []
+        for file in self._snapshot.outdated:
+            held, spec = file.entry.contents[:2]
+            for image in layout.restatements(spec) if held == kind else ():
+                tests = [image.spec]
+                if kind == PVALUES and spec.unconditional and not spec.two_sided:
+                    tests.append(layout.central_form(image.spec))
+                if any(map(self.needs, tests)) and _meets(file, self._box(image.swap)):
+                    found.append(file)
+                    break
+        return found
+
+    def _box(self, exchanged: bool) -> list[tuple[float, float]]:
+        box = [self._need.sizes.get(name, (0, math.inf)) for name in self.design]
+        return box[::-1] if exchanged else box
 
     def rows(self, view: str, test: Spec) -> str:
         if view == "coverage":
@@ -166,22 +186,18 @@ class _Writer:
 
     def _source(self, kind: str, spec: Spec, exchanged: bool, listed: bool) -> str:
         """The stored rows of a test, without those that an earlier database also has."""
-        box = [self._need.sizes.get(name, (0, math.inf)) for name in self.design]
+        box = self._box(exchanged)
         keys = ", ".join(self.design + (() if kind == PVALUES else (layout.LEVEL_COLUMN[kind],)))
         parts: list[str] = []
         earlier: list[File] = []
         for folder in self._snapshot.folders:
-            files = [
-                file
-                for file in folder.holdings.get((kind, spec), ())
-                if _meets(file, box[::-1] if exchanged else box)
-            ]
+            files = [file for file in folder.holdings.get((kind, spec), ()) if _meets(file, box)]
             if not files:
                 continue
             if listed:
                 part = f"({self._listing(kind, files)})"
             else:
-                part = read_parquet(file.path for file in files)
+                part = read_parquet((file.path for file in files), self._guard)
                 self.files |= {id(file): file for file in files}
             if earlier:
                 part += f" ANTI JOIN ({self._listing(kind, earlier)}) USING ({keys})"

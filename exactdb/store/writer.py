@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from exactdb.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Design, Floats
+from exactdb.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Design
 from exactdb.options import make_spec
 from exactdb.spec import Spec
-from exactdb.store import layout, manifest
+from exactdb.store import layout, manifest, versions
 from exactdb.store.manifest import Contents, Entry
 
 LABEL_KEY = b"exactdb"
@@ -22,7 +22,6 @@ NAME_DIGITS = 16
 
 # A lookup decodes a whole row group; smaller ones would spend more on the file's footer.
 _ROW_GROUP_ROWS = 16_384
-_DECIMALS = 7
 
 Results = Mapping[tuple[Design, float | None], Sequence[Any]]
 """The value columns for each design and level: matrices or, for a region's summary, numbers."""
@@ -40,7 +39,8 @@ def encode(contents: Contents, results: Results) -> tuple[Entry, bytes]:
             columns |= values(contents, design, results[design, level])
             groups[-1].append(columns)
             room -= len(next(iter(columns.values())))
-    tables = [_table(contents.spec, group) for group in groups]
+    tables = list(map(_table, groups))
+    version = versions.to_write(*contents[:2])
     schema = tables[0].schema
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
@@ -53,25 +53,25 @@ def encode(contents: Contents, results: Results) -> tuple[Entry, bytes]:
             field.name: "BYTE_STREAM_SPLIT" if field.type == pa.float64() else "DELTA_BINARY_PACKED"
             for field in schema
         },
-        store_decimal_as_integer=True,
         store_schema=False,
     ) as writer:
         for table in tables:
             writer.write_table(table, row_group_size=len(table))
-        writer.add_key_value_metadata({LABEL_KEY: manifest.label(contents)})
+        writer.add_key_value_metadata({LABEL_KEY: manifest.label(contents, version)})
     data = sink.getvalue().to_pybytes()
-    return entry_for(contents, len(data), hashlib.sha256(data).hexdigest()), data
+    return entry_for(contents, len(data), hashlib.sha256(data).hexdigest(), version), data
 
 
-def entry_for(contents: Contents, size: int, sha256: str) -> Entry:
+def entry_for(contents: Contents, size: int, sha256: str, version: int) -> Entry:
     """A file is named after its checksum, so a name never stands for two contents."""
     spec = contents.spec
     top = layout.prefixed(spec.model, contents.kind)
     path = f"{top}/method={spec.method}/test={_test_name(spec)}/{sha256[:NAME_DIGITS]}.parquet"
-    return Entry(contents, path, size, sha256)
+    return Entry(contents, path, size, sha256, version)
 
 
-def read_label(path: Path) -> Contents:
+def read_label(path: Path) -> tuple[Contents, int]:
+    """What a file holds, and its format version."""
     with open(path, "rb") as file:
         return manifest.parse_label(pq.read_metadata(file).metadata[LABEL_KEY], path)
 
@@ -106,13 +106,11 @@ def _present(contents: Contents, design: Design) -> NDArray[np.bool_]:
     return layout.stored_outcomes(design, layout.is_halved(contents.kind, contents.spec))
 
 
-def _table(spec: Spec, pieces: list[dict[str, NDArray[Any]]]) -> pa.Table:
+def _table(pieces: list[dict[str, NDArray[Any]]]) -> pa.Table:
     arrays = {}
     for name in pieces[0]:
         column = np.concatenate([piece[name] for piece in pieces])
-        if name in ("low", "high") and layout.has_decimal_limits(spec):
-            arrays[name] = _decimals(column, outward=-1 if name == "low" else 1)
-        elif column.dtype.kind == "i":
+        if column.dtype.kind == "i":
             arrays[name] = _array(pa.int32(), column.astype(np.int32))
         else:
             arrays[name] = _array(pa.float64(), column, nan_is_null=name == "critical_pvalue")
@@ -123,13 +121,6 @@ def _array(kind: Any, column: NDArray[Any], nan_is_null: bool = False) -> pa.Arr
     # `pa.array` would import pandas, where it is installed, in every worker.
     valid = pa.py_buffer(np.packbits(~np.isnan(column), bitorder="little")) if nan_is_null else None
     return pa.Array.from_buffers(kind, len(column), [valid, pa.py_buffer(column)])
-
-
-def _decimals(limits: Floats, outward: int) -> pa.Array:
-    """These limits are short decimals, which as integers take a third of the space."""
-    units = np.rint(limits * 10**_DECIMALS).astype(np.int64)
-    units += outward * (outward * (limits - units / 10**_DECIMALS) > 0)
-    return _array(pa.decimal128(9, _DECIMALS), np.column_stack((units, units >> 63)))
 
 
 def _test_name(spec: Spec) -> str:

@@ -7,6 +7,7 @@ import shutil
 import warnings
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pytest
 
@@ -80,6 +81,31 @@ def test_a_file_that_changes_after_its_first_use_is_checked_again(small_database
         db.sql("from mine")
 
 
+def test_what_was_kept_from_before_a_change_is_checked_when_it_runs(small_database):
+    db = exactdb.connect(small_database)
+    whole, narrowed = db.sql("from pvalues"), db.sql("from pvalues where n1 = 3")
+    narrowed.create_view("mine")
+    db.sql("prepare later as from pvalues")
+    kept = [
+        whole,
+        narrowed,
+        whole.filter("n1 = 9"),
+        db.sql("from mine"),
+        whole.query("v", "from v"),
+    ]
+    rows = [relation.fetchall() for relation in kept]
+    path = data_file(small_database)
+    flip_a_bit(path)
+    for relation in kept:
+        with pytest.raises(duckdb.Error, match="checksum"):
+            relation.fetchall()
+    for query in ("from mine", "execute later"):
+        with pytest.raises(exactdb.DatabaseError, match="checksum"):
+            db.sql(query)
+    flip_a_bit(path)
+    assert [relation.fetchall() for relation in kept] == rows
+
+
 def test_damaged_regions_and_intervals_fall_back_too(tmp_path):
     build("[[tests]]\nalternative = 'two-sided'\nmax_n = 3\nconfidence_levels = 0.95", tmp_path)
     for kind in ("intervals", "region_summaries"):
@@ -115,9 +141,9 @@ def test_a_lost_manifest_is_made_again_without_computing(small_database, damage)
 
 
 def test_a_newer_format_is_refused_and_left_alone(small_database):
-    (small_database / "manifest.json").write_text('{"format": "exactdb", "version": 2}')
+    (small_database / "manifest.json").write_text('{"format": "exactdb", "version": 3}')
     before = contents(small_database)
-    with pytest.raises(exactdb.DatabaseError, match=r"version 2, which is newer.*upgrade exactdb"):
+    with pytest.raises(exactdb.DatabaseError, match=r"version 3, which is newer.*upgrade exactdb"):
         exactdb.pvalue(1, 2, 1, 2, db=small_database)
     assert "newer" in cli("build", "--max-n", 2, "--out", small_database).stderr
     assert contents(small_database) == before
@@ -197,8 +223,6 @@ def test_a_damaged_data_folder_warns_once_and_the_starter_answers(small_database
     ],
 )
 def test_awkward_paths_work(tmp_path, name):
-    import duckdb
-
     # What a wildcard would match must not be read.
     plan = "[[tests]]\nmethod = 'fisher'\nalternative = 'less'\nmax_n = 2"
     shutil.copytree(build(plan, tmp_path / name), tmp_path / "abc")

@@ -1,11 +1,13 @@
 """Every release must read `version_1/`, a database with every kind of file.
 
-Never regenerate it, or `version_1.json`, which holds its rows as the views show them.
+Never regenerate it, or `version_1.json`, which holds its rows as the views show them. Its
+Berger-Boos tables are outdated, so they are left out, with a warning, until a build.
 """
 
 import hashlib
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +17,15 @@ import pytest
 
 import exactdb
 from exactdb.spec import OPTION_NAMES
-from store.support import build
+from store.support import build, cli
 
 FIXTURE = Path(__file__).with_name("version_1")
 RECORDED = json.loads(FIXTURE.with_suffix(".json").read_text())
+BERGER_BOOS = OPTION_NAMES.index("berger_boos")
+
+
+def current(view):
+    return [test for test in RECORDED[view] if not test["options"][BERGER_BOOS]]
 
 
 def test_the_fixture_has_not_been_regenerated():
@@ -28,9 +35,24 @@ def test_the_fixture_has_not_been_regenerated():
 
 @pytest.mark.parametrize("view", RECORDED)
 def test_the_views_show_the_recorded_rows(view):
-    rows = exactdb.connect(FIXTURE).sql(f"from {view} order by all").fetchall()
-    recorded = [(*test["options"], *row) for test in RECORDED[view] for row in test["rows"]]
-    assert rows == recorded
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        rows = exactdb.connect(FIXTURE).sql(f"from {view} order by all").fetchall()
+    assert rows == [(*test["options"], *row) for test in current(view) for row in test["rows"]]
+    assert len(caught) == (current(view) != RECORDED[view])
+
+
+def test_a_build_brings_back_every_recorded_row(tmp_path):
+    folder = shutil.copytree(FIXTURE, tmp_path / "copy")
+    assert cli("build", "--out", folder, "--jobs", 1).exit_code == 0
+    for view, tests in RECORDED.items():
+        rows = exactdb.connect(folder).sql(f"from {view} order by all").fetchall()
+        recorded = [(*test["options"], *row) for test in tests for row in test["rows"]]
+        for row, expected in zip(rows, recorded, strict=True):
+            if row[BERGER_BOOS]:  # computed again
+                expected = tuple(
+                    pytest.approx(v, rel=2e-8) if type(v) is float else v for v in expected
+                )
+            assert row == expected
 
 
 @pytest.mark.parametrize("prefix", ["", "paired_"])
@@ -38,7 +60,7 @@ def test_python_gives_the_recorded_answers(prefix):
     module = exactdb.paired if prefix else exactdb
 
     def asked(view):
-        for test in RECORDED[prefix + view]:
+        for test in current(prefix + view):
             options = dict(zip(OPTION_NAMES, test["options"], strict=True))
             for row in test["rows"]:
                 yield options | {"db": FIXTURE, "source": "stored"}, row
@@ -59,7 +81,14 @@ def test_a_build_adds_to_it(tmp_path):
     folder = build("[[tests]]\nmax_n = 3", shutil.copytree(FIXTURE, tmp_path / "copy"))
     query = "select count(*) from pvalues where two_sided = 'square'"
     assert exactdb.connect(folder).sql(query).fetchall() == [(9 * 9,)]
-    assert all((folder / path.relative_to(FIXTURE)).exists() for path in FIXTURE.rglob("*"))
+    gone = [p for p in FIXTURE.rglob("*") if not (folder / p.relative_to(FIXTURE)).exists()]
+    # The two outdated files, and the four whose limits were decimals.
+    assert sorted(path.parents[2].name for path in gone) == [
+        *["intervals"] * 3,
+        "paired_intervals",
+        "pvalues",
+        "region_summaries",
+    ]
 
 
 def test_other_tools_read_the_files_as_the_format_page_says():

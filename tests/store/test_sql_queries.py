@@ -152,6 +152,14 @@ def test_a_relation_outlives_its_database_object_and_later_queries(small_databas
     assert first.fetchall() == [(exactdb.pvalue(1, 2, 0, 2), 1)] * 2
 
 
+@pytest.mark.parametrize("name", ["query", "params", "views", "self", "connection", "os", "call"])
+def test_a_data_frame_can_have_any_name(small_database, name):
+    db, frame = exactdb.connect(small_database), pd.DataFrame({"a": [7]})
+    asked = f"db.sql('from \"{name}\"').fetchall()"
+    assert eval(asked, {"db": db, name: frame}) == [(7,)]
+    assert eval(f"lambda {name}: {asked}", {"db": db, name: None})(frame) == [(7,)]
+
+
 def test_bad_sql_is_an_input_error_and_nothing_is_downloaded(small_database):
     db = exactdb.connect(small_database)
     for query in ("selec 1", "select nothing from pvalues where n1 = 1", "", None):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import exactdb
-from store.support import requests
+from store.support import build, requests
 
 
 def blocks(page, language):
@@ -28,9 +28,9 @@ def test_the_power_of_a_stored_region(results):
 
 def test_which_method_rejects_most(results):
     assert len(results[1]) == 7
-    for method, form, rejected, _ in results[1]:
+    for method, form, *_, rejected, _ in results[1]:
         region = exactdb.rejection_region(10, 30, method=method, two_sided=form, source="live")
-        assert rejected == region.mask.sum() <= results[1][0][2]
+        assert rejected == region.mask.sum() <= results[1][0][-2]
 
 
 def test_where_two_methods_disagree(results):
@@ -40,6 +40,30 @@ def test_where_two_methods_disagree(results):
     )
     assert results[2]
     assert [list(row[:2]) for row in results[2]] == np.argwhere(boschloo != fisher).tolist()
+
+
+OTHER_OPTIONS = (
+    "method = ['boschloo', 'fisher']\nmidp = true",
+    "method = 'boschloo'\nparameter = 'ratio'",
+    "method = ['boschloo', 'z-pooled']\nnull = 0.1",
+    "method = 'boschloo'\nberger_boos = 0.001",
+    "method = 'boschloo'\ne_plus_m = true",
+    "method = 'fisher'\nnull = 2",
+)
+
+
+def test_the_examples_stay_right_whatever_else_is_stored(results, tmp_path, monkeypatch):
+    designs = "designs = [{ n1 = [10, 15], n2 = 30 }, { n1 = 12, n2 = 15 }]"
+    tests = "".join(f"[[tests]]\n{options}\n{designs}\n" for options in OTHER_OPTIONS)
+    monkeypatch.setenv("EXACTDB_PATH", str(build(f"alphas = [0.05]\n{tests}", tmp_path)))
+    power, most, disagree = (
+        exactdb.connect().sql(q).fetchall() for q in blocks("sql.md", "sql")[:3]
+    )
+    assert power == [pytest.approx(results[0][0])]
+    assert disagree == results[2]
+    # It may list further tests, but each is told apart by its columns.
+    assert set(most) > set(results[1])
+    assert len({row[:-2] for row in most}) == len(most)
 
 
 def test_the_example_plan_is_valid():

@@ -1,0 +1,31 @@
+"""Format 1 has some limits as decimals, which other tools cannot read along with doubles."""
+
+from exactdb.design import DESIGN_COLUMNS
+from exactdb.store import layout, reader, versions, writer
+from exactdb.store.folder import File, Folder
+from exactdb_builder.destination import Destination
+
+
+def unify(destination: Destination) -> None:
+    """Where a folder of intervals has both types, copy the decimals to doubles."""
+    files = Folder(destination.path, destination.entries).files
+    for model in DESIGN_COLUMNS:
+        intervals = [
+            file
+            for file in files
+            if (file.entry.contents.kind, file.entry.contents.spec.model)
+            == (layout.INTERVALS, model)
+        ]
+        decimal = list(filter(_has_decimals, intervals))
+        for file in decimal if len(decimal) < len(intervals) else ():
+            contents = file.entry.contents
+            results: writer.Results = {
+                (design, level): limits
+                for level in contents.levels
+                for design, limits in reader.read(file, list(contents.designs()), level).items()
+            }
+            destination.replace(file.entry, *writer.encode(contents, results))
+
+
+def _has_decimals(file: File) -> bool:
+    return file.entry.version == 1 and versions.has_decimals_in_1(*file.entry.contents[:2])

@@ -1,0 +1,62 @@
+"""Tells the user of stored values that have since been corrected, and so are not used."""
+
+import os
+import shlex
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from exactdb.design import Design
+from exactdb.errors import DatabaseError
+from exactdb.spec import Spec
+from exactdb.store import layout
+from exactdb.store.folder import File
+from exactdb.store.search import Search
+
+
+def cure(folder: Path) -> str:
+    quoted = f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder))
+    return f"`exactdb build --out {quoted}` recomputes them"
+
+
+def describe(files: Iterable[File]) -> str:
+    """One sentence for each database, or nothing if there are no files."""
+    methods: dict[Path, set[str]] = {}
+    for file in files:
+        methods.setdefault(file.folder.path, set()).add(file.entry.contents.spec.method_name)
+    return ". ".join(
+        f"{folder} holds outdated tables for {', '.join(sorted(names))}, whose values exactdb has "
+        f"since corrected; {cure(folder)}"
+        for folder, names in methods.items()
+    )
+
+
+def warn_left_out(files: Iterable[File]) -> None:
+    if text := describe(files):
+        warnings.warn(f"{text}. Until then they are left out", RuntimeWarning, stacklevel=3)
+
+
+def of_test(files: Iterable[File], kind: str, spec: Spec) -> list[File]:
+    """Those of the files that would answer a test, in any orientation."""
+    tests = spec.sides() if kind == layout.PVALUES else (spec,)
+    held = {(kind, image.spec) for test in tests for image in layout.restatements(test)}
+    return [file for file in files if file.entry.contents[:2] in held]
+
+
+def report(
+    search: Search,
+    kind: str,
+    spec: Spec,
+    unanswered: Iterable[Design],
+    level: float | None,
+    strict: bool,
+) -> None:
+    """Raise, or warn once, if one of these designs is stored in an outdated file."""
+    snapshot = search.snapshot(strict)
+    if not snapshot.outdated or not of_test(snapshot.outdated, kind, spec):
+        return
+    for design in unanswered:
+        for test in spec.sides() if kind == layout.PVALUES else (spec,):
+            if file := snapshot.find(kind, *layout.orient(test, design)[:2], level, outdated=True):
+                search.report(DatabaseError(describe([file])), strict)
+                return
