@@ -145,7 +145,8 @@ def _add_guard(connection: duckdb.DuckDBPyConnection, files: dict[str, File]) ->
             files[path].check()
         return paths
 
-    paths = duckdb.list_type(VARCHAR)
+    # `duckdb.list_type` would open DuckDB's default connection, on which a forked child hangs.
+    paths = connection.list_type(VARCHAR)
     connection.create_function(_GUARD, checked, [paths], paths)
 
 

@@ -107,7 +107,7 @@ def test_stored_intervals_equal_live_ones_and_sql(varied_database, prefix):
     assert_same_rows(exactdb.connect(varied_database), f"{prefix}intervals", expected)
 
 
-def test_limits_stored_as_decimals_lose_nothing(varied_database):
+def test_stored_limits_lose_nothing(varied_database):
     spec = make_spec("independent", {})
     limits = stored.intervals(varied_database, spec, (3, 4), 0.9, True)
     np.testing.assert_array_equal(limits, live.interval_table(spec, (3, 4), 0.9))

@@ -1,7 +1,8 @@
-"""Every release must read `version_1/`, a database with every kind of file.
+"""Every release must read `version_1/` and `version_2/`, databases with every kind of file.
 
-Never regenerate it, or `version_1.json`, which holds its rows as the views show them. Its
-Berger-Boos tables are outdated, so they are left out, with a warning, until a build.
+Never regenerate them, or the JSON files that hold their rows as the views show them. The
+Berger-Boos tables of `version_1/` are outdated, so they are left out, with a warning,
+until a build.
 """
 
 import hashlib
@@ -22,23 +23,37 @@ from store.support import build, cli
 FIXTURE = Path(__file__).with_name("version_1")
 RECORDED = json.loads(FIXTURE.with_suffix(".json").read_text())
 BERGER_BOOS = OPTION_NAMES.index("berger_boos")
+MANIFESTS = {
+    "version_1": "e8890523635be325c1d5c325dcb5c4a215625a825342c176f1864c1100f8dc1c",
+    "version_2": "d92a9b84b5894980b1c648e7bb38e2581ee3e7e9d4f215f55c11a4b6aecec7b8",
+}
 
 
-def current(view):
-    return [test for test in RECORDED[view] if not test["options"][BERGER_BOOS]]
+@pytest.fixture(params=MANIFESTS)
+def frozen(request):
+    return FIXTURE.with_name(request.param)
 
 
-def test_the_fixture_has_not_been_regenerated():
-    digest = hashlib.sha256((FIXTURE / "manifest.json").read_bytes()).hexdigest()
-    assert digest == "e8890523635be325c1d5c325dcb5c4a215625a825342c176f1864c1100f8dc1c"
+def recorded_tests(frozen, view):
+    return json.loads(frozen.with_suffix(".json").read_text())[view]
+
+
+def current(frozen, view):
+    return [test for test in recorded_tests(frozen, view) if not test["options"][BERGER_BOOS]]
+
+
+def test_the_fixture_has_not_been_regenerated(frozen):
+    digest = hashlib.sha256((frozen / "manifest.json").read_bytes()).hexdigest()
+    assert digest == MANIFESTS[frozen.name]
 
 
 @pytest.mark.parametrize("view", RECORDED)
-def test_the_views_show_the_recorded_rows(view):
+def test_the_views_show_the_recorded_rows(frozen, view):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        rows = exactdb.connect(FIXTURE).sql(f"from {view} order by all").fetchall()
-    assert rows == [(*test["options"], *row) for test in current(view) for row in test["rows"]]
-    assert len(caught) == (current(view) != RECORDED[view])
+        rows = exactdb.connect(frozen).sql(f"from {view} order by all").fetchall()
+    tests = current(frozen, view)
+    assert rows == [(*test["options"], *row) for test in tests for row in test["rows"]]
+    assert len(caught) == (tests != recorded_tests(frozen, view))
 
 
 def test_a_build_brings_back_every_recorded_row(tmp_path):
@@ -56,14 +71,14 @@ def test_a_build_brings_back_every_recorded_row(tmp_path):
 
 
 @pytest.mark.parametrize("prefix", ["", "paired_"])
-def test_python_gives_the_recorded_answers(prefix):
+def test_python_gives_the_recorded_answers(frozen, prefix):
     module = exactdb.paired if prefix else exactdb
 
     def asked(view):
-        for test in current(prefix + view):
+        for test in current(frozen, prefix + view):
             options = dict(zip(OPTION_NAMES, test["options"], strict=True))
             for row in test["rows"]:
-                yield options | {"db": FIXTURE, "source": "stored"}, row
+                yield options | {"db": frozen, "source": "stored"}, row
 
     def counts(keys):
         return (*keys[1:], keys[0]) if prefix else (keys[2], keys[0], keys[3], keys[1])
