@@ -37,7 +37,10 @@ def command(folder: Path | None, views_sql: bool) -> None:
     for database in snapshot.folders:
         size = megabytes(sum(file.entry.size for file in database.files))
         files = counted(len(database.files), "file")
-        click.echo(f"{database.path}: format {manifest.VERSION}, {files}, {size}")
+        if outdated := sum(map(len, database.outdated.values())):
+            files += f" ({outdated:,} outdated, and not shown)"
+        version = manifest.version_of(file.entry for file in database.files)
+        click.echo(f"{database.path}: format {version}, {files}, {size}")
         rows = map(_row, coverage.summary(search.Snapshot([database])))
         click.echo("\n".join(aligned(_HEADER, rows)) + "\n")
     if folder is None and (own := search.user_folder()):

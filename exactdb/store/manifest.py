@@ -17,7 +17,6 @@ from exactdb.store.layout import KINDS, PVALUES, SUMMARIES, is_halved, row_count
 
 NAME = "manifest.json"
 FORMAT = "exactdb"
-VERSION = versions.NEWEST
 
 _UNSIGNED = "0" * 64
 # No part starts with a dot or holds a colon or a backslash, so no path leaves the folder.

@@ -5,7 +5,10 @@
 """
 
 import hashlib
+import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -109,6 +112,21 @@ def test_so_does_everything_else(old):
         assert {test["method"] for test in db.coverage()} == {"fisher", "wald-pooled"}
     found = cli("verify", old, "--sample", 0)
     assert (found.exit_code, found.stdout.count("outdated values")) == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shown"),
+    [
+        (["info"], "(3 outdated, and not shown)"),
+        (["info", "--views-sql"], "-- Outdated tables are left out"),
+        (["sql", "select count(*) from pvalues", "--db"], "count"),
+    ],
+)
+def test_the_commands_name_the_cure(old, arguments, shown):
+    command = [sys.executable, "-m", "exactdb", *arguments, old]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert shown in result.stdout
+    assert re.search(CURE, result.stderr)
 
 
 @pytest.mark.parametrize("manifest_is_lost", [False, True])
