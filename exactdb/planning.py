@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,14 +13,15 @@ import numpy as np
 from exactdb import lookup
 from exactdb.counts import designs_of, true_rates
 from exactdb.described import Described
-from exactdb.design import Design, Floats, describe, distinct_rows
+from exactdb.design import Design, Floats, cells, describe, distinct_rows
 from exactdb.errors import InputError, TooLargeError
 from exactdb.limits import Limit, limit_for
 from exactdb.lookup import Question
-from exactdb.methods.normal_power import normal_power
+from exactdb.methods.normal_power import normal_power, normal_power_ceiling
+from exactdb.methods.shapes import is_convex
 from exactdb.options import flag, fraction, number
 from exactdb.region import in_shape
-from exactdb.size_search import first_size, growing_sizes, scan_sizes
+from exactdb.size_search import Scan, first_in_blocks, first_size, scan_sizes
 from exactdb.spec import Spec
 
 if TYPE_CHECKING:
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
 
 _LARGEST_SEARCHED = Limit(100_000)
 _LARGEST_APPROXIMATED = Limit(10**12)
+_ROUNDING = 1e-12  # relative; a power this close to the target has reached it
+# No guess is made until the sizes tried, times the work on the last of them, come to this.
+_PATIENCE = 2_000_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +39,8 @@ class SampleSize(Described):
     """The smallest design whose power reaches `target`: `n1` and `n2`, or `n` pairs.
 
     `power` is the power there. It can dip below the target again at a larger size, but holds from
-    `stable_n1` as far as the search looked, which is `searched_to`.
+    `stable_n1` as far as the search looked, which is `searched_to`. If it is below the target
+    there, no size is known to be stable, and `stable_n1` is `searched_to` + 1.
 
     >>> import exactdb
     >>> plan = exactdb.sample_size(0.15, 0.6, power=0.8, ratio=2)
@@ -80,7 +86,9 @@ class SampleSize(Described):
         return _allocate(self.model, self.ratio, n1)
 
     def __repr__(self) -> str:
-        stable = describe(self._design_at(self.stable_n1))
+        stable = "no size: power falls below the target again"
+        if self.stable_n1 <= self.searched_to:
+            stable = describe(self._design_at(self.stable_n1))
         kind = "approximate power" if self.approximate else "power"
         rows = [
             ("true rates", "{:g} v {:g}".format(*self.rates)),
@@ -139,32 +147,57 @@ def sample_size(
 
     limit = _LARGEST_APPROXIMATED if approximate else limit_for(spec, "power") & _LARGEST_SEARCHED
     largest = bisect_left(range(1, 10**13), True, key=lambda n1: not limit.admits(design(n1)))
+    enough = target * (1 - _ROUNDING)
     if approximate:
-        n1 = first_size(lambda n1: compute(design(n1), first, second)[0] >= target, 1, largest)
-        found = None if n1 is None else (n1, n1, n1)
+        scan = _approximate_search(spec, truth, enough, alpha, ratio, largest)
     else:
-        reaches, start = _exact_search(question, truth, target, alpha, ratio, design, largest)
-        found = scan_sizes(reaches, start, largest, progress) if start else None
-    if found is None:
+        scan = _exact_search(question, truth, enough, alpha, ratio, largest, progress)
+    if scan.smallest is None:
         roomiest = "uam" if model == "paired" else "z-pooled"
         ways = ["rates further from the null", "a lower power"]
         ways += [] if spec.method == roomiest or approximate else [f"method={roomiest!r}"]
         ways += [] if model == "paired" or approximate else ["method='fisher', approximate=True"]
+        extent = f"within its limit of {limit.describe(model == 'paired')}"
+        if scan.searched_to < largest:
+            extent = (
+                f"at any size up to {describe(design(scan.searched_to))}. That no larger size "
+                f"{extent} reaches it is a guess, since only a few were tried"
+            )
         raise TooLargeError(
             f"power={target:g} is not reached for rates {truth[0]:g} and {truth[1]:g} by "
-            f"method={spec.method_name!r} within its limit of {limit.describe(model == 'paired')}; "
-            f"use {', or '.join(ways)}"
+            f"method={spec.method_name!r} {extent}; use {', or '.join(ways)}"
         )
-    reached = compute(design(found[0]), first, second).item()
-    return SampleSize(
-        design(found[0]), reached, *found[1:], truth, target, alpha, ratio, approximate, question
-    )
+    found = design(scan.smallest)
+    reached = compute(found, first, second).item()
+    reached = target if enough <= reached < target else reached
+    steady = scan.stable or scan.searched_to + 1, scan.searched_to
+    return SampleSize(found, reached, *steady, truth, target, alpha, ratio, approximate, question)
 
 
 def _allocate(model: str, ratio: float, n1: int) -> Design:
-    # The ratio is the fraction meant: 1.1 × 10 is 11, and 1/3 × 9 is 3.
-    exact = Fraction(ratio).limit_denominator(10**7)
-    return (n1,) if model == "paired" else (n1, math.ceil(exact * n1))
+    return (n1,) if model == "paired" else (n1, math.ceil(_as_fraction(ratio) * n1))
+
+
+def _as_fraction(ratio: float) -> Fraction:
+    """The fraction meant: 1.1 × 10 is 11, and 1/3 × 9 is 3."""
+    return Fraction(ratio).limit_denominator(10**7)
+
+
+def _approximate_search(
+    spec: Spec, rates: tuple[float, float], target: float, alpha: float, ratio: float, largest: int
+) -> Scan:
+    """Even the formula is a sawtooth, since rounding n2 moves the pooled rate."""
+    first, second = np.array(rates)[:, None]
+    exact = _as_fraction(ratio)
+    most_added = 1 - Fraction(1, exact.denominator)  # to n2, by rounding it up
+
+    def may_reach(low: int, high: int) -> bool:
+        fewest, most = math.ceil(exact * low), math.ceil(exact * high)
+        ratios = max(float(exact), fewest / high), min(float(exact + most_added / low), most / low)
+        return normal_power_ceiling(spec, (high, most), ratios, alpha, first, second) >= target
+
+    n1 = first_in_blocks(may_reach, 1, largest)
+    return Scan(n1, n1, n1 or largest)
 
 
 def _exact_search(
@@ -173,33 +206,35 @@ def _exact_search(
     target: float,
     alpha: float,
     ratio: float,
-    design: Callable[[int], Design],
     largest: int,
-) -> tuple[Callable[[int], bool], int | None]:
-    """A test of whether n1 reaches the target, and the smallest n1 that could."""
-    first, second = np.array(rates)[:, None]
+    progress: Callable[[int], object] | None,
+) -> Scan:
+    spec, (first, second) = question.spec, np.array(rates)[:, None]
+    design = partial(_allocate, spec.model, ratio)
 
     def from_tables(n1: int) -> bool:
         return bool(lookup.power(question, design(n1), alpha, first, second)[0] >= target)
 
     if question.strict:
-        return from_tables, 1
+        return scan_sizes(from_tables, 1, largest, largest, progress)
     from exactdb.methods.power import TargetCheck
     from exactdb.methods.power_ceiling import PowerCeiling
 
-    check = TargetCheck(question.spec, alpha, rates, target)
+    check = TargetCheck(spec, alpha, rates, target)
 
     def reaches(n1: int) -> bool:
         return check(design(n1)) if question.stored_table(design(n1)) is None else from_tables(n1)
 
     start: int | None = 1
-    if question.spec.traits.family != "asymptotic":
-        ceiling = PowerCeiling(question.spec, alpha, rates, ratio)
+    if spec.traits.family != "asymptotic":
+        ceiling = PowerCeiling(spec, alpha, rates, ratio)
         start = first_size(lambda n1: ceiling.allows(design(n1), target), 1, largest)
-    # An ordering can be so poor that its power never gets there: find that out in a few steps.
-    if start is None or not any(map(reaches, growing_sizes(start, largest))):
-        return reaches, None
-    return reaches, start
+    if start is None:
+        return Scan(None, None, largest)
+    by_matrix = spec.berger_boos or (spec.unconditional and not is_convex(spec))
+    work = cells if by_matrix else sum
+    patience = first_size(lambda n1: (n1 - start) * work(design(n1)) >= _PATIENCE, start, largest)
+    return scan_sizes(reaches, start, patience or largest, largest, progress)
 
 
 def _check_direction(spec: Spec, rates: tuple[float, float]) -> None:

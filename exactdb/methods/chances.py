@@ -18,6 +18,19 @@ def likely_window(design: Design, first: float, second: float) -> Window:
     return _likely_counts(design[0], first), _likely_counts(design[-1], second)
 
 
+def core_window(design: Design, first: float, second: float, skipped: float) -> Window:
+    """A block of central counts, outside which the total probability is at most `skipped`."""
+
+    def core(n: int, rate: float) -> range:
+        counts = _likely_counts(n, rate)
+        below = np.cumsum(_normalised(_log_binomial(n, counts, np.array([rate]))))
+        tail = skipped / 4 - 1e-12
+        low, high = np.searchsorted(below, (tail, 1 - tail)).tolist()
+        return counts[low : high + 1]
+
+    return core(design[0], first), core(design[-1], second)
+
+
 def _likely_counts(n: int, rate: float) -> range:
     # Bernstein's inequality: each tail past r is below exp(−r² / (2·variance + 2r/3)).
     third = _LOG_SKIPPED / 3
@@ -28,7 +41,7 @@ def _likely_counts(n: int, rate: float) -> range:
 def mask_chances(
     design: Design, mask: Mask, window: Window, first: Floats, second: Floats
 ) -> Floats:
-    """The probability of a mask, over a window that holds all but 1e-12, at each pair of rates."""
+    """The probability of a mask at each pair of rates, given that the outcome is in the window."""
     if is_paired(design):
         pairs = zip(first.tolist(), second.tolist(), strict=True)
         return np.array([_paired_chance(design, mask, window, rates) for rates in pairs])

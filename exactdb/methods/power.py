@@ -8,12 +8,13 @@ from exactdb.design import Design, Floats, Ints, cells, shape
 from exactdb.limits import check_size
 from exactdb.methods import direct
 from exactdb.methods.boundary import as_points, probability_at
-from exactdb.methods.chances import Window, likely_window, mask_chances
+from exactdb.methods.chances import Window, core_window, likely_window, mask_chances
 from exactdb.methods.regions import RegionSearch, region_runs
 from exactdb.methods.unconditional import sides_of
 from exactdb.spec import Spec
 
 _SKIPPED = 1e-16  # relative to the likeliest outcome
+_LEAST_SKIPPED = 1e-4  # by a first look at a design; a closer call takes the full sum
 
 
 def power(spec: Spec, design: Design, alpha: float, first: Floats, second: Floats) -> Floats:
@@ -40,22 +41,33 @@ class TargetCheck:
     """Decides, design after design, whether the power reaches a target.
 
     Most designs are settled by regions just inside or outside the true one, and the key that
-    settled one design is tried first on the next.
+    settled one design is tried first on the next. For a test that needs no supremum, most are
+    settled by the likeliest outcomes alone.
     """
 
     def __init__(self, spec: Spec, alpha: float, rates: tuple[float, float], target: float) -> None:
         self.spec, self.alpha, self.target = spec, alpha, target
         self.first, self.second = np.array(rates)[:, None]
         self._probes = [math.nan, math.nan]
+        self._last_gap = 0.0  # between the target and the previous design's power
 
     def __call__(self, design: Design) -> bool:
         spec = self.spec
-        if spec.unconditional and not spec.berger_boos:
-            check_size(spec, design, "power")
-            verdict = self._bracket(design)
+        check_size(spec, design, "power")
+        if not spec.berger_boos:
+            verdict = self._bracket(design) if spec.unconditional else self._from_core(design)
             if verdict is not None:
                 return verdict
         return bool(power(spec, design, self.alpha, self.first, self.second)[0] >= self.target)
+
+    def _from_core(self, design: Design) -> bool | None:
+        """Leaving outcomes out moves the power by no more than their probability."""
+        skipped = max(self._last_gap / 4, _LEAST_SKIPPED)
+        window = core_window(design, self.first.item(), self.second.item(), skipped)
+        mask = direct.rejected(self.spec, design, self.alpha, *window)
+        gap = mask_chances(design, mask, window, self.first, self.second).item() - self.target
+        self._last_gap = abs(gap)
+        return gap > 0 if abs(gap) > skipped else None
 
     def _bracket(self, design: Design) -> bool | None:
         point = as_points(design, self.first, self.second)

@@ -2,6 +2,8 @@
 
 The most powerful test of one null point against the true rates (Neyman and Pearson) beats every
 test that holds its level at that point. Sizes where even it falls short need not be tried.
+The point is the same at every size, and a larger study could ignore its extra participants, so the
+bound rises with n1 however n2 is rounded.
 """
 
 import math
@@ -21,13 +23,9 @@ class PowerCeiling:
     def __init__(self, spec: Spec, alpha: float, rates: tuple[float, float], ratio: float) -> None:
         self.rates = rates
         self.null_rates = _nearest_null(spec, rates, ratio)
-        # A mid-p is at least half its p-value. Melded tests with a margin get the same room.
-        proven = spec.holds_level and not (spec.melded and spec.has_margin)
-        self.level = alpha if proven else 2 * alpha
-        # With half the level on each side, the wrong side adds at most that half to the power.
-        balanced = spec.two_sided == "central" or (ratio == 1 and not spec.has_margin)
-        monotone = (is_convex(spec) and spec.parameter == "difference") or not spec.unconditional
-        self.halved = spec.alternative == "two-sided" and balanced and monotone
+        central = spec.two_sided == "central"
+        self.level = 2 * size_bound(spec, alpha / 2) if central else size_bound(spec, alpha)
+        self.halved = _splits_level(spec, ratio)
 
     def allows(self, design: Design, target: float) -> bool:
         # A test's verdict cannot tell the two laws apart better than the data do.
@@ -52,6 +50,33 @@ class PowerCeiling:
 
         halved = best(self.level / 2) + self.level / 2 if self.halved else math.inf
         return min(best(self.level), halved)
+
+
+def size_bound(spec: Spec, alpha: float) -> float:
+    """A proven bound on the chance that p ≤ α at a null point. Not for asymptotic tests."""
+    # A mid-p is at least half the full p-value. A melded one is the mean of four terms, of which
+    # the full p-value is one.
+    level = alpha * (1 if not spec.midp else 4 if spec.melded else 2)
+    if level >= 1 or not (spec.melded and spec.has_margin):
+        return min(level, 1.0)
+    # That melded tests hold their level with a margin is only conjectured. But the melded effect
+    # passes the null whenever both beta variables pass their true values, so p is at least the
+    # product of two binomial p-values, each valid given the other. Two uniforms bound that.
+    return level * (1 - math.log(level))
+
+
+def _splits_level(spec: Spec, ratio: float) -> bool:
+    """Whether the right side has at most half the level, and the wrong side adds at most half."""
+    if spec.alternative != "two-sided" or (spec.unconditional and not is_convex(spec)):
+        return False
+    if ratio == 1 and not spec.has_margin:
+        # The region is its own mirror image, and no outcome in its wrong half is likelier at the
+        # true rates than at their mean, which is the null point.
+        return True
+    # The true rates are inside the wrong side's null, so that side must hold its level off the
+    # boundary too. Outcomes without information bend a tail, and a pooled set assumes equal rates.
+    whole_null = spec.parameter == "difference" and spec.nuisance_set != "pooled"
+    return spec.two_sided == "central" and (whole_null or not spec.unconditional)
 
 
 def _divergence(true: tuple[float, ...], null: tuple[float, ...]) -> float:

@@ -7,10 +7,14 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
-from variants import cases, default_null, label, library, live_matrix
+from variants import cases, default_null, is_integrated, label, library, live_matrix, live_region
 
 import exactdb
 import plain
+from exactdb import planning
+from exactdb.limits import Limit
+from exactdb.methods.power_ceiling import PowerCeiling
+from exactdb.options import make_spec
 
 
 def summed_power(sizes, rates, alpha, options):
@@ -75,6 +79,99 @@ def test_sample_size_is_the_smallest_that_reaches_the_target(sizes, options):
     assert found == design(min(set(range(len(powers))) - set(short)))
     assert plan.power == pytest.approx(powers[found[0]], abs=1e-10)
     assert stable == max(short) + 1
+
+
+def awkward_problem(sizes, options, seed):
+    """Rates that may be extreme or near the null, and any level and allocation."""
+    rng = random.Random(f"{seed} {label(sizes)} {label(options)}")
+    null = options.get("null", default_null(options))
+    while True:
+        a, b = (rng.choice([0, 0.02, 0.5, 0.98, 1, rng.random(), rng.random()]) for _ in "ab")
+        if options["parameter"] == "difference":
+            excess = a - b - null
+        elif options["parameter"] == "ratio" or len(sizes) == 1:
+            excess = a - null * b
+        else:
+            excess = a * (1 - b) - null * b * (1 - a)
+        side = "less" if excess < 0 else "greater"
+        possible = len(sizes) == 2 or a + b <= 1
+        if possible and abs(excess) > 1e-3 and options["alternative"] in (side, "two-sided"):
+            ratio = {} if len(sizes) == 1 else {"ratio": rng.choice([1, 1, 0.15, 0.5, 1.1, 3])}
+            return (a, b), {"alpha": rng.choice([0.01, 0.05, 0.05, 0.2, 0.45]), **ratio}
+
+
+def assert_no_size_is_missed(sizes, options, seed, largest, monkeypatch):
+    """Each record power is a target that is first reached, exactly, where the record was set."""
+    rates, goal = awkward_problem(sizes, options, seed)
+    ratio, record = Fraction(str(goal.get("ratio", 1))), 1e-4
+    for n in range(1, largest + 1):
+        design = (n, math.ceil(ratio * n))[: len(sizes)]
+        power = summed_power(design, rates, goal["alpha"], options)
+        if record + 1e-9 < power < 1 - 1e-9:
+            monkeypatch.setattr(planning, "_LARGEST_SEARCHED", Limit(max(design) + 3))
+            plan = library(sizes).sample_size(*rates, power=power, source="live", **goal, **options)
+            assert (plan.design, plan.power >= power) == (design, True), (rates, goal, power)
+        record = max(record, power)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "options"),
+    cases(33, 9, share=0.04) + cases(34, 9, lambda options: options["method"] == "melded", 0.4),
+    ids=label,
+)
+def test_no_size_is_missed_at_any_power(sizes, options, monkeypatch):
+    assert_no_size_is_missed(sizes, options, 0, 8, monkeypatch)
+
+
+def test_a_melded_mid_p_test_can_pass_twice_its_level():
+    options = {"null": 0.2, "alternative": "less", "method": "melded", "midp": True}
+    assert exactdb.sample_size(0.02, 0.02, **options).n1 == 9
+
+
+@pytest.mark.parametrize(("sizes", "options"), cases(35, 12, is_integrated, share=0.5), ids=label)
+def test_melded_sizes_are_within_the_bound_that_the_search_uses(sizes, options):
+    spec = make_spec("paired" if len(sizes) == 1 else "independent", options)
+    for alpha in (0.01, 0.1):
+        level = PowerCeiling(spec, alpha, (0.1, 0.3), 1).level
+        assert live_region(sizes, alpha, options).size <= level
+
+
+def test_a_target_that_only_small_studies_reach_is_found_and_not_called_stable(monkeypatch):
+    monkeypatch.setattr(planning, "_LARGEST_SEARCHED", Limit(2000))
+    options = {"method": "boschloo", "null": 0.2, "alternative": "greater"}
+    plan = exactdb.sample_size(0.9, 0.6, power=0.2, **options)
+    assert (plan.n1, plan.stable_n1) == (24, plan.searched_to + 1)
+    assert "power falls below the target again" in repr(plan)
+
+
+def test_a_refusal_says_when_it_is_a_guess(monkeypatch):
+    monkeypatch.setattr(planning, "_LARGEST_SEARCHED", Limit(2000))
+    with pytest.raises(exactdb.TooLargeError, match=r"at any size up to .* is a guess"):
+        exactdb.sample_size(0.9, 0.6, method="boschloo", null=0.2, alternative="greater")
+    with pytest.raises(exactdb.TooLargeError, match="'z-pooled' within its limit"):
+        exactdb.sample_size(0.3, 0.301)
+
+
+@pytest.mark.parametrize("source", ["live", "stored"])
+@pytest.mark.parametrize("rate", ["0.3", "0.6", "0.7", "0.9"])
+def test_a_power_of_exactly_the_target_reaches_it(rate, source):
+    target = float(Fraction(rate) ** 3)  # Fisher's test rejects 3/3 v 0/3 and nothing smaller
+    options = {"method": "fisher", "alternative": "greater", "source": source}
+    plan = exactdb.sample_size(float(rate), 0, power=target, **options)
+    assert (plan.n1, plan.power >= target) == (3, True)
+    assert exactdb.sample_size(float(rate), 0, power=target + 1e-9, **options).n1 > 3
+
+
+@pytest.mark.parametrize("ratio", [0.01, 0.07, 0.5, 1, 1.1])
+@pytest.mark.parametrize("rates", [(0.5, 0.02), (0.01, 0.6), (0.9, 1)])
+def test_an_approximate_size_is_the_smallest_however_n2_is_rounded(rates, ratio):
+    options = {"method": "fisher", "approximate": True}
+    n1 = np.arange(1, 1500)
+    n2 = [math.ceil(Fraction(str(ratio)) * n) for n in n1.tolist()]
+    powers = exactdb.power(*rates, n1, n2, **options)
+    for target in np.linspace(0.01, 0.99, 25) * powers.max():
+        plan = exactdb.sample_size(*rates, power=target, ratio=ratio, **options)
+        assert plan.n1 == n1[powers >= target][0]
 
 
 @pytest.mark.parametrize("alternative", ["less", "two-sided"])
