@@ -84,6 +84,15 @@ def complement(value: float) -> float:
     return float(1 - Fraction(repr(float(value))))
 
 
+def lower_rate(ratio: float) -> tuple[float, float]:
+    """The lower of two rates in the ratio typed when the higher is 1, and 1 − that rate."""
+    if not 0.5 < ratio < 2:
+        return min(ratio, 1 / ratio), 1 - min(ratio, 1 / ratio)
+    typed = Fraction(repr(float(ratio)))
+    rate = min(typed, 1 / typed)
+    return float(rate), float(1 - rate)
+
+
 def error_rate(confidence_level: float) -> float:
     return min(complement(confidence_level), math.nextafter(1, 0))
 

@@ -1,7 +1,7 @@
 """The null boundary as a curve, and the certified supremum of a set's probability along it."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from exactdb.kernels.panels import DEGREE, panel_edges
 from exactdb.kernels.probability import probabilities
 from exactdb.kernels.search import CERTAIN, SMALLEST_PVALUE, certify, search
 from exactdb.methods.pacing import per_call, pieces
-from exactdb.options import complement
+from exactdb.options import complement, lower_rate
 
 
 class Peak(NamedTuple):
@@ -37,9 +37,10 @@ def evaluation_work(design: Design, runs: int) -> float:
 class Boundary:
     """A null boundary, or an arc of one. `kernels.panels` describes `curve`."""
 
-    def __init__(self, design: Design, curve: Floats) -> None:
+    def __init__(self, design: Design, curve: Floats, edges: Floats | None = None) -> None:
         self.design = design
         self.curve = curve
+        self._edges = edges
 
     @classmethod
     def of(cls, design: Design, parameter: str, null: float) -> "Boundary":
@@ -55,22 +56,23 @@ class Boundary:
         elif is_paired(design):  # θ12 / θ21 = null
             first, second = (0.0, 1.0, null / (1 + null), 0.0), (0.0, 1.0, 1 / (1 + null), 0.0)
         elif parameter == "ratio":
-            end1, end2 = min(null, 1.0), min(1 / null, 1.0)
-            first, second = (0.0, 1.0, end1, 1 - end1), (0.0, 1.0, end2, 1 - end2)
+            whole, part = (0.0, 1.0, 1.0, 0.0), (0.0, 1.0, *lower_rate(null))
+            first, second = (whole, part) if null > 1 else (part, whole)
         else:
             first, second, weight = (0.0, 1.0, null, 0.0), (0.0, 1.0, 1.0, 0.0), null
         trials = 0 if is_paired(design) else design[1]
         return cls(design, np.array([(*first, weight, design[0]), (*second, 1.0, trials)]))
 
-    @cached_property
+    @property
     def edges(self) -> Floats:
-        return panel_edges(self.curve)
+        if self._edges is None:
+            self._edges = panel_edges(self.curve)
+        return self._edges
 
     def first_half(self) -> "Boundary":
         """The part up to t = 1/2, which is a panel's edge: enough where the rest mirrors it."""
-        half = Boundary(self.design, self.curve)
-        half.edges = self.edges[: np.searchsorted(self.edges[:, 0], 0.5) + 1]
-        return half
+        edges = self.edges[: np.searchsorted(self.edges[:, 0], 0.5) + 1]
+        return Boundary(self.design, self.curve, edges)
 
     def points(self, t: Floats | float, u: Floats | float) -> Floats:
         """The rates at (t, u), in the form that `kernels.probability` takes."""
@@ -95,9 +97,23 @@ class Boundary:
 
     def supremum(self, runs: Ints, floor: float = 0.0, ceiling: float = CERTAIN) -> Peak:
         """Exact between `floor` and `ceiling`; otherwise it only tells which one was passed."""
-        n1, n2, paired = space(self.design)
         values = np.empty(DEGREE * (len(self.edges) - 1) + 1)
         values.fill(-1.0)
+        return self._search(runs, values, floor, ceiling)
+
+    def at_nodes(self, runs: Ints) -> Floats:
+        """A set's probability at every node of every panel."""
+        across = (1 - np.cos(np.arange(DEGREE) * np.pi / DEGREE))[:, None] / 2
+        inside = (1 - across) * self.edges[:-1, None] + across * self.edges[1:, None]
+        t, u = np.vstack((*inside, self.edges[-1])).T
+        return probability_at(self.design, runs, self.points(t, u))
+
+    def highest(self, values: Floats, limit: float) -> float:
+        """A number on the same side of `limit` as the supremum of a sum of `at_nodes` values."""
+        return self._search(np.empty((0, 3), dtype=np.int64), values, limit, limit).height
+
+    def _search(self, runs: Ints, values: Floats, floor: float, ceiling: float) -> Peak:
+        n1, n2, paired = space(self.design)
         budget = per_call(evaluation_work(self.design, len(runs)))
         floor = max(floor, SMALLEST_PVALUE)
         finished = False

@@ -14,7 +14,7 @@ from exactdb.methods.direct.inversion import (
     side_levels,
 )
 from exactdb.methods.logits import logit
-from exactdb.options import complement
+from exactdb.options import complement, lower_rate
 from exactdb.spec import Spec
 
 
@@ -90,8 +90,7 @@ def _null_curve(parameter: str, null: float, divisor: float) -> tuple[Ends, Ends
     whole = (0.0, 1.0, 1.0, 0.0)
     if parameter == "odds-ratio":
         return whole, (0.0, divisor, null, 0.0)
-    small, large = sorted((null, divisor))
-    part = (0.0, 1.0, small / large, (large - small) / large)
+    part = (0.0, 1.0, *lower_rate(null * divisor))  # one of the two is 1
     return (part, whole) if null >= divisor else (whole, part)
 
 
