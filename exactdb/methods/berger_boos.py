@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactdb.design import Floats, Ints, Mask, is_paired
-from exactdb.methods.boundary import Boundary, as_points
+from exactdb.design import Design, Floats, Ints, Mask, Outcome, is_paired
+from exactdb.methods.boundary import Boundary
+from exactdb.methods.whole_null import Patch, in_band, in_rectangle
 from exactdb.spec import Spec
 
 
@@ -24,23 +25,37 @@ def restriction(spec: Spec, boundary: Boundary, outcomes: Ints) -> Restriction:
     design, curve, gamma = boundary.design, boundary.curve, spec.berger_boos
     corners = np.full((len(outcomes), 4), np.nan)
     if spec.nuisance_set != "rectangle":
-        limits = clopper_pearson(outcomes.sum(axis=1), sum(design), gamma)
+        limits = _with_complements(outcomes.sum(axis=1), sum(design), gamma)
         rate = curve[1, :4].copy()
         if is_paired(design):
             rate[::2] += curve[0, :4:2]  # θ12 + θ21
         return Restriction(_odds_at(rate, limits), np.zeros(len(outcomes), dtype=bool), corners)
 
-    first, second = (clopper_pearson(outcomes[:, i], design[i], gamma / 2) for i in (0, 1))
+    first, second = (_with_complements(outcomes[:, i], design[i], gamma / 2) for i in (0, 1))
     arc1, arc2 = _odds_at(curve[0], first), _odds_at(curve[1], second)
     high = np.minimum(arc1[:, 1], arc2[:, 1])
     arcs = np.column_stack((np.minimum(np.maximum(arc1[:, 0], arc2[:, 0]), high), high))
-    above = _excess(spec, first[:, 0], second[:, 1]) > 0
-    below = _excess(spec, first[:, 1], second[:, 0]) < 0
+    lowest, highest = np.hstack((first[:, 0], second[:, 1])), np.hstack((first[:, 1], second[:, 0]))
+    above, below = _excess(spec, lowest) > 0, _excess(spec, highest) < 0
     if spec.alternative == "less":
-        corners[above] = as_points(design, first[above, 0], second[above, 1])
+        corners[above] = lowest[above]
     elif spec.alternative == "greater":
-        corners[below] = as_points(design, first[below, 1], second[below, 0])
+        corners[below] = highest[below]
     return Restriction(arcs, above | below, corners)
+
+
+def null_patches(spec: Spec, design: Design, outcome: Outcome, arc: Boundary | None) -> list[Patch]:
+    """The part of a one-sided null that lies inside an outcome's confidence set."""
+
+    def span(count: int, n: int, error: float) -> tuple[float, float]:
+        low, high = clopper_pearson(np.array([count]), n, error)[0].tolist()
+        return low, high
+
+    gamma = spec.berger_boos
+    if spec.nuisance_set == "rectangle":
+        first, second = (span(outcome[i], design[i], gamma / 2) for i in (0, 1))
+        return in_rectangle(design, spec.alternative, arc, (first, second))
+    return in_band(design, spec.alternative, spec.null, span(sum(outcome), sum(design), gamma))
 
 
 def clopper_pearson(counts: Ints, n: int, error: float) -> Floats:
@@ -53,20 +68,28 @@ def clopper_pearson(counts: Ints, n: int, error: float) -> Floats:
     return np.column_stack((low, high))[index]
 
 
-def _odds_at(rate: Floats, values: Floats) -> Floats:
-    """The odds t/u at which a rising rate reaches `values`: 0 or ∞ if it never does."""
+def _with_complements(counts: Ints, n: int, error: float) -> Floats:
+    """Each limit beside 1 − itself, which subtracting would give poorly near 1."""
+    rates, rests = clopper_pearson(counts, n, error), clopper_pearson(n - counts, n, error)[:, ::-1]
+    return np.stack((rates, rests), axis=2)
+
+
+def _odds_at(rate: Floats, limits: Floats) -> Floats:
+    """The odds t/u at which a rising rate reaches `limits`: 0 or ∞ if it never does."""
     start, start_rest, end, end_rest = rate[:4]
-    past_start = np.maximum(start_rest * values - start * (1 - values), 0.0)
-    short_of_end = end * (1 - values) - end_rest * values
+    values, rests = limits[..., 0], limits[..., 1]
+    past_start = np.maximum(start_rest * values - start * rests, 0.0)
+    short_of_end = end * rests - end_rest * values
     return np.divide(
         past_start, short_of_end, out=np.full(values.shape, np.inf), where=short_of_end > 0
     )
 
 
-def _excess(spec: Spec, first: Floats, second: Floats) -> Floats:
+def _excess(spec: Spec, points: Floats) -> Floats:
     """A number with the sign of the effect less the null."""
+    first, first_rest, second, second_rest = points.T
     if spec.parameter == "difference":
         return first - second - spec.null
     if spec.parameter == "ratio":
         return first - spec.null * second
-    return first * (1 - second) - spec.null * second * (1 - first)
+    return first * second_rest - spec.null * second * first_rest

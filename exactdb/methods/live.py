@@ -21,7 +21,7 @@ from exactdb.design import (
 )
 from exactdb.limits import check_size, limit_for
 from exactdb.methods import direct, intervals, regions, unconditional
-from exactdb.methods.boundary import Boundary, certified, probability_at
+from exactdb.methods.boundary import probability_at
 from exactdb.methods.effects import effect_range
 from exactdb.methods.ordering import mask_runs, runs_mask
 from exactdb.methods.orderings import make_ordering
@@ -94,11 +94,8 @@ def region(spec: Spec, design: Design, alpha: float) -> Mask:
 
 
 def region_size(spec: Spec, design: Design, mask: Mask) -> float:
-    """The supremum of a region's probability on the null boundary."""
-    if not mask.any():
-        return 0.0
-    boundary = Boundary.of(design, spec.parameter, spec.null)
-    return certified(boundary.supremum(mask_runs(mask)).height)
+    """The supremum of a region's probability under the null hypothesis."""
+    return unconditional.region_size(spec, design, mask_runs(mask)) if mask.any() else 0.0
 
 
 def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:

@@ -28,7 +28,7 @@ class RegionSearch:
         self.rejected = math.nan  # the largest key known to be rejected
         self.accepted = math.nan  # the smallest key known not to be rejected
         self._undecided = -math.inf  # the smallest key not known to be rejected
-        self._limit = largest_rejected(alpha) / side.weight
+        self._limit = largest_rejected(alpha)
         self._first_probe = first_probe
 
     @property
@@ -46,7 +46,7 @@ class RegionSearch:
         key = cut.last
         if cut.following <= ordering.reach(key):  # the probe fell inside a tie
             cut = ordering.cut(ordering.reach(key))
-        if self.side.searched.exceeds(self.side.tail(key, cut.runs), self._limit):
+        if self.side.exceeds(self.side.tail(key, cut.runs), self._limit):
             self.accepted, self.outer = key, cut.runs
         else:
             self.rejected, self.inner, self._undecided = key, cut.runs, cut.following

@@ -28,6 +28,14 @@ def is_convex(spec: Spec) -> bool:
     )
 
 
+def needs_whole_null(spec: Spec) -> bool:
+    """Whether a one-sided test's tails can be likeliest away from the null boundary."""
+    bent = (
+        spec.e_plus_m or callable(spec.method) or (is_plain_statistic(spec) and not is_convex(spec))
+    )
+    return spec.unconditional and spec.alternative != "two-sided" and bent
+
+
 def is_mirrored(spec: Spec) -> bool:
     """Whether every tail is as likely at a common rate θ as at 1 − θ."""
     at_equal_rates = spec.model == "independent" and not spec.has_margin

@@ -1,21 +1,22 @@
 """Certified p-values of unconditional tests, for one outcome or for all."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from exactdb.design import Design, Floats, Ints, Outcome, Table, combine_sides
 from exactdb.kernels.panels import INTERPOLATION_ERROR
 from exactdb.kernels.search import CERTAIN, certify
-from exactdb.methods.berger_boos import restriction
+from exactdb.methods import whole_null
+from exactdb.methods.berger_boos import null_patches, restriction
 from exactdb.methods.boundary import Boundary, Peak, certified, probability_at
+from exactdb.methods.hulls import BOTH_AXES, Tail, bent_groups, hull_ranking
 from exactdb.methods.ordering import Ordering, Ranking, stacked
 from exactdb.methods.orderings import make_ordering
-from exactdb.methods.shapes import is_mirrored
+from exactdb.methods.shapes import is_mirrored, needs_whole_null
 from exactdb.methods.sweeps import arc_suprema, tail_suprema, tails_at
 from exactdb.spec import Spec
-
-_LARGEST_ARC_ERROR = 1e-9  # relative; with `certify`'s 4e-9 it stays inside the promised 1e-8
 
 
 class Side:
@@ -29,6 +30,7 @@ class Side:
         mirrored = is_mirrored(spec) and not spec.berger_boos
         self.searched = self.boundary.first_half() if mirrored else self.boundary
         self.weight = 0.5 if spec.midp else 1.0
+        self.whole_null = needs_whole_null(spec)
 
     def tail(self, key: float, inclusive: Ints | None = None) -> Ints:
         """Runs whose probability, times `weight`, is that of the tail of an outcome with `key`."""
@@ -42,19 +44,41 @@ class Side:
         """The p-value before rounding. It need only be exact between `floor` and `ceiling`."""
         if self.ordering.is_blind(outcome):
             return Peak(1.0, math.nan)
-        runs = self.tail(self.ordering.key(outcome))
-        boundary, gamma = self.searched, self.spec.berger_boos
-        if gamma:
-            arcs, missed, corners = restriction(self.spec, boundary, np.array([outcome]))
-            if missed[0]:
-                height = 0.0
-                if not np.isnan(corners[0, 0]):
-                    height = float(probability_at(self.design, runs, corners)[0])
-                return Peak(gamma + self.weight * height, float(corners[0, 2]))
-            boundary = boundary.arc(*arcs[0].tolist())
-        floor = max(floor - gamma, 1e-13 * gamma)
-        found = boundary.supremum(runs, floor / self.weight, (ceiling - gamma) / self.weight)
-        return Peak(gamma + self.weight * found.height, found.nuisance)
+        return self.height(self.tail(self.ordering.key(outcome)), floor, ceiling, outcome)
+
+    def height(
+        self, runs: Ints, floor: float, ceiling: float, outcome: Outcome | None = None
+    ) -> Peak:
+        """`peak` for any tail. With no `outcome`, Berger-Boos adds γ but searches everywhere."""
+        spec, gamma = self.spec, self.spec.berger_boos
+        restricted = outcome if gamma else None
+        wanted = floor, ceiling
+        if self.whole_null:
+            floor *= 1 - whole_null.OFF_BOUNDARY_ERROR
+        arc, corner = (self.searched, None) if restricted is None else self._restricted(restricted)
+        if arc is not None:
+            floor = max(floor - gamma, 1e-13 * gamma)
+            found = arc.supremum(runs, floor / self.weight, (ceiling - gamma) / self.weight)
+        elif corner is not None:
+            found = Peak(
+                float(probability_at(self.design, runs, corner[None])[0]), float(corner[2])
+            )
+        else:
+            return Peak(gamma, math.nan)
+        found = Peak(gamma + self.weight * found.height, found.nuisance)
+        if not self.whole_null or found.height > min(ceiling, CERTAIN):
+            return found
+        tail = Tail(self.design, spec.alternative, runs)
+        if tail.is_convex():
+            return found
+        if restricted is None:
+            patches = whole_null.everywhere(self.boundary, spec.alternative, spec.null)
+        else:
+            patches = null_patches(spec, self.design, restricted, arc)
+        return whole_null.supremum(patches, tail, found, (gamma, self.weight), wanted)
+
+    def exceeds(self, runs: Ints, limit: float) -> bool:
+        return self.height(runs, limit, limit).height > limit
 
     def table(self) -> Table:
         ranking = self.ordering.ranking()
@@ -62,9 +86,18 @@ class Side:
             suprema = self._restricted_suprema(ranking)
         else:
             suprema = tail_suprema(self.searched, ranking, self.spec.midp)
+        if self.whole_null:
+            self._leave_boundary(ranking, suprema)
         return Table(
             ranking.scatter(certify(suprema), self.design, 1.0), ranking.ranks(self.design)
         )
+
+    def _restricted(self, outcome: Outcome) -> tuple[Boundary | None, Floats | None]:
+        """The arc inside an outcome's confidence set; failing that, the corner that counts."""
+        arcs, missed, corners = restriction(self.spec, self.boundary, np.array([outcome]))
+        if missed[0]:
+            return None, None if np.isnan(corners[0, 0]) else corners[0]
+        return self.boundary.arc(*arcs[0].tolist()), None
 
     def _restricted_suprema(self, ranking: Ranking) -> Floats:
         spec = self.spec
@@ -74,11 +107,40 @@ class Side:
             suprema[missed] = tails_at(self.design, ranking, corners, spec.midp)[missed]
         suprema += spec.berger_boos
         # The sweep's error scales with the whole boundary's peak, which can dwarf the arc's.
-        error = np.where(missed | (overall < 4 * suprema), 0.0, INTERPOLATION_ERROR * overall)
-        for index in np.flatnonzero(error > _LARGEST_ARC_ERROR * suprema):
-            a, b = ranking.outcomes[index].tolist()
-            suprema[index], error[index] = self.peak((a, b)).height, 0.0
-        return suprema + error
+        error = np.where(missed, 0.0, INTERPOLATION_ERROR * overall)
+        for index in np.flatnonzero(certify(suprema - error) != certify(suprema + error)).tolist():
+            suprema[index] = self._ranked_height(ranking, index)
+        return suprema
+
+    def _leave_boundary(self, ranking: Ranking, suprema: Floats) -> None:
+        """Raise the suprema of the tails that are likelier elsewhere in the null."""
+        spec, starts = self.spec, ranking.starts
+        if spec.berger_boos:
+            hulls = hull_ranking(self.design, spec.alternative, ranking, BOTH_AXES)
+            bent = bent_groups(ranking, hulls, spec.midp)
+            for index in np.flatnonzero(
+                np.repeat(bent, np.diff(starts)) & (suprema <= CERTAIN)
+            ).tolist():
+                suprema[index] = self._ranked_height(ranking, index)
+            return
+        patches = whole_null.everywhere(self.boundary, spec.alternative, spec.null)
+        heights = suprema[starts[:-1]]
+        groups = np.flatnonzero(
+            whole_null.unsettled(patches, spec.alternative, ranking, spec.midp, heights)
+        )
+        height = cache(lambda place: self._ranked_height(ranking, int(starts[groups[place]])))
+        # Heights rise with rank, and off the boundary they often stay level for many ranks.
+        pending = [(0, len(groups) - 1)] if len(groups) else []
+        while pending:
+            low, high = pending.pop()
+            if height(low) == height(high) or height(low) > CERTAIN:
+                suprema[starts[groups[low]] : starts[groups[high] + 1]] = height(low)
+            else:
+                pending += [(low, (low + high) // 2), ((low + high) // 2 + 1, high)]
+
+    def _ranked_height(self, ranking: Ranking, index: int) -> float:
+        a, b = ranking.outcomes[index].tolist()
+        return self.peak((a, b)).height
 
 
 def sides_of(spec: Spec, design: Design) -> list[Side]:
@@ -98,6 +160,27 @@ def smallest_peak(sides: list[Side], outcome: Outcome) -> Peak:
 
 def pvalue(sides: list[Side], outcome: Outcome) -> float:
     return min(1.0, len(sides) * certified(smallest_peak(sides, outcome).height))
+
+
+def region_size(spec: Spec, design: Design, runs: Ints) -> float:
+    if needs_whole_null(spec):
+        return certified(_in_whole_null(spec, design, runs, 0.0, CERTAIN))
+    return certified(Boundary.of(design, spec.parameter, spec.null).supremum(runs).height)
+
+
+def whole_null_exceeds(spec: Spec, design: Design, runs: Ints, limit: float) -> bool:
+    """Whether any part of a set could have a p-value above `limit`, in a one-sided null."""
+    limit *= 1 - whole_null.OFF_BOUNDARY_ERROR
+    return _in_whole_null(spec, design, runs, limit, limit) > limit
+
+
+def _in_whole_null(spec: Spec, design: Design, runs: Ints, floor: float, ceiling: float) -> float:
+    boundary = Boundary.of(design, spec.parameter, spec.null)
+    found = boundary.supremum(runs, floor * (1 - whole_null.OFF_BOUNDARY_ERROR), ceiling)
+    if found.height <= ceiling and not (tail := Tail(design, spec.alternative, runs)).is_convex():
+        patches = whole_null.everywhere(boundary, spec.alternative, spec.null)
+        found = whole_null.supremum(patches, tail, found, (0.0, 1.0), (floor, ceiling))
+    return found.height
 
 
 def table(spec: Spec, design: Design) -> Table:

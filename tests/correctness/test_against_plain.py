@@ -1,6 +1,7 @@
 """exactdb against the plain implementation, on every outcome of small designs."""
 
 from fractions import Fraction
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -45,17 +46,18 @@ SMALL = [
 
 @pytest.mark.parametrize(("sizes", "options"), SMALL, ids=label)
 def test_pvalues_and_regions(sizes, options):
-    expected = plain.pvalues(sizes, **options)
-    assert_agrees(live_matrix(sizes, options), expected, options)
-    singles = [
-        library(sizes).pvalue(*join(sizes, outcome), source="live", **options)
-        for outcome in outcomes(sizes)
-    ]
-    assert_agrees(singles, [expected[outcome] for outcome in outcomes(sizes)], options)
+    plainly = cache(partial(plain.pvalues, sizes))
+    expected = plainly(**options)
+    assert_agrees(live_matrix(sizes, options), plainly, options)
+    singles = np.full_like(expected, np.nan)
+    for outcome in outcomes(sizes):
+        singles[outcome] = library(sizes).pvalue(*join(sizes, outcome), source="live", **options)
+    assert_agrees(singles, plainly, options)
     for alpha in (0.0513, 0.317):  # levels on which no p-value falls
         region = live_region(sizes, alpha, options)
         np.testing.assert_array_equal(region.mask, expected <= alpha)
-        assert_certified(region.size, plain.size(sizes, region.mask, **options))
+        size = partial(plain.size, sizes, region.mask, **options)
+        assert_certified(region.size, size(), size(boundary_only=True))
 
 
 def has_exact_ranks(options):

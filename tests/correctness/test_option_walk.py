@@ -1,6 +1,7 @@
 """Every combination of options is either the test that it names or a helpful error."""
 
 import math
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -52,7 +53,7 @@ def test_each_combination_is_right_or_says_what_to_use(model, method):
         if is_defined(model, options):
             found = live_test(sizes, outcome, options).pvalue
             assert 0 <= found <= 1, options
-            assert_agrees(found, plain.pvalue(join(sizes, outcome), **options), options)
+            assert_agrees(found, partial(plain.pvalue, join(sizes, outcome)), options)
         else:
             with pytest.raises(InputError, match=r"\buse\b"):
                 live_test(sizes, outcome, options)

@@ -174,17 +174,25 @@ def live_region(sizes, alpha, options):
     return library(sizes).rejection_region(*sizes, alpha=alpha, source="live", **options)
 
 
-def assert_certified(found, supremum):
-    """Never below the supremum, rounding aside, and at most a relative 1e-8 above it."""
+def assert_certified(found, supremum, on_boundary=None):
+    """Never below the supremum, rounding aside, and at most a relative 1e-8 above it.
+
+    It may be 1e-6 above where it exceeds the supremum `on_boundary`.
+    """
     found, supremum = np.asarray(found), np.asarray(supremum)
-    np.testing.assert_allclose(found, supremum, rtol=CERTIFICATE + 1e-11, atol=0)
+    elsewhere = supremum > (supremum if on_boundary is None else on_boundary) * (1 + 1e-11)
+    for part, error in ((elsewhere, 1e-6), (~elsewhere, CERTIFICATE + 1e-11)):
+        np.testing.assert_allclose(found[part], supremum[part], rtol=error, atol=0)
     assert not np.any(found < supremum * (1 - 2e-12))
 
 
-def assert_agrees(found, expected, options):
-    """To the accuracy that is promised for the method."""
+def assert_agrees(found, plainly, options):
+    """`found` is `plainly(**options)`, to the accuracy that is promised for the method."""
+    expected = plainly(**options)
     if options["method"] not in NOT_UNCONDITIONAL:
-        assert_certified(found, expected)
+        close = np.allclose(found, expected, rtol=CERTIFICATE, atol=0, equal_nan=True)
+        on_boundary = None if close else plainly(boundary_only=True, **options)
+        assert_certified(found, expected, on_boundary)
     elif is_integrated(options):
         np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-13)
     else:

@@ -38,9 +38,10 @@ def ranks(sizes, **options):
 
 
 def size(sizes, mask, **options):
-    """The largest probability of a region on the null boundary."""
-    space = Question.ask(sizes, options).space
-    return space.supremum({outcome: 1 for outcome in space.outcomes if mask[outcome]})
+    """The largest probability of a region under the null hypothesis."""
+    question = Question.ask(sizes, options)
+    region = {outcome: 1 for outcome in question.space.outcomes if mask[outcome]}
+    return unconditional.supremum(question, region)
 
 
 def chances(sizes, rates):

@@ -26,6 +26,7 @@ class Question:
     nuisance_set: str = "rectangle"
     tuning: float = 0.025
     csm_grid: int = 100
+    boundary_only: bool = False  # no option of exactdb: it shows which suprema lie elsewhere
 
     @classmethod
     def ask(cls, sizes, options):

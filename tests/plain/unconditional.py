@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from plain.orderings import rank_outcomes
+from plain.regions import band, highest_inside, rectangle, searches_whole_null
 
 
 def tail(question, outcome):
@@ -30,9 +31,26 @@ def pvalue(question, outcome):
         return 1.0
     weights = tail(question, outcome)
     if not question.berger_boos:
-        return max(question.space.supremum(weights), 1e-300)
+        return max(supremum(question, weights), 1e-300)
     restricted = _in_discordance_interval if len(question.sizes) == 1 else _in_confidence_set
-    return min(1.0, restricted(question, outcome, weights) + question.berger_boos)
+    found = restricted(question, outcome, weights)
+    if searches_whole_null(question):
+        found = max(found, highest_inside(question, weights, _confidence_set(question, outcome)))
+    return min(1.0, found + question.berger_boos)
+
+
+def supremum(question, weights):
+    inside = highest_inside(question, weights) if searches_whole_null(question) else 0.0
+    return max(question.space.supremum(weights), inside)
+
+
+def _confidence_set(question, outcome):
+    sizes, gamma = question.sizes, question.berger_boos
+    if len(sizes) == 1 or question.nuisance_set == "pooled":
+        return band(sizes, clopper_pearson(sum(outcome), sum(sizes), gamma))
+    return rectangle(
+        *(clopper_pearson(x, n, gamma / 2) for x, n in zip(outcome, sizes, strict=True))
+    )
 
 
 def _in_discordance_interval(question, outcome, weights):
