@@ -18,7 +18,7 @@ from exactdb.methods import shapes
 from exactdb.methods.boundary import largest_rejected
 from exactdb.methods.effects import effect_range, sample_effect
 from exactdb.methods.statistics import StatisticOrdering
-from exactdb.methods.unconditional import Side, sides_of
+from exactdb.methods.unconditional import Side, sides_of, whole_null_exceeds
 from exactdb.options import LARGEST_RATIO, error_rate
 from exactdb.spec import Spec
 from exactdb.symmetry import images
@@ -26,13 +26,16 @@ from exactdb.symmetry import images
 _LATTICE = 2_000_000  # points for each unit
 _GRID_STEP = {"difference": 4000, "ratio": 16_000, "odds-ratio": 16_000}  # 0.002, and 0.8%
 _FINE_BOUNDS = 5000  # tried below the grid step for one limit, before the grid takes over
+_STEPS_ACROSS = 50  # the least number of a scan's steps across its interval
+_FINE_WIDTHS = 3  # how far those shorter steps go beyond it, where no bound excludes anything
 _KEPT_CELLS = 4_000_000  # of orderings, shared by the outcomes of a design
+
+Positions = tuple[int | None, int | None]
 
 
 def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
     inversion = _Inversion(spec, design, level, kept=8)
-    low, high = inversion.limit(outcome, 1), inversion.limit(outcome, -1)
-    return (math.nan, math.nan) if math.isnan(low) or math.isnan(high) else (low, high)
+    return inversion.limits(*inversion.positions(outcome))
 
 
 def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
@@ -44,16 +47,14 @@ def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Fl
         for image in images(spec, design)
         if (image.spec, image.design) == (spec, design)
     ]
-    positions: dict[tuple[int, int], int | None] = {}
+    positions: dict[int, Positions] = {}
     limits = np.full((2, *shape(design)), np.nan)
     for a, b in np.argwhere(possible(design)).tolist():
-        for end, sign in enumerate((1, -1)):
-            if (index[a, b], sign) not in positions:
-                position = inversion.position((a, b), sign)
-                for twin, mirrored in twins:
-                    positions[twin[a, b], -sign if mirrored else sign] = position
-            limits[end, a, b] = inversion.value(positions[index[a, b], sign], sign)
-    limits[:, np.isnan(limits).any(axis=0)] = np.nan
+        if index[a, b] not in positions:
+            found = inversion.positions((a, b))
+            for twin, mirrored in twins:
+                positions[twin[a, b]] = found[::-1] if mirrored else found
+        limits[:, a, b] = inversion.limits(*positions[index[a, b]])
     return limits[0], limits[1]
 
 
@@ -78,55 +79,94 @@ class _Inversion:
         self.bounded = self.fixed or shapes.falls_with_null(spec)
         self.tight = self.bounded and not spec.midp and not spec.berger_boos
         self.own_sides = sides_of(spec, design)
+        self.every = list(range(len(self.own_sides)))
         self.sides_at = lru_cache(maxsize=kept)(self._sides_at)
         self.verdicts: dict[tuple[int, ...], list[float]] = {}
 
-    def limit(self, outcome: Outcome, sign: int) -> float:
-        return self.value(self.position(outcome, sign), sign)
-
-    def value(self, position: int | None, sign: int) -> float:
-        if position is None:
-            return math.nan  # every null is rejected
-        if position < -self.end:
-            return effect_range(self.spec.parameter)[sign < 0]
-        return self.null(sign * position)
+    def limits(self, low: int | None, high: int | None) -> tuple[float, float]:
+        if low is None or high is None:
+            return math.nan, math.nan  # every null is rejected
+        bottom, top = effect_range(self.spec.parameter)
+        return bottom if low < -self.end else self.null(
+            low
+        ), top if high < -self.end else self.null(-high)
 
     def null(self, index: int) -> float:
         scaled = index / _LATTICE
         return scaled if self.spec.parameter == "difference" else math.exp(scaled)
 
-    def position(self, outcome: Outcome, sign: int) -> int | None:
-        """The last rejected position before the first accepted one."""
+    def positions(self, outcome: Outcome) -> Positions:
+        """For each limit, the last rejected position before the first accepted one."""
+        low, high = (self._outermost(outcome, sign) for sign in (1, -1))
+        if low is None or high is None:
+            return None, None
+        width = -high - low
+        step = max(width // _STEPS_ACROSS, 1)
+        if step < self.step and not self.tight:
+            reach = 2 * self.end if self.bounded else _FINE_WIDTHS * width
+            low, high = (
+                self._widened(outcome, sign, max(last - reach, -self.end), last + 1, step)
+                for sign, last in ((1, low), (-1, high))
+            )
+        return low, high
+
+    def _outermost(self, outcome: Outcome, sign: int) -> int | None:
         spec = self.spec
         open_ended = spec.alternative == ("less" if sign > 0 else "greater")
         if open_ended or self.own_sides[0].ordering.is_blind(outcome):
             return -self.end - 1
-        every = list(range(len(self.own_sides)))
-        # The side that faces this end nearly always decides alone.
-        first = self._first_accepted(outcome, sign, every[-1:] if sign > 0 else every[:1])
-        if first is not None and not self._accepts(outcome, sign * first, every):
-            first = self._first_accepted(outcome, sign, every)
-        position = None if first is None else first - 1
-        if spec.has_margin and all(self._exceeds(side, outcome) for side in self.own_sides):
-            scaled = spec.null if spec.parameter == "difference" else math.log(spec.null)
-            own = math.ceil(sign * scaled * _LATTICE)
-            if position is None or position >= own:  # an island that the lattice or grid missed
-                outside = (own - 1) // self.step * self.step
-                return self._bisect(outcome, sign, every, max(outside, -self.end), own) - 1
-        return position
+        if self._accepts(outcome, -sign * self.end, self.every):
+            return -self.end - 1
+        inner = self._anchor(outcome, sign)
+        if inner is None:
+            first = self._first_accepted(outcome, sign, -self.end, self.end, self.step)
+            return None if first is None else first - 1
+        return self._widened(outcome, sign, -self.end, inner, self.step)
 
-    def _first_accepted(self, outcome: Outcome, sign: int, sides: list[int]) -> int | None:
-        if self._accepts(outcome, -sign * self.end, sides):
-            return -self.end
+    def _anchor(self, outcome: Outcome, sign: int) -> int | None:
+        """The outermost position that is accepted among the nulls which every scan includes."""
+        spec = self.spec
+        estimate = sample_effect(spec.parameter, self.design, outcome)
+        bottom, top = self.null(-self.end), self.null(self.end)
+        nulls = {spec.null, spec.default_null}
+        if not math.isnan(estimate):
+            nulls.add(min(max(estimate, bottom), top))
+        for null in sorted(nulls, reverse=sign < 0):
+            if all(self._exceeds(side, outcome) for side in self._sides_with(null)):
+                scaled = null if spec.parameter == "difference" else math.log(null)
+                return max(math.ceil(sign * scaled * _LATTICE - 1e-6), -self.end)
+        return None
+
+    def _widened(self, outcome: Outcome, sign: int, outer: int, inner: int, step: int) -> int:
+        """The limit, given that it lies from `outer` to `inner`, which borders on accepted."""
+        first = self._first_accepted(outcome, sign, outer, inner, step) if outer < inner else None
+        return (inner if first is None else first) - 1
+
+    def _first_accepted(
+        self, outcome: Outcome, sign: int, outer: int, inner: int, step: int
+    ) -> int | None:
+        """The first accepted position after `outer`, up to `inner`."""
+        # The side that faces this end nearly always decides alone.
+        facing = self.every[-1:] if sign > 0 else self.every[:1]
+        first = self._scan(outcome, sign, facing, outer, inner, step)
+        if first is not None and not self._accepts(outcome, sign * first, self.every):
+            first = self._scan(outcome, sign, self.every, first, inner, step)
+        return first
+
+    def _scan(
+        self, outcome: Outcome, sign: int, sides: list[int], outer: int, inner: int, step: int
+    ) -> int | None:
         fine_bounds = _FINE_BOUNDS if self.tight else 0
-        stretches = [(0, self.end), (-self.end, 0)]  # each starts at a rejected position
+        stretches = [(0, inner), (outer, 0)] if outer < 0 < inner else [(outer, inner)]
         while stretches:
-            low, high = stretches.pop()
+            low, high = stretches.pop()  # it starts at a rejected position
             middle = (low + high) // 2
-            on_grid = max(middle // self.step, low // self.step + 1) * self.step
-            if on_grid >= high and (high - low == 1 or fine_bounds <= 0):
+            on_grid = max(middle // step, low // step + 1) * step
+            if on_grid >= high and (high - low <= 1 or fine_bounds <= 0):
                 if self._accepts(outcome, sign * high, sides):
                     return self._bisect(outcome, sign, sides, low, high)
+                if high == inner and high - low > 1:  # the anchor may lie just short of it
+                    stretches += [(high - 1, high), (low, high - 1)]
                 continue
             if on_grid < high:
                 middle = on_grid
@@ -145,7 +185,12 @@ class _Inversion:
         return high
 
     def _sides_at(self, index: int) -> list[Side]:
-        sides = sides_of(self.spec.at(self.null(index)), self.design)
+        return self._sides_with(self.null(index))
+
+    def _sides_with(self, null: float) -> list[Side]:
+        if null == self.spec.null:
+            return self.own_sides
+        sides = sides_of(self.spec.at(null), self.design)
         if self.fixed:
             for side, own in zip(sides, self.own_sides, strict=True):
                 side.ordering = own.ordering
@@ -209,6 +254,11 @@ class _Inversion:
         if threshold <= 0:
             return False
         alternative = left.spec.alternative
+        if left.whole_null or right.whole_null:
+            # The largest of these nulls holds the others.
+            end = left if alternative == "less" else right
+            runs = self._envelope(left, right, reach)
+            return not whole_null_exceeds(end.spec, self.design, runs, threshold)
         slack = _slack(self.spec.parameter, self.design, left.spec.null, right.spec.null)
         convex = shapes.is_convex(left.spec) and shapes.is_convex(right.spec)
         if convex and (alternative != "two-sided" or slack > 2):

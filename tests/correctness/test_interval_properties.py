@@ -195,3 +195,22 @@ def test_a_rejected_null_in_a_hole_is_reported():
     assert holed.confidence_interval()[1] > 1
     assert "hole" in holed.report(0.95)
     assert "hole" not in whole.report(0.95)
+
+
+@pytest.mark.parametrize(
+    ("counts", "options", "expected"),
+    [
+        ((10, 20000, 30, 20000), {"berger_boos": 0.001}, (-0.001691, -0.000396)),
+        ((10, 20000, 30, 20000), {"midp": True}, (-0.001689, -0.0003915)),
+        ((1, 10, 10000), {"midp": True}, (-0.001766, -0.0003)),
+        ((90400, 100000, 90000, 100000), {"parameter": "ratio", "midp": True}, (1.001526, 1.00736)),
+    ],
+    ids=label,
+)
+def test_an_interval_narrower_than_the_scans_step_is_found(counts, options, expected):
+    test = (exactdb.paired if len(counts) == 3 else exactdb).exact_test
+    low, high = test(*counts, **options).confidence_interval()
+    assert (low, high) == pytest.approx(expected, rel=0, abs=1e-6)
+    for limit, inward in ((low, 5.1e-7), (high, -5.1e-7)):
+        outside, inside = (test(*counts, null=x, **options).pvalue for x in (limit, limit + inward))
+        assert outside <= 0.05 < inside
