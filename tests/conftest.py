@@ -1,4 +1,7 @@
-"""Keeps the tests, and the processes they start, away from the user's own databases."""
+"""Keeps the tests, and the processes they start, away from the user's own databases.
+
+It also refuses to test compiled code that is older than its sources.
+"""
 
 import os
 import tempfile
@@ -6,17 +9,24 @@ import tempfile
 import pytest
 from hypothesis import HealthCheck, settings
 
+from build_kernels import stale_modules
+
 settings.register_profile(
     "exactdb",
     derandomize=True,
     deadline=None,
     database=None,
-    suppress_health_check=[HealthCheck.too_slow],  # a first example may compile kernels
+    suppress_health_check=[HealthCheck.too_slow],  # a first example may load a database
 )
 settings.load_profile("exactdb")
 
 
 def pytest_configure(config):
+    if stale := stale_modules():
+        raise pytest.UsageError(
+            f"These kernels are not built from their current sources: {', '.join(stale)}. "
+            "Run `python tools/build_kernels.py`."
+        )
     home = tempfile.TemporaryDirectory(prefix="exactdb-home-")
     config.add_cleanup(home.cleanup)
     os.environ["EXACTDB_HOME"] = home.name

@@ -11,7 +11,7 @@ import pytest
 from direct_calls import FORMS, answer, label, pvalue, table
 
 from exactdb.design import possible
-from exactdb.kernels import hypergeometric
+from exactdb.kernels.unconditional import minlike_logs, tail_logit, tail_logits
 from exactdb.methods.conditional_mle import conditional_estimates
 from plain.conditional import conditional_estimate, given_total
 
@@ -170,10 +170,10 @@ def test_a_pvalue_of_alpha_is_alpha(counts, options, alpha):
 def test_estimates_solve_the_likelihood_equation():
     rows = [(x1, 6, x2, 9) for x1 in range(7) for x2 in range(10)] + [(1, 200, 89, 90)]
     expected = [conditional_estimate(*row) for row in rows]
-    interpreted = [conditional_estimates(tuple(np.array([row]).T))[0] for row in rows]
-    np.testing.assert_allclose(interpreted, expected, rtol=1e-11)
-    compiled = conditional_estimates(tuple(np.array(rows * 20).T))
-    np.testing.assert_allclose(compiled, expected * 20, rtol=1e-11)
+    alone = [conditional_estimates(tuple(np.array([row]).T))[0] for row in rows]
+    np.testing.assert_allclose(alone, expected, rtol=1e-11)
+    together = conditional_estimates(tuple(np.array(rows * 20).T))
+    np.testing.assert_allclose(together, expected * 20, rtol=1e-11)
 
 
 def test_the_estimate_for_huge_counts_is_the_sample_odds_ratio():
@@ -184,14 +184,14 @@ def test_the_estimate_for_huge_counts_is_the_sample_odds_ratio():
 @pytest.mark.parametrize("odds", [1, 0.2, 1e30])
 def test_the_logarithms_behind_boschloos_ordering(odds):
     sizes, exact = (13, 8), Fraction(str(odds))
-    minlike = hypergeometric.minlike_logs(*sizes, float(odds))
+    minlike = minlike_logs(*sizes, float(odds))
     for midp in (False, True):
-        logits = hypergeometric.tail_logits(*sizes, float(odds), midp)
+        logits = tail_logits(*sizes, float(odds), midp)
         for x1, x2 in np.ndindex(logits.shape):
             p = given_total(sizes, (x1, x2), exact, "less", midp)
             rest = p.denominator - p.numerator
             logit = math.log(p.numerator) - math.log(rest) if rest else math.inf
-            single = hypergeometric.tail_logit(x1, 13, x2, 8, float(odds), midp)
+            single = tail_logit(x1, 13, x2, 8, float(odds), midp)
             assert (logits[x1, x2], single) == pytest.approx((logit, logit), abs=1e-12)
             p = given_total(sizes, (x1, x2), exact, "minlike")
             log_p = math.log(p.numerator) - math.log(p.denominator)

@@ -1,14 +1,17 @@
 """Each bound in the search against a naive twin, and the search itself at sizes past `plain`."""
 
-import numba
 import numpy as np
 import pytest
 from numpy.polynomial import Chebyshev
 from scipy import optimize, stats
 
 import exactdb
-from exactdb.kernels import panels
-from exactdb.kernels.search import certify
+from exactdb.kernels.unconditional import (
+    INTERPOLATION_ERROR,
+    certify,
+    chord_slack,
+    interpolant_peak,
+)
 from exactdb.methods import boundary as boundaries
 from exactdb.methods.boundary import Boundary, largest_rejected, probability_at
 from exactdb.methods.ordering import mask_runs, runs_mask, union
@@ -63,24 +66,22 @@ def test_both_bounds_hold_on_every_panel_for_a_ragged_set(design, parameter, nul
     for panel in range(len(boundary.edges) - 1):
         at_nodes, dense = along(boundary, runs, panel, NODES), along(boundary, runs, panel, places)
         error = np.abs(Chebyshev.fit(NODES, at_nodes, 16)(places) - dense).max()
-        assert error <= panels.INTERPOLATION_ERROR * supremum
+        assert error <= INTERPOLATION_ERROR * supremum
         assert dense.max() <= supremum * (1 + 1e-12)
         for left, right in [(0, 16), (0, 8), (4, 8), (15, 16)]:
-            slack = panels.chord_slack(boundary.curve, boundary.edges, panel, left, right)
+            slack = chord_slack(boundary.curve, boundary.edges, panel, left, right)
             between = dense[(places >= NODES[left]) & (places <= NODES[right])]
             assert between.max() <= max(at_nodes[[left, right]]) * slack * (1 + 1e-13)
 
 
 def test_the_peak_of_an_interpolant_is_its_highest_turning_point():
-    interpolant_peak = panels.interpolant_peak
-    peak = numba.njit(lambda *arguments: interpolant_peak(*arguments))
     chance = np.random.default_rng(2)
     for decay in np.tile([1e-3, 0.1, 0.3, 0.6], 50):
         polynomial = Chebyshev(np.append(5, chance.normal(size=16) * decay ** np.arange(1, 17)))
         low, high = np.sort(chance.uniform(-1, 1, 2))
         turns = np.clip(polynomial.trim(1e-14).deriv().roots().real, low, high)
         expected = polynomial(np.append(turns, [low, high])).max()
-        found, _ = peak(polynomial(NODES), 0, low, high, np.empty(panels.PEAK_SCRATCH))
+        found, _ = interpolant_peak(polynomial(NODES), low, high)
         assert found == pytest.approx(expected, rel=1e-13)
 
 

@@ -1,0 +1,29 @@
+from exactdb.design import Floats
+
+ENDLESS: float
+NEAR_ONE: float
+LESS: int
+GREATER: int
+CENTRAL: int
+MINLIKE: int
+BLAKER: int
+
+def scaled_factorials() -> Floats: ...
+def fill_answers(
+    cells: Floats,
+    psi: tuple[float, float],
+    form: int,
+    share: float,
+    table: Floats,
+    start: int,
+    out: Floats,
+) -> int: ...
+def less_logit(a: float, b: float, c: float, d: float, psi: float, share: float) -> float: ...
+def fill_estimates(cells: Floats, out: Floats) -> None: ...
+def fill_logits(
+    shapes: Floats,
+    y: tuple[float, float, float, float],
+    x: tuple[float, float, float, float],
+    start: int,
+    out: Floats,
+) -> int: ...

@@ -1,0 +1,12 @@
+"""Fisher's, McNemar's and the melded tests, and the conditional estimate of the odds ratio."""
+
+include "common.pxi"
+include "compensated.pxi"
+include "hypergeometric.pxi"
+include "point_probability.pxi"
+include "conditional_pvalues.pxi"
+include "conditional_mle.pxi"
+include "melded.pxi"
+
+# Python cannot see C constants.
+globals().update(ENDLESS=ENDLESS, NEAR_ONE=NEAR_ONE)

@@ -1,0 +1,227 @@
+# P-values of Fisher's and McNemar's tests.
+#
+# They are worked out to about 22 digits and rounded once. So tied outcomes get the same float,
+# and a p-value of 1/20 is the float 0.05.
+
+cpdef enum:
+    LESS, GREATER, CENTRAL, MINLIKE, BLAKER
+
+
+cdef struct Answer:
+    double p
+    double depth  # log p, or −log(1 − p) for a one-sided p-value that is near 1
+    double steps  # for minlike and Blaker, the signed steps to the opposite tail
+
+
+cdef struct Cut:
+    double steps  # up to the first table of an upper tail
+    Pair total  # in units of P[X = a]
+
+
+cdef double NEAR_ONE = 0.9
+cdef double TIE = 1e-19
+cdef double SHORTER_INSIDE = 1e-5  # above this, fewer tables lie between the tails than in them
+cdef double TERMS_IN_A_CALL = 5e7
+
+
+cdef inline bint _exceeds(Pair x, Pair y, double tie) noexcept nogil:
+    return (x.value - y.value) + (x.error - y.error) > tie * y.value
+
+
+cdef inline double _shifted(double x, double power) noexcept nogil:
+    """x·2^power, for a power that may be beyond C's int."""
+    return ldexp(x, <int>min(max(-4000.0, power), 4000.0))
+
+
+cdef inline Pair _unscaled(Pair x, double power) noexcept nogil:
+    cdef double scale = _shifted(1.0, power)
+    return Pair(x.value * scale, x.error * scale)
+
+
+cdef inline double _rounded(Pair x) noexcept nogil:
+    # The nudge sends a value exactly between two floats the same way, however it was reached.
+    return x.value + (x.error - TIE * x.value)
+
+
+cdef Answer _float_and_log(Pair x, double power) noexcept nogil:
+    cdef double value = _rounded(x)
+    cdef double result = _shifted(value, power)
+    if result > 1e-300 or value == 0:
+        return Answer(result, log(result), 0.0)
+    cdef int more
+    cdef double fraction = frexp(value, &more)
+    return Answer(result, log(fraction) + (power + more) * LOG_2, 0.0)
+
+
+cdef (double, Scaled) _near_cut(
+    Cells t, Pair psi, Source source, const Scaled* table
+) noexcept nogil:
+    """Steps up to a table beyond the mode about as probable as this one, and the ratio."""
+    cdef double room = min(t.b, t.c), gap, fall, better
+    cdef double steps = min(max(1.0, rint(-2 * excess(t, psi.value))), room)
+    cdef Scaled ratio
+    cdef Cells there
+    while True:  # Newton's method, which converges because the log probability is concave
+        ratio = relative_probability(t, psi, steps, source, table)
+        gap = scaled_log(ratio)
+        if fabs(gap) < 20:
+            return steps, ratio
+        there = moved(t, steps)
+        fall = there.a * there.d / (psi.value * ((there.b + 1) * (there.c + 1)))
+        better = min(max(1.0, steps + trunc(gap / max(log(fall), 1e-9))), room)
+        if fabs(better - steps) < 2:
+            return steps, ratio
+        steps = better
+
+
+cdef Cut _opposite_tail(
+    Cells t, OddsRatio odds, double steps, Scaled ratio, Pair limit, bint by_tail, double tie
+) noexcept nogil:
+    """The longest upper tail whose first term, or whose sum, is at most `limit`.
+
+    The search starts `steps` up, at a table whose probability is `ratio` times this one's.
+    """
+    cdef double room = min(t.b, t.c)
+    cdef Pair term, tail, longer
+    if steps == room and scaled_log(ratio) > 40:
+        return Cut(room + 1, exact(0.0))
+    term = _unscaled(ratio.digits, ratio.power)
+    while _exceeds(term, limit, tie):
+        term = times(term, rise(moved(t, steps), odds.psi))
+        steps += 1
+    if steps > room:
+        return Cut(steps, exact(0.0))
+    tail = times(term, plus(exact(1.0), sum_above(moved(t, steps), odds.psi)))
+    while by_tail and steps <= room and _exceeds(tail, limit, tie):
+        tail = minus(tail, term)
+        term = times(term, rise(moved(t, steps), odds.psi))
+        steps += 1
+    while 1 < steps <= room:
+        term = times(term, rise(flipped(moved(t, steps)), odds.inverse))
+        longer = plus(tail, term)
+        if _exceeds(longer if by_tail else term, limit, tie):
+            break
+        steps, tail = steps - 1, longer
+    return Cut(steps, tail)
+
+
+cdef Cut _more_probable(Cells t, Pair psi) noexcept nogil:
+    """The steps up to the first table no more probable than this one, and the sum on the way."""
+    cdef double steps = 1.0
+    cdef Pair term = rise(t, psi), total = exact(0.0)
+    while _exceeds(term, exact(1.0), TIE):
+        total = plus(total, term)
+        term = times(term, rise(moved(t, steps), psi))
+        steps += 1
+    return Cut(steps, total)
+
+
+cdef Answer _one_sided(
+    Cells t, OddsRatio odds, Scaled point, bint lower, double share
+) noexcept nogil:
+    cdef Pair rest = sum_above(flipped(t), odds.inverse)
+    cdef Answer answer
+    if lower:
+        answer = _float_and_log(times(point.digits, plus(rest, exact(share))), point.power)
+        if answer.p <= NEAR_ONE:
+            return answer
+        rest = sum_above(t, odds.psi)
+    rest = times(point.digits, plus(rest, exact(1 - share)))
+    cdef double p = _rounded(minus(exact(1.0), _unscaled(rest, point.power)))
+    return Answer(p, log(p) if p <= NEAR_ONE else -_float_and_log(rest, point.power).depth, 0.0)
+
+
+cdef Answer conditional_answer(
+    Cells t, Pair psi, int form, double share, const Scaled* table
+) noexcept nogil:
+    """`share` is the part of the observed table's probability that counts."""
+    cdef bint one_sided = form == LESS or form == GREATER
+    if other_tables(t) == 0:
+        if one_sided:
+            return Answer(share, log(share) if share < 1 else INFINITY, 0.0)
+        return Answer(1.0, 0.0, 0.0)
+    cdef OddsRatio odds = OddsRatio(psi, over(exact(1.0), psi))
+    cdef double sign = 1.0, p, tie, steps
+    cdef Pair unscaled, tail, other
+    cdef Scaled ratio
+    cdef Cut cut
+    if psi.value * ((t.b + 0.5) * (t.c + 0.5)) < (t.a + 0.5) * (t.d + 0.5):
+        t, sign = flipped(t), -1.0
+        odds.psi, odds.inverse = odds.inverse, odds.psi
+    # Now `a` is at or below the mode, since P[X = a − 1] < P[X = a].
+    cdef Source source = best_source(t, odds.psi)
+    cdef Scaled point = point_probability(t, odds, source, table)
+    if one_sided:
+        return _one_sided(t, odds, point, (form == LESS) == (sign > 0), share)
+    if form == MINLIKE and source != SADDLE_POINT and point.power > -50:
+        unscaled = _unscaled(point.digits, point.power)
+        if unscaled.value > SHORTER_INSIDE:
+            cut = _more_probable(t, odds.psi)
+            p = _rounded(minus(exact(1.0), times(unscaled, cut.total)))
+            return Answer(p, log(p), sign * cut.steps)
+
+    tail = plus(sum_above(flipped(t), odds.inverse), exact(share))
+    if form != MINLIKE and _shifted(point.digits.value * tail.value, point.power) > 0.49:
+        other = plus(sum_above(t, odds.psi), exact(share))
+        if _exceeds(tail, other, 0.0):  # between the median and the mode
+            t, sign, tail = flipped(t), -sign, other
+            odds.psi, odds.inverse = odds.inverse, odds.psi
+    cut = Cut(0.0, tail)
+    if form != CENTRAL:
+        if min(t.b, t.c) == 0:
+            return Answer(1.0, 0.0, sign)
+        tie = 1e-13 + 2e-15 * fabs(point.power) if source == SADDLE_POINT else TIE
+        steps, ratio = _near_cut(t, odds.psi, source, table)
+        cut = _opposite_tail(
+            t, odds, steps, ratio, tail if form == BLAKER else exact(1.0), form == BLAKER, tie
+        )
+        if cut.steps == 1:
+            return Answer(1.0, 0.0, sign)
+    cdef Answer both = _float_and_log(times(point.digits, plus(tail, cut.total)), point.power)
+    return Answer(min(both.p, 1.0), min(both.depth, 0.0), sign * cut.steps)
+
+
+def fill_answers(cells, (double, double) psi, int form, double share, table, int64_t start, out):
+    """Answer columns of `cells` from `start` for a fraction of a second; say where it stopped.
+
+    A column of `out` gets an `Answer`. `psi` is the odds ratio, as a float and its error.
+    """
+    cdef Memory memory = Memory()
+    cdef int64_t count = cells.shape[1], i = start
+    cdef const double* counts = <const double*>memory.read(cells, FLOAT, (4, count))
+    cdef const Scaled* factorials = <const Scaled*>memory.read(
+        table, FLOAT, (LARGEST_FACTORIAL + 1, 3)
+    )
+    cdef double* answers = <double*>memory.write(out, FLOAT, (3, count))
+    cdef Pair odds_ratio = Pair(psi[0], psi[1])
+    cdef double work = 0.0, support
+    cdef Answer answer
+    cdef Cells t
+    check_range(start, count, count)
+    with nogil:
+        while i < count and work < TERMS_IN_A_CALL:
+            t = Cells(counts[i], counts[count + i], counts[2 * count + i], counts[3 * count + i])
+            if not (t.a >= 0 and t.b >= 0 and t.c >= 0 and t.d >= 0):  # they index `factorials`
+                with gil:
+                    raise ValueError("a table has a cell that is not a count")
+            answer = conditional_answer(t, odds_ratio, form, share, factorials)
+            if best_source(t, odds_ratio) == SADDLE_POINT:
+                # Symmetry makes these two values common, and 13 digits would just miss them.
+                if fabs(answer.p - 0.5) < 1e-13:
+                    answer.p, answer.depth = 0.5, -LOG_2
+                elif form == CENTRAL and answer.p > 1 - 2e-13:
+                    answer.p, answer.depth = 1.0, 0.0
+            answers[i], answers[count + i] = answer.p, answer.depth
+            answers[2 * count + i] = answer.steps
+            support = other_tables(t)
+            work += 100 + 20 * sqrt(support) + 3 * min(support, <double>LONGEST_RECURRENCE)
+            i += 1
+    return i
+
+
+def less_logit(double a, double b, double c, double d, double psi, double share):
+    """`lower_logit` of four cells."""
+    cdef double logit
+    with nogil:
+        logit = lower_logit(Cells(a, b, c, d), psi, share)
+    return logit

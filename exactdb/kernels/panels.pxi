@@ -1,0 +1,196 @@
+# The two bounds behind every certified supremum. docs/methods.md derives them.
+#
+# Along a null curve, any set's probability is
+#
+#     f = Σ c_k t^k u^(N−k) / Π (u + w t)^trials,   with every c_k ≥ 0.
+
+cdef struct Group:
+    double start_event, start_rest  # the weights of an event and a non-event at the curve's start
+    double end_event, end_rest
+    double w  # the end's total over the start's
+    double trials
+
+
+cdef struct Curve:
+    Group[2] groups  # a 2×6 array in NumPy
+
+
+cdef struct Point:
+    double t, u  # t + u = 1; both are carried, so that neither end loses digits
+
+
+cdef struct Panels:
+    const Point* edges  # one more than there are panels
+    int64_t count
+
+
+cpdef enum:
+    DEGREE = 16
+
+cdef double INTERPOLATION_ERROR = 2e-13  # relative to the supremum over the whole curve
+cdef double RHO = 10.0  # of the Bernstein ellipse around each panel
+cdef double DISC = (RHO + 1 / RHO) / 2
+cdef double LOG_GROWTH_LIMIT = log(INTERPOLATION_ERROR * (RHO - 1) * pow(RHO, DEGREE) / 4)
+cdef double[DEGREE + 1] NODES
+
+
+cdef void _fill_nodes() noexcept nogil:
+    cdef int node
+    for node in range(DEGREE + 1):
+        NODES[node] = sin(M_PI * (node - DEGREE // 2) / <double>DEGREE)
+
+
+_fill_nodes()
+
+
+cdef const Curve* read_curve(Memory memory, curve) except NULL:
+    return <const Curve*>memory.read(curve, FLOAT, (2, 6))
+
+
+cdef Panels read_panels(Memory memory, edges) except *:
+    cdef int64_t count = len(edges) - 1
+    check_range(0, 1, count)
+    return Panels(<const Point*>memory.read(edges, FLOAT, (count + 1, 2)), count)
+
+
+cdef inline double _weight(const Curve* curve, int group, bint mirrored) noexcept nogil:
+    return 1 / curve.groups[group].w if mirrored else curve.groups[group].w
+
+
+cdef double _log_growth(
+    const Curve* curve, bint mirrored, double centre, double radius
+) noexcept nogil:
+    """Bound log(|f| / sup f) over a complex disc of t, or of u if `mirrored`."""
+    cdef double total = 0.0, left = centre - radius, right = centre + radius
+    cdef double w, under_left, under_right, reach, s, rest, growth, square
+    cdef int group
+    for group in range(2):
+        w = _weight(curve, group, mirrored)
+        under_left, under_right = 1 - left + w * left, 1 - right + w * right
+        if under_left <= 0 or under_right <= 0:
+            return INFINITY
+        # s = w t / (u + w t) maps the disc to a disc, on which each trial adds |s| + |1 − s|.
+        reach = w * radius / (under_left * under_right)
+        s, rest = w * left / under_left + reach, (1 - right) / under_right + reach
+        growth = 2 * (reach + max(0.0, -s) + max(0.0, -rest))
+        if s > 0 and rest > 0:
+            square = reach * reach / (s * rest)
+            growth = min(growth, square / (1 + sqrt(1 + square)))
+        total += curve.groups[group].trials * log1p(growth)
+    return total
+
+
+cdef int64_t _lay_half(
+    const Curve* curve, bint mirrored, Point* edges, int64_t room
+) noexcept nogil:
+    """Lay edges from one end up to the middle, or until `room` is full. Returns how many."""
+    cdef double start = 0.0, speed = 0.0, width
+    cdef int64_t count = 0
+    cdef int group
+    for group in range(2):
+        speed += curve.groups[group].trials * _weight(curve, group, mirrored)
+    width = 1.5 / speed
+    while start < 0.5 and count < room:
+        edges[count].t = 1 - start if mirrored else start
+        edges[count].u = start if mirrored else 1 - start
+        count += 1
+        width = min(1.25 * width, 0.5)
+        while _log_growth(curve, mirrored, start + width / 2, DISC * width / 2) > LOG_GROWTH_LIMIT:
+            width *= 0.9
+        start += width
+    return count
+
+
+cdef int cut_panels(Panels* panels, Memory memory, const Curve* curve) except -1 nogil:
+    """Cut the curve into panels on which degree-16 interpolation of any f is proven accurate."""
+    cdef double trials = curve.groups[0].trials + curve.groups[1].trials
+    cdef int64_t room, first, count, step
+    cdef Point* edges
+    if not (0 <= trials < 1e15 and 0 < curve.groups[0].w * curve.groups[1].w < INFINITY):
+        with gil:
+            raise ValueError("this is not a null curve")
+    room = <int64_t>(8 * sqrt(trials)) + 64
+    while True:
+        edges = <Point*>memory.scratch(room + 1, sizeof(Point))
+        first = _lay_half(curve, False, edges, room)
+        count = first + _lay_half(curve, True, edges + first, room - first)
+        if count < room:
+            break
+        room *= 4
+    edges[count] = Point(0.5, 0.5)
+    for step in range((count - first + 1) // 2):  # the second half was laid backwards
+        edges[first + step], edges[count - step] = edges[count - step], edges[first + step]
+    panels.edges, panels.count = edges, count
+    return 0
+
+
+cdef inline Point panel_point(Panels panels, int64_t panel, double x) noexcept nogil:
+    """The point at x in [−1, 1] across a panel."""
+    cdef Point start = panels.edges[panel], end = panels.edges[panel + 1]
+    cdef double left = (1 - x) / 2, right = (1 + x) / 2
+    return Point(left * start.t + right * end.t, left * start.u + right * end.u)
+
+
+cdef inline Point node_point(Panels panels, int64_t panel, int64_t node) noexcept nogil:
+    return panel_point(panels, panel, NODES[node])
+
+
+cdef inline Rates rates_at(const Curve* curve, Point point) noexcept nogil:
+    cdef Group first = curve.groups[0], second = curve.groups[1]
+    return Rates(
+        first.start_event * point.u + first.end_event * point.t,
+        first.start_rest * point.u + first.end_rest * point.t,
+        second.start_event * point.u + second.end_event * point.t,
+        second.start_rest * point.u + second.end_rest * point.t,
+    )
+
+
+cdef double slack_between(const Curve* curve, Point left, Point right) noexcept nogil:
+    """Between two points, f is at most this factor above the larger of its values there."""
+    cdef double tangent = 0.0, variance = 0.0, w, odds, low, high, squared_step
+    cdef int group
+    if left.t == 0 or right.u == 0:
+        # The numerator is convex in the odds, and the denominator lies above its tangent at 0.
+        for group in range(2):
+            w = curve.groups[group].w
+            odds = w * right.t / right.u if left.t == 0 else left.u / (left.t * w)
+            tangent += curve.groups[group].trials * odds
+        return exp(tangent) / (1 + tangent)
+    # The numerator is log-convex in the log odds; `variance` bounds the denominator's curvature.
+    low, high = left.t / left.u, right.t / right.u
+    for group in range(2):
+        w = curve.groups[group].w
+        odds = min(max(1.0, w * low), w * high)
+        variance += curve.groups[group].trials * odds / ((1 + odds) * (1 + odds))
+    squared_step = (high - low) / high * (high - low) / low  # at least log(high / low)²
+    return exp(variance * squared_step / 8)
+
+
+cdef inline double node_slack(
+    const Curve* curve, Panels panels, int64_t panel, int64_t left, int64_t right
+) noexcept nogil:
+    return slack_between(curve, node_point(panels, panel, left), node_point(panels, panel, right))
+
+
+def panel_edges(curve):
+    """`cut_panels`, as rows of (t, u)."""
+    cdef Memory memory = Memory()
+    cdef const Curve* along = read_curve(memory, curve)
+    cdef Panels panels
+    cdef int64_t index
+    with nogil:
+        cut_panels(&panels, memory, along)
+    result = np.empty((panels.count + 1, 2))
+    cdef Point* edges = <Point*>memory.write(result, FLOAT, (panels.count + 1, 2))
+    for index in range(panels.count + 1):
+        edges[index] = panels.edges[index]
+    return result
+
+
+def chord_slack(curve, edges, int64_t panel, int64_t left, int64_t right):
+    """`slack_between` two nodes of a panel."""
+    cdef Memory memory = Memory()
+    cdef Panels panels = read_panels(memory, edges)
+    check_range(panel, panel + 1, panels.count)
+    check_range(left, right, DEGREE)
+    return node_slack(read_curve(memory, curve), panels, panel, left, right)

@@ -1,0 +1,175 @@
+# The probability of a set of outcomes at one pair of rates.
+#
+# Every sum has positive terms only, so tiny results keep their digits.
+
+cdef double SMALLEST_TERM = 1e-320
+cdef double NEGLIGIBLE = 1e-17  # of the result: terms below this are left out
+
+cdef enum:
+    LANES = 8  # separate sums that the processor can carry at once
+
+
+cdef struct Law:
+    double* terms  # by count, scaled to 1 at the mode
+    int64_t low, high  # the counts that are filled in
+
+
+cdef struct Workspace:
+    # P(a, b) is first[a] · second[b] / scale, times joint[a + b] for pairs.
+    Space space
+    Law first, second, joint
+    double scale
+    Law concordant  # pairs only
+    double* at_most  # independent groups only: the sums of `second` from each end
+    double* at_least
+    int64_t room  # in each array
+
+
+cdef int open_workspace(Workspace* work, Memory memory, Space space) except -1 nogil:
+    cdef int64_t largest = max(space.n1, space.n2)
+    work.space = space
+    work.room = largest + 1
+    if space.paired:
+        work.room += <int64_t>(40 * sqrt(largest)) + 299  # Poisson laws pass n
+    work.first.terms, work.second.terms = memory.floats(work.room), memory.floats(work.room)
+    work.joint.terms = work.concordant.terms = work.at_most = work.at_least = NULL
+    if space.paired:
+        work.joint.terms, work.concordant.terms = memory.floats(work.room), memory.floats(work.room)
+    else:
+        work.at_most, work.at_least = memory.floats(work.room), memory.floats(work.room)
+    return 0
+
+
+cdef inline double _fill_law(
+    Law* law, double n, double slope, double odds, double centre, int64_t last, double cutoff
+) noexcept nogil:
+    """Fill in terms whose ratios are (n − slope·k)·odds / (k + 1), and return their total."""
+    cdef int64_t mode = <int64_t>min(max(0.0, centre), <double>last)  # in range even for NaN
+    cdef int64_t low = mode, high = mode
+    cdef double* terms = law.terms
+    cdef double total = 1.0, term = 1.0, k = mode
+    terms[mode] = 1.0
+    while high < last and term > cutoff:
+        term *= (n - slope * k) * odds / (k + 1)
+        high, k = high + 1, k + 1
+        terms[high] = term
+        total += term
+    term, k = 1.0, mode
+    while low > 0 and term > cutoff:
+        term *= k / ((n - slope * (k - 1)) * odds)
+        low, k = low - 1, k - 1
+        terms[low] = term
+        total += term
+    law.low, law.high = low, high
+    return total
+
+
+cdef double fill_binomial(Law* law, int64_t n, double odds, double cutoff) noexcept nogil:
+    cdef double centre = <double>n if odds > 1e300 else (n + 1) * (odds / (1 + odds))
+    return _fill_law(law, n, 1.0, odds, centre, n, cutoff)
+
+
+cdef double _fill_poisson(Law* law, Workspace* work, double rate, double cutoff) noexcept nogil:
+    cdef double n = work.space.n1
+    return _fill_law(law, n, 0.0, rate, n * rate, work.room - 1, cutoff)
+
+
+cdef void set_factors(Workspace* work, Rates rates, double cutoff) noexcept nogil:
+    """Work out the factors of P(a, b). Pairs are three Poisson counts given their total."""
+    cdef int64_t n1 = work.space.n1, discordant
+    if not work.space.paired:
+        work.scale = fill_binomial(&work.first, n1, rates.event1 / rates.rest1, cutoff)
+        work.scale *= fill_binomial(&work.second, work.space.n2, rates.event2 / rates.rest2, cutoff)
+        return
+    work.scale = _fill_poisson(&work.first, work, rates.event1, cutoff)
+    work.scale *= _fill_poisson(&work.second, work, rates.event2, cutoff)
+    work.scale *= 1 / _fill_poisson(&work.joint, work, 1.0, cutoff)  # the total, at its mode n
+    work.scale *= _fill_poisson(&work.concordant, work, rates.rest1, cutoff)
+    work.joint.low, work.joint.high = max(n1 - work.concordant.high, 0), n1 - work.concordant.low
+    for discordant in range(work.joint.low, work.joint.high + 1):
+        work.joint.terms[discordant] = work.concordant.terms[n1 - discordant]
+
+
+cdef inline double dot(const double* x, const double* y, int64_t low, int64_t high) noexcept nogil:
+    """Σ x[k]·y[k] from `low` to `high`, in an order that is quick and the same everywhere."""
+    cdef double[LANES] sums
+    cdef double total = 0.0
+    cdef int64_t lane, k
+    for lane in range(LANES):
+        sums[lane] = 0.0
+    while low + LANES <= high + 1:
+        for lane in range(LANES):
+            sums[lane] += x[low + lane] * y[low + lane]
+        low += LANES
+    for k in range(low, high + 1):
+        total += x[k] * y[k]
+    for lane in range(LANES // 2):
+        total += sums[lane] + sums[lane + LANES // 2]
+    return total
+
+
+cdef inline void _accumulate_second(Workspace* work) noexcept nogil:
+    cdef Law second = work.second
+    cdef double below = 0.0, above = 0.0
+    cdef int64_t step
+    for step in range(second.high - second.low + 1):
+        below += second.terms[second.low + step]
+        above += second.terms[second.high - step]
+        work.at_most[second.low + step], work.at_least[second.high - step] = below, above
+
+
+cdef inline int64_t _first_run_from(Runs runs, int64_t a) noexcept nogil:
+    cdef int64_t start = 0, stop = runs.count, middle
+    while start < stop:
+        middle = (start + stop) // 2
+        if runs.at[middle].a < a:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
+
+
+cdef double runs_probability(Workspace* work, Runs runs, Rates rates, double cutoff) noexcept nogil:
+    """The probability of the runs, to an absolute error of a few `cutoff`."""
+    set_factors(work, rates, max(cutoff, SMALLEST_TERM))
+    if not work.space.paired:
+        _accumulate_second(work)
+    cdef Law second = work.second
+    cdef double total = 0.0, mass
+    cdef int64_t index, a, b, low, high
+    for index in range(_first_run_from(runs, work.first.low), runs.count):
+        a = runs.at[index].a
+        low, high = max(runs.at[index].low, second.low), min(runs.at[index].high, second.high)
+        if a > work.first.high:
+            break
+        if low > high:
+            continue
+        if work.space.paired:
+            low, high = max(low, work.joint.low - a), min(high, work.joint.high - a)
+            mass = dot(second.terms, work.joint.terms + a, low, high)
+        elif low == second.low:
+            mass = work.at_most[high]
+        elif high == second.high:
+            mass = work.at_least[low]
+        else:
+            mass = 0.0
+            for b in range(low, high + 1):
+                mass += second.terms[b]
+        total += work.first.terms[a] * mass
+    return total / work.scale
+
+
+def probabilities(runs, int64_t n1, int64_t n2, bint paired, points, double cutoff):
+    """The probability of the runs at each row of `Rates` in `points`."""
+    cdef Memory memory = Memory()
+    cdef Workspace work
+    open_workspace(&work, memory, space_of(n1, n2, paired))
+    cdef Runs outcomes = read_runs(memory, runs)
+    cdef int64_t count = len(points), index
+    cdef const Rates* rates = <const Rates*>memory.read(points, FLOAT, (count, 4))
+    result = np.empty(count)
+    cdef double* values = <double*>memory.write(result, FLOAT, (count,))
+    with nogil:
+        for index in range(count):
+            values[index] = runs_probability(&work, outcomes, rates[index], cutoff)
+    return result

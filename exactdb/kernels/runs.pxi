@@ -1,0 +1,87 @@
+# Turns tails into runs, the form in which probability.pxi takes a set of outcomes.
+
+cdef struct Run:
+    int64_t a, low, high  # the outcomes (a, low) to (a, high); a row of a NumPy array of runs
+
+
+cdef struct Runs:
+    const Run* at  # sorted by `a`
+    int64_t count
+
+
+cdef Runs read_runs(Memory memory, runs) except *:
+    cdef int64_t count = len(runs)
+    return Runs(<const Run*>memory.read(runs, INT, (count, 3)), count)
+
+
+cdef inline int64_t most_runs(Space space) noexcept nogil:
+    """No set of outcomes has more."""
+    return (space.n1 + 1) * (space.n2 // 2 + 1)
+
+
+cdef Runs collect_outside(
+    Space space, const int64_t* heads, const int64_t* feet, int blind_corners, Run* room
+) noexcept nogil:
+    """The outcomes with b < heads[a] or b ≥ feet[a], given `room` for two runs a row.
+
+    One blind corner leaves out (0, 0), and two leave out (n1, n2) as well.
+    """
+    cdef int64_t count = 0, a, first, last, low, high
+    for a in range(space.n1 + 1):
+        first = 1 if blind_corners > 0 and a == 0 else 0
+        if space.paired:
+            last = space.n2 - a
+        else:
+            last = space.n2 - 1 if blind_corners > 1 and a == space.n1 else space.n2
+        high, low = min(heads[a] - 1, last), max(first, heads[a], feet[a])
+        if first <= high:
+            room[count] = Run(a, first, high)
+            count += 1
+        if low <= last:
+            room[count] = Run(a, low, last)
+            count += 1
+    return Runs(room, count)
+
+
+def runs_outside(heads, feet, int64_t n2, bint paired, int blind_corners):
+    """`collect_outside`, as an array."""
+    cdef Memory memory = Memory()
+    cdef int64_t rows = len(heads), count
+    cdef Space space = space_of(rows - 1, n2, paired)
+    cdef const int64_t* head = <const int64_t*>memory.read(heads, INT, (rows,))
+    cdef const int64_t* foot = <const int64_t*>memory.read(feet, INT, (rows,))
+    result = np.empty((2 * rows, 3), INT)
+    cdef Run* room = <Run*>memory.write(result, INT, (2 * rows, 3))
+    with nogil:
+        count = collect_outside(space, head, foot, blind_corners, room).count
+    return result[:count]
+
+
+def runs_up_to(keys, double limit):
+    """The outcomes whose key is at most `limit`, and the nearest keys on each side (or NaN)."""
+    cdef Memory memory = Memory()
+    cdef Space space = space_of(keys.shape[0] - 1, keys.shape[1] - 1, False)
+    cdef const double* matrix = <const double*>memory.read(
+        contiguous(keys, FLOAT), FLOAT, (space.n1 + 1, space.n2 + 1)
+    )
+    result = np.empty((most_runs(space), 3), INT)
+    cdef Run* runs = <Run*>memory.write(result, INT, (most_runs(space), 3))
+    cdef int64_t count = 0, a, b
+    cdef double last = NAN, following = NAN, key
+    cdef bint running
+    with nogil:
+        for a in range(space.n1 + 1):
+            running = False
+            for b in range(space.n2 + 1):
+                key = matrix[place_of(space, a, b)]
+                if key <= limit:
+                    if not running:
+                        runs[count] = Run(a, b, b)
+                        count += 1
+                    runs[count - 1].high = b
+                    if not key <= last:
+                        last = key
+                elif key > limit and not key >= following:
+                    following = key
+                running = key <= limit
+    return result[:count], last, following

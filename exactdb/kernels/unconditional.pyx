@@ -1,0 +1,21 @@
+"""The unconditional engine: statistics, tails, their probabilities and certified suprema."""
+
+include "common.pxi"
+include "hypergeometric.pxi"
+include "fisher_matrices.pxi"
+include "null_rates.pxi"
+include "statistics.pxi"
+include "runs.pxi"
+include "probability.pxi"
+include "panels.pxi"
+include "interpolant.pxi"
+include "search.pxi"
+include "factor_table.pxi"
+include "tie_groups.pxi"
+include "sweep.pxi"
+include "own_rates.pxi"
+
+# Python cannot see C constants.
+globals().update(
+    CERTAIN=CERTAIN, INTERPOLATION_ERROR=INTERPOLATION_ERROR, SMALLEST_PVALUE=SMALLEST_PVALUE
+)

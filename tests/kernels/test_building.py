@@ -1,0 +1,54 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import build_kernels
+from build_kernels import KERNELS, BuildError, build, stale_modules
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copytree(KERNELS, tmp_path / "exactdb" / "kernels")
+
+
+def edit(path):
+    path.write_text(path.read_text(encoding="utf-8") + "# edited\n", encoding="utf-8")
+
+
+def test_an_edit_outdates_just_the_modules_that_include_it(copy):
+    assert stale_modules(copy) == []
+    edit(copy / "csm.pxi")
+    assert stale_modules(copy) == ["greedy"]
+    edit(copy / "hypergeometric.pxi")
+    assert stale_modules(copy) == ["conditional", "greedy", "unconditional"]
+
+
+def test_the_tests_refuse_a_stale_build(copy, tmp_path):
+    edit(copy / "melded.pxi")
+    shutil.copytree(Path(build_kernels.__file__).parent, tmp_path / "tools")
+    shutil.copy(Path(__file__).parents[1] / "conftest.py", tmp_path)
+    command = [sys.executable, "-m", "pytest", "-o", "pythonpath=tools"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == pytest.ExitCode.USAGE_ERROR
+    assert "sources: conditional. Run `python tools/build_kernels.py`" in done.stderr
+
+
+def test_missing_headers_are_named_with_their_package(copy, monkeypatch):
+    monkeypatch.setattr("sysconfig.get_path", lambda name: str(copy))
+    with pytest.raises(BuildError, match=r"Python\.h.*python3\.\d+-dev"):
+        build(copy)
+
+
+def test_a_missing_compiler_is_named_with_what_to_install(copy, monkeypatch):
+    monkeypatch.setenv("CC", str(copy / "no-such-compiler"))
+    with pytest.raises(BuildError, match=r"no-such-compiler.*Install gcc"):
+        build(copy)
+
+
+def test_without_a_compiler_on_the_path_there_is_no_system_compiler(tmp_path, monkeypatch):
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert build_kernels.system_compiler() is None
