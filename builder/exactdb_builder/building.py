@@ -79,7 +79,7 @@ def _run(
     scheduler: str | None,
     say: Say,
 ) -> None:
-    from exactdb_builder import cluster, executors  # these import numba; a dry run need not
+    from exactdb_builder import cluster, executors  # a dry run can do without these
 
     if scheduler:
         finished = cluster.on_cluster(pending, scheduler, say)

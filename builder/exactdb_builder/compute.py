@@ -64,11 +64,3 @@ def calculator() -> Compute:
         return matrix[region].max(), live.region_size(spec, design, region), int(region.sum())
 
     return compute
-
-
-def warm_up(jobs: Sequence[Job]) -> None:
-    """Compile the kernels here, once, so that the workers find them in the disk cache."""
-    compute = calculator()
-    for contents in {file[:2]: file for job in jobs for file in job.files}.values():
-        design = (6,) if contents.spec.model == "paired" else (4, 5)
-        compute(contents, design, max(contents.levels, default=None))

@@ -11,7 +11,7 @@ from exactdb.spec import Spec
 from exactdb.store import layout
 from exactdb.store.manifest import Contents
 
-START_SECONDS = 2.0  # to import, and to load compiled code
+START_SECONDS = 2.0  # to start the workers
 FILE_SECONDS = 0.005
 
 _MICROSECOND = 1e-6

@@ -27,7 +27,6 @@ def in_this_process(jobs: Sequence[Job]) -> Finished:
 
 
 def in_processes(jobs: Sequence[Job], count: int) -> Finished:
-    compute.warm_up(jobs)
     workers = [_Worker() for _ in range(count)]
     idle: SimpleQueue[_Worker] = SimpleQueue()
     for worker in workers:

@@ -12,7 +12,6 @@ import click
 
 from exactdb._version import __version__
 from exactdb.errors import ExactDBError
-from exactdb.kernels.notice import before_compiling
 
 _MODULES = {
     "test": "independent",
@@ -52,7 +51,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings(), before_compiling(_say_compiling):
+            with warnings.catch_warnings():
                 warnings.showwarning = _show_warning
                 result = super().invoke(ctx)
             sys.stdout.flush()  # so that a failed write is reported here, not at exit
@@ -79,10 +78,6 @@ def _accept_any_text() -> None:
         if isinstance(stream, io.TextIOWrapper):
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-
-
-def _say_compiling() -> None:
-    _say("Compiling for this machine, which takes some seconds. Later runs reuse the result.")
 
 
 def _say(message: str) -> None:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from exactdb.design import Design, Floats, Mask, Ranks, shape
-from exactdb.kernels.borr import region_rows
-from exactdb.kernels.csm import pascal
+from exactdb.kernels.greedy import pascal, region_rows
 from exactdb.methods.pacing import pieces
 from exactdb.spec import Spec
 

@@ -7,10 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.design import Design, Floats, Ints, is_paired
-from exactdb.kernels import null_rates
-from exactdb.kernels.panels import DEGREE, panel_edges
-from exactdb.kernels.probability import probabilities
-from exactdb.kernels.search import CERTAIN, SMALLEST_PVALUE, certify, search
+from exactdb.kernels import unconditional as kernels
+from exactdb.kernels.unconditional import (
+    CERTAIN,
+    DEGREE,
+    SMALLEST_PVALUE,
+    certify,
+    panel_edges,
+    probabilities,
+    search,
+)
 from exactdb.methods.pacing import per_call, pieces
 from exactdb.options import complement, lower_rate
 
@@ -35,7 +41,7 @@ def evaluation_work(design: Design, runs: int) -> float:
 
 
 class Boundary:
-    """A null boundary, or an arc of one. `kernels.panels` describes `curve`."""
+    """A null boundary, or an arc of one. `kernels/panels.pxi` describes `curve`."""
 
     def __init__(self, design: Design, curve: Floats, edges: Floats | None = None) -> None:
         self.design = design
@@ -75,7 +81,7 @@ class Boundary:
         return Boundary(self.design, self.curve, edges)
 
     def points(self, t: Floats | float, u: Floats | float) -> Floats:
-        """The rates at (t, u), in the form that `kernels.probability` takes."""
+        """The rates at (t, u), in the form that `kernels/probability.pxi` takes."""
         return np.multiply.outer(u, self.curve[:, :2].ravel()) + np.multiply.outer(
             t, self.curve[:, 2:4].ravel()
         )
@@ -135,7 +141,7 @@ def probability_at(design: Design, runs: Ints, points: Floats, cutoff: float = 0
 
 
 def as_points(design: Design, first: Floats, second: Floats) -> Floats:
-    """Rates (θ1, θ2) or (θ12, θ21) in the form that `kernels.probability` takes."""
+    """Rates (θ1, θ2) or (θ12, θ21) in the form that `kernels/probability.pxi` takes."""
     if is_paired(design):
         concordant = np.maximum(1 - first - second, 0.0)
         return np.column_stack((first, concordant, second, concordant))
@@ -145,11 +151,11 @@ def as_points(design: Design, first: Floats, second: Floats) -> Floats:
 def likeliest_points(design: Design, parameter: str, null: float, outcomes: Floats) -> Floats:
     """The maximum-likelihood point of the null boundary for each outcome."""
     code = {
-        "difference": null_rates.PAIRED_DIFFERENCE if is_paired(design) else null_rates.DIFFERENCE,
-        "ratio": null_rates.RATIO,
-        "odds-ratio": null_rates.ODDS_RATIO,
+        "difference": kernels.PAIRED_DIFFERENCE if is_paired(design) else kernels.DIFFERENCE,
+        "ratio": kernels.RATIO,
+        "odds-ratio": kernels.ODDS_RATIO,
     }[parameter]
-    return null_rates.null_rates(code, outcomes, float(design[0]), float(design[-1]), null)
+    return kernels.null_rates(code, outcomes, float(design[0]), float(design[-1]), null)
 
 
 def certified(supremum: float) -> float:

@@ -1,4 +1,4 @@
-"""Probabilities of outcomes at true rates. NumPy only, so that stored regions need no compiler."""
+"""Probabilities of outcomes at true rates."""
 
 import math
 

@@ -1,15 +1,12 @@
-"""Fisher's estimate of the odds ratio. A stored answer reports it, so small jobs avoid numba."""
+"""Fisher's estimate of the odds ratio."""
 
 import math
-from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from exactdb.design import Counts, Floats
-from exactdb.kernels.conditional_mle import fill_estimates
+from exactdb.kernels.conditional import fill_estimates
 
-_MOST_INTERPRETED_TERMS = 10_000
 _TERMS_IN_A_CALL = 50_000_000
 
 
@@ -19,15 +16,7 @@ def conditional_estimates(counts: Counts) -> Floats:
     cells = np.column_stack((x1, n1 - x1, x2, n2 - x2)).astype(float)
     result = np.empty(len(cells))
     terms = 30 + 30 * math.sqrt(cells.min(axis=1).max(initial=0))
-    fill = fill_estimates if terms * len(cells) <= _MOST_INTERPRETED_TERMS else _compiled()
     chunk = math.ceil(_TERMS_IN_A_CALL / terms)
     for start in range(0, len(cells), chunk):
-        fill(cells[start : start + chunk], result[start : start + chunk])
+        fill_estimates(cells[start : start + chunk], result[start : start + chunk])
     return result
-
-
-@cache
-def _compiled() -> Callable[[Floats, Floats], None]:
-    from exactdb.kernels.jit import kernel
-
-    return kernel(fill_estimates)

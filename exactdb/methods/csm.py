@@ -3,7 +3,7 @@
 import numpy as np
 
 from exactdb.design import Design, Floats, Ranks, is_paired, possible, shape
-from exactdb.kernels.csm import csm_steps, pascal
+from exactdb.kernels.greedy import csm_steps, pascal
 from exactdb.methods.ordering import Ordering
 from exactdb.methods.pacing import per_call
 from exactdb.methods.statistics import oriented, statistic_of

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from exactdb.design import Design, Floats, Ints, Outcome, cells, is_paired, possible, shape
-from exactdb.kernels.panels import DEGREE, chord_slack
+from exactdb.kernels.unconditional import DEGREE, chord_slack
 from exactdb.methods import shapes
 from exactdb.methods.boundary import largest_rejected
 from exactdb.methods.effects import effect_range, sample_effect

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from exactdb.design import Floats
-from exactdb.kernels.search import SMALLEST_PVALUE
+from exactdb.kernels.unconditional import SMALLEST_PVALUE
 from exactdb.methods.berger_boos import clopper_pearson
 from exactdb.methods.logits import expit
 from exactdb.methods.orderings import make_ordering

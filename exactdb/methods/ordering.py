@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.design import Design, Floats, Ints, Mask, Outcome, Ranks, possible, shape
-from exactdb.kernels.runs import runs_up_to
+from exactdb.kernels.unconditional import runs_up_to
 from exactdb.methods.pacing import per_call
 
 

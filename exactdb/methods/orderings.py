@@ -8,7 +8,7 @@ import numpy as np
 
 from exactdb.design import Design, Floats, Ranks, shape
 from exactdb.errors import InputError
-from exactdb.kernels.hypergeometric import minlike_logs
+from exactdb.kernels.unconditional import minlike_logs
 from exactdb.methods.borr import borr_ranks
 from exactdb.methods.boundary import likeliest_points
 from exactdb.methods.csm import csm_ranks

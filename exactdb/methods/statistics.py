@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.design import Design, Floats, Ints, Outcome, shape
-from exactdb.kernels import statistics as codes
-from exactdb.kernels.hypergeometric import tail_logits
-from exactdb.kernels.runs import runs_outside
+from exactdb.kernels import unconditional as codes
+from exactdb.kernels.unconditional import runs_outside, tail_logits
 from exactdb.methods.boundary import space
 from exactdb.methods.ordering import LOGARITHMIC, ROUNDED, Cut, Ordering, Tolerance, mask_runs
 from exactdb.methods.pacing import pieces
@@ -28,7 +27,7 @@ _SAMPLE_EFFECTS = {
 
 
 class Statistic(NamedTuple):
-    """A statistic of `kernels.statistics` at a null value."""
+    """A statistic of `kernels/statistics.pxi` at a null value."""
 
     code: int
     null: float

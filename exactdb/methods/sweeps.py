@@ -3,9 +3,7 @@
 import numpy as np
 
 from exactdb.design import Design, Floats, is_paired, possible, shape
-from exactdb.kernels.own_rates import tails_at_own_rates
-from exactdb.kernels.panels import DEGREE
-from exactdb.kernels.sweep import sweep, sweep_arcs, tabulate
+from exactdb.kernels.unconditional import DEGREE, sweep, sweep_arcs, tabulate, tails_at_own_rates
 from exactdb.methods.boundary import Boundary, evaluation_work, space
 from exactdb.methods.ordering import Ranking
 from exactdb.methods.pacing import pieces

@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 from exactdb.design import Design, Floats, Ints, Outcome, Table, combine_sides
-from exactdb.kernels.panels import INTERPOLATION_ERROR
-from exactdb.kernels.search import CERTAIN, certify
+from exactdb.kernels.unconditional import CERTAIN, INTERPOLATION_ERROR, certify
 from exactdb.methods import whole_null
 from exactdb.methods.berger_boos import null_patches, restriction
 from exactdb.methods.boundary import Boundary, Peak, certified, probability_at

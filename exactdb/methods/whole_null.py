@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.design import Design, Floats, Mask, is_paired
-from exactdb.kernels.search import CERTAIN, certify
+from exactdb.kernels.unconditional import CERTAIN, certify
 from exactdb.methods.boundary import Boundary, Peak, as_points, certified
 from exactdb.methods.hulls import BOTH_AXES, Axes, Tail, bent_groups, hull_ranking
 from exactdb.methods.ordering import Ranking

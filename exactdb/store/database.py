@@ -78,7 +78,7 @@ class Database:
         """Load one test's tables now, so that no lookup waits, and return how many designs.
 
         `options` name the test. Designs with no group over `max_n` are loaded, smallest first,
-        as far as the cache's bound allows. `live=True` also readies the compiled code that
+        as far as the cache's bound allows. `live=True` also imports the code that
         answers designs which are not stored.
 
         >>> connect().preload(method="boschloo", max_n=10)

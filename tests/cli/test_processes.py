@@ -27,21 +27,31 @@ def test_a_stored_answer_and_the_help_import_nothing_heavy():
         "import sys; from exactdb.cli import main\n"
         "main(['test', '7/15', '12/15', '--ci'], standalone_mode=False)\n"
         "main(['--help'], standalone_mode=False)\n"
-        "print({'numba', 'scipy', 'pyarrow', 'matplotlib', 'pandas', 'rich'} & set(sys.modules))"
+        "print({'scipy', 'pyarrow', 'matplotlib', 'pandas', 'rich'} & set(sys.modules))"
     )
     assert "(stored)" in result.stdout
     assert result.stdout.endswith("set()\n")
     assert result.stderr == ""
 
 
-def test_compiling_is_announced_only_when_it_happens(tmp_path):
-    code = (
-        "from exactdb.cli import main\n"
-        "main('test 7/15 12/15 --method fisher --source live'.split())"
+@pytest.mark.parametrize(
+    "command",
+    [
+        "test 40/100 55/100 --ci",
+        "test 40/100 55/100 --ci --method fisher",
+        "test 40/100 55/100 --ci --method melded",
+        "test 40/100 55/100 --method csm",
+        "paired 6 16 161 --ci",
+        "sample-size 0.3 0.45",
+    ],
+)
+def test_a_live_answer_does_not_wait_for_scipy(command):
+    result = python(
+        "import sys; from exactdb.cli import main\n"
+        f"main({command.split()}, standalone_mode=False)\n"
+        "print('scipy' in sys.modules)"
     )
-    first, second = (python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert (first.stderr.count("Compiling"), second.stderr) == (1, "")
-    assert first.stdout == second.stdout
+    assert result.stdout.endswith("False\n")
 
 
 def in_cp1252(*arguments, stdin=b"", stdout=subprocess.PIPE):

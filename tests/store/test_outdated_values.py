@@ -145,6 +145,7 @@ def test_a_bare_build_recomputes_only_what_is_outdated(old, manifest_is_lost):
         "intervals/method=wald-pooled",
     }
     stored = exactdb.pvalue(0, 5, 1, 5, **WRONG, db=db, source="stored")
+    assert stored > 0.4
     assert stored == pytest.approx(exactdb.pvalue(0, 5, 1, 5, **WRONG, source="live"), rel=2e-6)
     query = "select pvalue from pvalues where e_plus_m and x1 = 0 and x2 = 1"
     assert db.sql(query).fetchall() == [(stored,)]

@@ -123,7 +123,7 @@ for n in (15, 41):
     print(result.source, round(result.pvalue, 4))
 print(exactdb.connect().sql("select max(n1) from pvalues where two_sided = 'minlike'").fetchall())
 """
-    unset = ["HOME", "EXACTDB_HOME", "NUMBA_CACHE_DIR", *(v for v in os.environ if "XDG_" in v)]
+    unset = ["HOME", "EXACTDB_HOME", *(v for v in os.environ if "XDG_" in v)]
     printed = python(
         code, prefix=read_only([tmp_path]), TMPDIR=str(tmp_path), **dict.fromkeys(unset)
     )
@@ -208,6 +208,6 @@ sys.addaudithook(lambda event, args: event == "open" and opened.add(str(args[0])
 import exactdb
 exactdb.pvalue(7, 15, 12, 15), exactdb.pvalue([7], 15, 12, 15)
 print(sum(path.endswith(".parquet") for path in opened))
-print(*{"numba", "scipy", "pyarrow", "matplotlib", "pandas", "rich"} & set(sys.modules))
+print(*{"scipy", "pyarrow", "matplotlib", "pandas", "rich"} & set(sys.modules))
 """
     assert python(code) == "1\n\n"

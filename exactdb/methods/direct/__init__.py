@@ -109,5 +109,5 @@ def _family(spec: Spec) -> str:
 
 
 def _module(family: str) -> ModuleType:
-    """Imported on demand: one family needs SciPy and the others numba, and both load slowly."""
+    """Imported on demand: the asymptotic tests need SciPy, which loads slowly."""
     return import_module(f"{__name__}.{family}")

@@ -8,8 +8,7 @@ import numpy as np
 
 from exactdb.design import Counts, Floats
 from exactdb.kernels import conditional as kernels
-from exactdb.kernels.hypergeometric import ENDLESS
-from exactdb.kernels.point_probability import scaled_factorials
+from exactdb.kernels.conditional import ENDLESS, scaled_factorials
 from exactdb.methods.direct.answers import Answers
 from exactdb.methods.direct.inversion import (
     LARGEST_LOG,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from exactdb.design import Counts, Floats, Ints
-from exactdb.kernels.melded import Ends, fill_logits
+from exactdb.kernels.conditional import fill_logits
 from exactdb.methods.direct.answers import Answers, central, one_sided
 from exactdb.methods.direct.inversion import (
     LARGEST_ATANH,
@@ -16,6 +16,8 @@ from exactdb.methods.direct.inversion import (
 from exactdb.methods.logits import logit
 from exactdb.options import complement, lower_rate
 from exactdb.spec import Spec
+
+Ends = tuple[float, float, float, float]
 
 
 def answers(spec: Spec, counts: Counts) -> Answers:
