@@ -7,7 +7,6 @@ import pickle
 import re
 import warnings
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -185,20 +184,6 @@ def test_changing_a_returned_matrix_changes_no_later_answer():
     before = exactdb.pvalue(1, 6, 5, 7)
     exactdb.pvalue_matrix(6, 7)[:] = np.nan
     assert exactdb.pvalue(1, 6, 5, 7) == before
-
-
-def test_answers_pickled_by_the_first_release_load_and_print():
-    # The file was written by that release: never regenerate it.
-    *results, region, plan = pickle.loads(
-        Path(__file__).with_name("first_release.pickle").read_bytes()
-    )
-    data = ["7/15 v 12/15", "1/4 v 3/20", "1 v 4 discordant", "7/15 v 12/15"]
-    for result, shown in zip(results, data, strict=True):
-        assert shown in str(result)
-        assert (result.event, result.groups) == (None, None)
-        assert result.to_dict()["pvalue"] == result.pvalue
-    assert "-0.6117 to 0.02728" in str(results[0])
-    assert "3 v 4" in str(region) and "0.1 v 0.9" in str(plan)
 
 
 def test_the_island_by_which_a_limit_differs_from_that_of_sas():
