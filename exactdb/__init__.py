@@ -10,6 +10,7 @@ other module is private.
 
 from exactdb import paired
 from exactdb._version import __version__
+from exactdb.database import Database, connect
 from exactdb.errors import DatabaseError, ExactDBError, InputError, NotStoredError, TooLargeError
 from exactdb.independent import (
     exact_test,
@@ -24,8 +25,8 @@ from exactdb.multinomial import multinomial_test
 from exactdb.planning import SampleSize
 from exactdb.region import Region
 from exactdb.result import Interval, Result
+from exactdb.runtime.pickles import keep_old_names as _keep_old_names
 from exactdb.store.cache import set_cache_limit
-from exactdb.store.database import Database, connect
 
 __all__ = [
     "Database",
@@ -51,3 +52,5 @@ __all__ = [
     "sample_size",
     "set_cache_limit",
 ]
+
+_keep_old_names()

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from exactdb.errors import InputError
 from exactdb.independent import exact_test
-from exactdb.options import number
+from exactdb.question.options import number
 
 __all__ = [
     "BarnardExactResult",

@@ -8,10 +8,10 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from exactdb import planning, questions
-from exactdb.design import Floats, Ranks
-from exactdb.keywords import WHOLE_TYPES, Options
+from exactdb import _calls, planning
 from exactdb.planning import SampleSize
+from exactdb.question.design import Floats, Ranks
+from exactdb.question.keywords import WHOLE_TYPES, Options
 from exactdb.region import Region
 from exactdb.result import Result
 from exactdb.store.stored import HOT
@@ -56,7 +56,7 @@ def exact_test(
     >>> round(exact_test([[7, 8], [12, 3]], method="fisher", alternative="less").pvalue, 4)
     0.0641
     """
-    return questions.exact_test(_MODEL, (x1, n1, x2, n2), table, event, groups, options)
+    return _calls.exact_test(_MODEL, (x1, n1, x2, n2), table, event, groups, options)
 
 
 def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> Any:
@@ -78,7 +78,7 @@ def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> An
             pass
         except TypeError:  # an option that cannot be hashed
             key = None
-    return questions.pvalue(_MODEL, (x1, n1, x2, n2), options, key)
+    return _calls.pvalue(_MODEL, (x1, n1, x2, n2), options, key)
 
 
 def pvalue_matrix(n1: int, n2: int, **options: Unpack[Options]) -> Floats:
@@ -88,7 +88,7 @@ def pvalue_matrix(n1: int, n2: int, **options: Unpack[Options]) -> Floats:
     array([[1.   , 0.385, 0.148],
            [1.   , 1.   , 1.   ]])
     """
-    return questions.pvalue_matrix(_MODEL, (n1, n2), options)
+    return _calls.pvalue_matrix(_MODEL, (n1, n2), options)
 
 
 def ordering(n1: int, n2: int, **options: Unpack[Options]) -> Ranks:
@@ -99,7 +99,7 @@ def ordering(n1: int, n2: int, **options: Unpack[Options]) -> Ranks:
     >>> ordering(2, 2, method="csm", alternative="less").tolist()
     [[4, 2, 1], [5, 3, 2], [6, 5, 4]]
     """
-    return questions.ordering(_MODEL, (n1, n2), options)
+    return _calls.ordering(_MODEL, (n1, n2), options)
 
 
 def rejection_region(n1: int, n2: int, alpha: float = 0.05, **options: Unpack[Options]) -> Region:
@@ -109,7 +109,7 @@ def rejection_region(n1: int, n2: int, alpha: float = 0.05, **options: Unpack[Op
     >>> int(region.mask.sum()), round(region.size, 4)
     (174, 0.0498)
     """
-    return questions.rejection_region(_MODEL, (n1, n2), alpha, options)
+    return _calls.rejection_region(_MODEL, (n1, n2), alpha, options)
 
 
 def power(

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exactdb.counts import Columns
-from exactdb.design import (
+from exactdb.errors import NotStoredError
+from exactdb.question.counts import Columns
+from exactdb.question.design import (
     Counts,
     Design,
     Floats,
@@ -20,10 +21,9 @@ from exactdb.design import (
     shape,
     split,
 )
-from exactdb.errors import NotStoredError
-from exactdb.methods.effects import effect_range
-from exactdb.options import SOURCES, choice, make_spec
-from exactdb.spec import Spec
+from exactdb.question.effects import effect_range
+from exactdb.question.options import SOURCES, choice, make_spec
+from exactdb.question.spec import Spec
 from exactdb.store import stored
 
 
@@ -70,7 +70,7 @@ def pvalue(question: Question, design: Design, outcome: Outcome) -> tuple[float,
         return table.pvalue.item(outcome), table
     if 0 in design:
         return 1.0, None
-    from exactdb.methods import live
+    from exactdb.engine import live
 
     return live.pvalue(question.spec, design, outcome), None
 
@@ -96,7 +96,7 @@ def many_pvalues(
     rows = rows[~empty]
     if len(rows):
         question.allow_live(split(tuple(int(column[rows[0]]) for column in counts))[0])
-        from exactdb.methods import live
+        from exactdb.engine import live
 
         found[rows] = live.pvalues(spec, tuple(column[rows] for column in counts))
     return found, uncovered
@@ -105,7 +105,7 @@ def many_pvalues(
 def pvalue_matrix(question: Question, design: Design) -> Floats:
     if (table := question.stored_table(design)) is not None:
         return table.pvalue.copy()
-    from exactdb.methods import live
+    from exactdb.engine import live
 
     return live.table(question.spec, design).pvalue
 
@@ -115,7 +115,7 @@ def ranks(question: Question, design: Design) -> Ranks:
     if (table := question.stored_table(design)) is not None:
         found = table.rank
     else:
-        from exactdb.methods import live
+        from exactdb.engine import live
 
         found = live.ranks(question.spec, design)
     assert found is not None
@@ -125,7 +125,7 @@ def ranks(question: Question, design: Design) -> Ranks:
 def region(question: Question, design: Design, alpha: float) -> tuple[Mask, str]:
     if (table := question.stored_table(design)) is not None:
         return table.pvalue <= alpha, "stored"
-    from exactdb.methods import live
+    from exactdb.engine import live
 
     return live.region(question.spec, design, alpha), "live"
 
@@ -139,18 +139,18 @@ def region_size(question: Question, design: Design, alpha: float, mask: Mask) ->
         if size is not None:
             return size
         question.allow_live(design, f"the size of this test's region at alpha={alpha:g}")
-    from exactdb.methods import live
+    from exactdb.engine import live
 
     return live.region_size(spec, design, mask)
 
 
 def power(question: Question, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:
     if (table := question.stored_table(design)) is not None:
-        from exactdb.methods.chances import mask_chances
+        from exactdb.engine.chances import mask_chances
 
         rows, columns = shape(design)
         return mask_chances(design, table.pvalue <= alpha, (range(rows), range(columns)), p1, p2)
-    from exactdb.methods.power import power as live_power
+    from exactdb.engine.power import power as live_power
 
     return live_power(question.spec, design, alpha, p1, p2)
 
@@ -166,7 +166,7 @@ def interval(
         if limits is not None:
             return limits[0].item(outcome), limits[1].item(outcome)
         question.allow_live(design, f"this test's intervals at confidence_level={level:g}")
-    from exactdb.methods import live
+    from exactdb.engine import live
 
     return live.interval(spec, design, outcome, level)
 
@@ -176,7 +176,7 @@ def log10_pvalues(spec: Spec, counts: Counts, found: Floats) -> Floats:
     tiny = found < (0.0 if spec.unconditional else 1e-290)
     logs = np.log10(np.where(tiny, math.nan, found))
     if tiny.any():
-        from exactdb.methods import direct
+        from exactdb.engine import direct
 
         logs[tiny] = direct.pvalues(spec, tuple(column[tiny] for column in counts))[1]
     return logs

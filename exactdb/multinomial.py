@@ -8,13 +8,13 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from exactdb.caching import cached_attribute
-from exactdb.crosstabs import read_table
 from exactdb.errors import NotStoredError, TooLargeError
-from exactdb.keywords import Options
-from exactdb.limits import LARGEST_MULTINOMIAL_TOTAL
 from exactdb.lookup import Question
+from exactdb.question.crosstabs import read_table
+from exactdb.question.keywords import Options
+from exactdb.question.limits import LARGEST_MULTINOMIAL_TOTAL
 from exactdb.result import Result
+from exactdb.runtime.caching import cached_attribute
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,7 +29,7 @@ class _MultinomialResult(Result):
 
     @cached_attribute
     def statistic(self) -> float:
-        from exactdb.methods import multinomial
+        from exactdb.engine import multinomial
 
         return multinomial.statistic(self._question.spec, self.counts)
 
@@ -66,7 +66,7 @@ def multinomial_test(
         raise NotStoredError("multinomial tests are never stored; use source='auto' or 'live'")
     if question.db is not None and question.source == "auto":
         question.stored_table((0, 0))  # a path that is no database is always an error
-    from exactdb.methods import multinomial
+    from exactdb.engine import multinomial
 
     found, (_, column_rate) = multinomial.supremum(question.spec, cells)
     return _MultinomialResult(

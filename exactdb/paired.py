@@ -12,10 +12,10 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from exactdb import planning, questions
-from exactdb.design import Floats, Ranks
-from exactdb.keywords import WHOLE_TYPES, Options
+from exactdb import _calls, planning
 from exactdb.planning import SampleSize
+from exactdb.question.design import Floats, Ranks
+from exactdb.question.keywords import WHOLE_TYPES, Options
 from exactdb.region import Region
 from exactdb.result import Result
 from exactdb.store.stored import HOT
@@ -52,7 +52,7 @@ def exact_test(
     >>> exact_test([[59, 6], [16, 80]]).counts
     (6, 16, 161)
     """
-    return questions.exact_test(_MODEL, (x12, x21, n), table, event, None, options)
+    return _calls.exact_test(_MODEL, (x12, x21, n), table, event, None, options)
 
 
 def pvalue(x12: Any, x21: Any, n: Any, **options: Unpack[Options]) -> Any:
@@ -70,7 +70,7 @@ def pvalue(x12: Any, x21: Any, n: Any, **options: Unpack[Options]) -> Any:
             pass
         except TypeError:  # an option that cannot be hashed
             key = None
-    return questions.pvalue(_MODEL, (x12, x21, n), options, key)
+    return _calls.pvalue(_MODEL, (x12, x21, n), options, key)
 
 
 def pvalue_matrix(n: int, **options: Unpack[Options]) -> Floats:
@@ -79,7 +79,7 @@ def pvalue_matrix(n: int, **options: Unpack[Options]) -> Floats:
     >>> pvalue_matrix(2, alternative="less").round(3).tolist()
     [[1.0, 0.333, 0.25], [1.0, 1.0, nan], [1.0, nan, nan]]
     """
-    return questions.pvalue_matrix(_MODEL, (n,), options)
+    return _calls.pvalue_matrix(_MODEL, (n,), options)
 
 
 def ordering(n: int, **options: Unpack[Options]) -> Ranks:
@@ -88,7 +88,7 @@ def ordering(n: int, **options: Unpack[Options]) -> Ranks:
     >>> ordering(2, alternative="less").tolist()
     [[3, 2, 1], [4, 3, 0], [5, 0, 0]]
     """
-    return questions.ordering(_MODEL, (n,), options)
+    return _calls.ordering(_MODEL, (n,), options)
 
 
 def rejection_region(n: int, alpha: float = 0.05, **options: Unpack[Options]) -> Region:
@@ -97,7 +97,7 @@ def rejection_region(n: int, alpha: float = 0.05, **options: Unpack[Options]) ->
     >>> bool(rejection_region(30).mask[1, 9])
     True
     """
-    return questions.rejection_region(_MODEL, (n,), alpha, options)
+    return _calls.rejection_region(_MODEL, (n,), alpha, options)
 
 
 def power(

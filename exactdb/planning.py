@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from exactdb import lookup
-from exactdb.counts import designs_of, true_rates
-from exactdb.described import Described
-from exactdb.design import Design, Floats, cells, describe, distinct_rows
+from exactdb._described import Described
+from exactdb.engine.size_search import Scan, first_in_blocks, first_size, scan_sizes
 from exactdb.errors import InputError, TooLargeError
-from exactdb.limits import Limit, limit_for
 from exactdb.lookup import Question
 from exactdb.methods.normal_power import normal_power, normal_power_ceiling
-from exactdb.methods.shapes import is_convex
-from exactdb.options import flag, fraction, number
+from exactdb.question.counts import designs_of, true_rates
+from exactdb.question.design import Design, Floats, cells, describe, distinct_rows
+from exactdb.question.limits import Limit, limit_for
+from exactdb.question.options import flag, fraction, number
+from exactdb.question.shapes import is_convex
+from exactdb.question.spec import Spec
 from exactdb.region import in_shape
-from exactdb.size_search import Scan, first_in_blocks, first_size, scan_sizes
-from exactdb.spec import Spec
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -217,8 +217,8 @@ def _exact_search(
 
     if question.strict:
         return scan_sizes(from_tables, 1, largest, largest, progress)
-    from exactdb.methods.power import TargetCheck
-    from exactdb.methods.power_ceiling import PowerCeiling
+    from exactdb.engine.power import TargetCheck
+    from exactdb.engine.power_ceiling import PowerCeiling
 
     check = TargetCheck(spec, alpha, rates, target)
 

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from exactdb import lookup, planning
-from exactdb.design import Design, Floats, Outcome, describe, is_paired, possible, split
 from exactdb.errors import ExactDBError, InputError
-from exactdb.options import fraction
 from exactdb.planning import SampleSize
+from exactdb.question.design import Design, Floats, Outcome, describe, is_paired, possible, split
+from exactdb.question.options import fraction
 from exactdb.region import Region
 from exactdb.result import Result
 
@@ -52,7 +52,7 @@ def tail_probability(result: Result, *, ax: "Axes | None" = None) -> "Axes":
         )
     design, outcome = _table_of(result)
     ax = _axes(ax)
-    from exactdb.methods import live
+    from exactdb.engine import live
 
     side = min(spec.sides(), key=lambda side: live.pvalue(side, design, outcome))
     ((_, rates, heights),) = live.tail_curve(side, design, outcome)

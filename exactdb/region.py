@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from exactdb import lookup
-from exactdb.caching import cached_attribute
-from exactdb.counts import true_rates
-from exactdb.described import Described
-from exactdb.design import Design, Floats, Mask, describe, possible
+from exactdb._described import Described
+from exactdb.engine.chances import mask_chances
 from exactdb.lookup import Question
-from exactdb.methods.chances import mask_chances
+from exactdb.question.counts import true_rates
+from exactdb.question.design import Design, Floats, Mask, describe, possible
+from exactdb.runtime.caching import cached_attribute
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from exactdb import lookup
-from exactdb.caching import cached_attribute
-from exactdb.counts import NAMES
-from exactdb.crosstabs import Reading
-from exactdb.described import Described
-from exactdb.design import Design, as_columns, split
+from exactdb._described import Described
 from exactdb.lookup import Question
-from exactdb.methods.effects import estimates
-from exactdb.options import check_interval, error_rate, fraction
+from exactdb.question.counts import NAMES
+from exactdb.question.crosstabs import Reading
+from exactdb.question.design import Design, as_columns, split
+from exactdb.question.effects import estimates
+from exactdb.question.options import check_interval, error_rate, fraction
+from exactdb.runtime.caching import cached_attribute
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +77,7 @@ class Result(Described):
     @cached_attribute
     def statistic(self) -> float:
         """The test statistic, or the p-value or rank that orders the outcome."""
-        from exactdb.methods import reported
+        from exactdb.engine import reported
 
         return reported.statistic(self._question.spec, *split(self._groups))
 
@@ -86,7 +86,7 @@ class Result(Described):
         """The rate θ2 (θ21 for pairs) at the supremum. NaN for a test that takes none."""
         if not self._question.spec.unconditional:
             return math.nan
-        from exactdb.methods import live
+        from exactdb.engine import live
 
         return live.nuisance(self._question.spec, *split(self._groups))
 

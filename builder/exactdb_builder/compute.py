@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from exactdb._version import __version__
-from exactdb.design import Design, Table, combine_sides
+from exactdb.engine import live
 from exactdb.errors import ExactDBError
-from exactdb.methods import live
-from exactdb.spec import Spec
+from exactdb.question.design import Design, Table, combine_sides
+from exactdb.question.spec import Spec
 from exactdb.store import layout, writer
 from exactdb.store.manifest import Contents, Entry
 from exactdb_builder.jobs import Job

@@ -6,8 +6,8 @@ timed at run time, so that a plan splits into the same files everywhere.
 
 from functools import cache
 
-from exactdb.design import Design, cells
-from exactdb.spec import Spec
+from exactdb.question.design import Design, cells
+from exactdb.question.spec import Spec
 from exactdb.store import layout
 from exactdb.store.manifest import Contents
 

@@ -1,6 +1,6 @@
 """Format 1 has some limits as decimals, which other tools cannot read along with doubles."""
 
-from exactdb.design import DESIGN_COLUMNS
+from exactdb.question.design import DESIGN_COLUMNS
 from exactdb.store import layout, reader, versions, writer
 from exactdb.store.folder import File, Folder
 from exactdb_builder.destination import Destination

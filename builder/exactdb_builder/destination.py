@@ -8,8 +8,8 @@ from pathlib import Path
 
 import filelock
 
-from exactdb.design import DESIGN_COLUMNS
 from exactdb.errors import DatabaseError
+from exactdb.question.design import DESIGN_COLUMNS
 from exactdb.store import layout, manifest, writer
 from exactdb.store.folder import Folder, sha256
 from exactdb.store.manifest import Contents, Entry, NewerFormatError

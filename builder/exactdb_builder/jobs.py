@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from exactdb.design import Design, cells
-from exactdb.spec import Spec
+from exactdb.question.design import Design, cells
+from exactdb.question.spec import Spec
 from exactdb.store.layout import INTERVALS, PVALUES, SUMMARIES, central_form, orient
 from exactdb.store.manifest import Contents, runs_of
 from exactdb_builder import costs

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import exactdb_data
-from exactdb.design import Design
 from exactdb.errors import InputError, TooLargeError
-from exactdb.limits import check_size
-from exactdb.options import check_interval, flag, fraction, make_spec
-from exactdb.spec import OPTION_NAMES, Spec
+from exactdb.question.design import Design
+from exactdb.question.limits import check_size
+from exactdb.question.options import check_interval, flag, fraction, make_spec
+from exactdb.question.spec import OPTION_NAMES, Spec
 from exactdb.store.layout import central_form
-from exactdb_builder import designs
-from exactdb_builder.designs import listed
+from exactdb_builder import ranges
+from exactdb_builder.ranges import listed
 
 DEFAULT_ALPHAS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1]
 SHIPPED = Path(exactdb_data.__file__).parent / "plans"
@@ -78,7 +78,7 @@ def parse(plan: Mapping[str, Any]) -> list[Request]:
 def requests(test: Mapping[str, Any]) -> list[Request]:
     """What one [[tests]] table asks for."""
     model = "paired" if flag("paired", test.get("paired")) else "independent"
-    _check_keys(test, (*_TEST_KEYS, *designs.KEYS[model]))
+    _check_keys(test, (*_TEST_KEYS, *ranges.KEYS[model]))
     alphas = _levels("alphas", test.get("alphas", DEFAULT_ALPHAS))
     levels = _levels("confidence_levels", test.get("confidence_levels", []))
     specs = list(dict.fromkeys(_specs(model, test)))
@@ -119,12 +119,12 @@ def _specs(model: str, test: Mapping[str, Any]) -> Iterator[Spec]:
 
 
 def _designs(model: str, test: Mapping[str, Any]) -> Iterator[Design]:
-    own = {key: test[key] for key in designs.KEYS[model] if key in test}
+    own = {key: test[key] for key in ranges.KEYS[model] if key in test}
     if "designs" in test and own:
         raise InputError(f"move {', '.join(own)} into an item of designs, or leave designs out")
     for keys in listed("designs", test.get("designs", own)):
-        _check_keys(_table("designs", keys), designs.KEYS[model])
-        yield from designs.select(model, keys)
+        _check_keys(_table("designs", keys), ranges.KEYS[model])
+        yield from ranges.select(model, keys)
 
 
 def _levels(name: str, value: Any) -> tuple[float, ...]:

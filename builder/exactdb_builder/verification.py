@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exactdb.design import Design, describe
 from exactdb.errors import DatabaseError
+from exactdb.question.design import Design, describe
 from exactdb.store import layout, outdated, reader, writer
 from exactdb.store.folder import File, Folder
 from exactdb.store.manifest import Contents

@@ -106,9 +106,9 @@ def command(
 
     import numpy as np
 
-    from exactdb import lopsided
-    from exactdb.options import SOURCES, choice, fraction, make_spec
-    from exactdb.questions import row_results
+    from exactdb._calls import row_results
+    from exactdb.question import lopsided
+    from exactdb.question.options import SOURCES, choice, fraction, make_spec
     from exactdb.tabular.aside import written_aside
     from exactdb.tabular.batch import Job, Run
     from exactdb.tabular.reading import open_rows
@@ -171,7 +171,7 @@ def _column_names(columns: str | None, cells: str | None, paired: bool) -> tuple
 
 
 def _warn_of_doubtful_cells(names: tuple[str, ...]) -> None:
-    from exactdb import labels
+    from exactdb.question import labels
 
     for events, rest in (names[:2], names[2:]):
         if labels.reads_as_negative(events, rest):

@@ -25,7 +25,8 @@ def command(folder: Path | None, views_sql: bool) -> None:
       exactdb info
       exactdb info tables --views-sql > views.sql
     """
-    from exactdb.store import coverage, manifest, search, views
+    from exactdb.sql import views
+    from exactdb.store import coverage, manifest, search
 
     snapshot = search.search_for(folder).snapshot(strict=views_sql)
     if views_sql:
@@ -48,7 +49,7 @@ def command(folder: Path | None, views_sql: bool) -> None:
 
 
 def _row(test: dict[str, Any]) -> tuple[object, ...]:
-    from exactdb.options import make_spec
+    from exactdb.question.options import make_spec
 
     usual = make_spec(test["model"], {"method": test["method"]}).options()
     usual |= {name: test[name] for name in ("alternative", "two_sided")}

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from exactdb.catalog import MODELS
+from exactdb.question.catalog import MODELS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -12,8 +12,8 @@ import click
 
 from exactdb.cli import arguments, options, pictures
 from exactdb.cli.reports import print_json
-from exactdb.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, possible
 from exactdb.errors import NotStoredError
+from exactdb.question.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, possible
 
 if TYPE_CHECKING:
     from exactdb.region import Region

@@ -41,8 +41,8 @@ def command(query: str, db: Path | None, form: str, encoding: str | None) -> Non
       exactdb sql "select method, max(n1) from coverage group by method"
       exactdb sql "select *, exact_pvalue(x1, n1, x2, n2) from 'trials.csv'" --format csv
     """
-    from exactdb.store.database import connect
-    from exactdb.store.session import translated_errors
+    from exactdb.database import connect
+    from exactdb.sql.session import translated_errors
 
     with _stopped_by_ctrl_c(), connect(db) as database, translated_errors():
         relation = database.sql(_read_query(encoding) if query == "-" else query)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from exactdb.design import Design, Floats, Mask, Ranks, shape
 from exactdb.kernels.greedy import pascal, region_rows
-from exactdb.methods.pacing import pieces
-from exactdb.spec import Spec
+from exactdb.question.design import Design, Floats, Mask, Ranks, shape
+from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import pieces
 
 _RATES = np.arange(1000) / 999
 _LEVELS_OF_EACH_KIND = 5000

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from exactdb.design import Counts, Floats
 from exactdb.kernels.conditional import fill_estimates
+from exactdb.question.design import Counts, Floats
 
 _TERMS_IN_A_CALL = 50_000_000
 

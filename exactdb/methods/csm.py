@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from exactdb.design import Design, Floats, Ranks, is_paired, possible, shape
+from exactdb.engine.ordering import Ordering
+from exactdb.engine.statistic import oriented, statistic_of
 from exactdb.kernels.greedy import csm_steps, pascal
-from exactdb.methods.ordering import Ordering
-from exactdb.methods.pacing import per_call
-from exactdb.methods.statistics import oriented, statistic_of
-from exactdb.spec import Spec
-from exactdb.symmetry import canonical
+from exactdb.question.design import Design, Floats, Ranks, is_paired, possible, shape
+from exactdb.question.spec import Spec
+from exactdb.question.symmetry import canonical
+from exactdb.runtime.pacing import per_call
 
 _INSET = 1e-5
 

@@ -4,8 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from exactdb.design import Design, Floats
-from exactdb.spec import Spec
+from exactdb.question.design import Design, Floats
+from exactdb.question.spec import Spec
 
 
 def normal_power(spec: Spec, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""The file format, the cache of loaded designs and the SQL views. No statistics."""
+"""The file format, and the cache of loaded designs. Private; no statistics."""

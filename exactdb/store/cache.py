@@ -6,10 +6,10 @@ from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
-from exactdb.design import Floats
 from exactdb.errors import InputError
-from exactdb.options import number
-from exactdb.store.forks import fork_safe_lock
+from exactdb.question.design import Floats
+from exactdb.question.options import number
+from exactdb.runtime.forks import fork_safe_lock
 
 MEGABYTE = 1_000_000
 DEFAULT_MEGABYTES = 256

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from exactdb.design import Design, describe
-from exactdb.spec import Spec
+from exactdb.question.design import Design, describe
+from exactdb.question.spec import Spec
 from exactdb.store import layout, outdated
 from exactdb.store.manifest import Contents
 from exactdb.store.search import Snapshot

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from exactdb.store.forks import fork_safe_lock
+from exactdb.runtime.forks import fork_safe_lock
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection

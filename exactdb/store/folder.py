@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from exactdb.design import Design
 from exactdb.errors import DatabaseError
-from exactdb.spec import Spec
+from exactdb.question.design import Design
+from exactdb.question.spec import Spec
 from exactdb.store import manifest
 from exactdb.store.manifest import Entry
 from exactdb.store.sharing import patiently

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.design import Design, Mask, cells, is_paired, possible, shape
-from exactdb.spec import Spec
-from exactdb.symmetry import Image, canonical, images
+from exactdb.question.design import Design, Mask, cells, is_paired, possible, shape
+from exactdb.question.spec import Spec
+from exactdb.question.symmetry import Image, canonical, images
 
 PVALUES = "pvalues"
 SUMMARIES = "region_summaries"

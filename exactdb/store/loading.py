@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.design import Design, Table, cells, combine_sides
 from exactdb.errors import DatabaseError
-from exactdb.spec import Spec
+from exactdb.question.design import Design, Table, cells, combine_sides
+from exactdb.question.spec import Spec
+from exactdb.question.symmetry import Image
 from exactdb.store import layout, reader
 from exactdb.store.cache import CACHE
 from exactdb.store.folder import File
 from exactdb.store.reader import Arrays
 from exactdb.store.search import Search, Snapshot
-from exactdb.symmetry import Image
 
 # Designs are read together, up to this many outcomes at a time.
 _BATCH_CELLS = 1_000_000

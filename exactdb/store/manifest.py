@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from exactdb._version import __version__
-from exactdb.design import DESIGN_COLUMNS, Design
 from exactdb.errors import DatabaseError
-from exactdb.options import make_spec
-from exactdb.spec import Spec
+from exactdb.question.design import DESIGN_COLUMNS, Design
+from exactdb.question.options import make_spec
+from exactdb.question.spec import Spec
 from exactdb.store import versions
 from exactdb.store.layout import KINDS, PVALUES, SUMMARIES, is_halved, row_count
 

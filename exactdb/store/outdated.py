@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from exactdb.design import Design
 from exactdb.errors import DatabaseError
-from exactdb.spec import Spec
+from exactdb.question.design import Design
+from exactdb.question.spec import Spec
 from exactdb.store import layout
 from exactdb.store.folder import File
 from exactdb.store.search import Search

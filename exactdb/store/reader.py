@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.design import DESIGN_COLUMNS, Design
+from exactdb.question.design import DESIGN_COLUMNS, Design
 from exactdb.store import duck, layout
 from exactdb.store.folder import File
 

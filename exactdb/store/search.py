@@ -9,9 +9,9 @@ from pathlib import Path
 import platformdirs
 
 import exactdb_data
-from exactdb.design import Design
 from exactdb.errors import DatabaseError, InputError
-from exactdb.spec import Spec
+from exactdb.question.design import Design
+from exactdb.question.spec import Spec
 from exactdb.store import manifest
 from exactdb.store.folder import File, Folder, Stamp, stamp
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from exactdb.design import Counts, Design, Floats, Ints
+from exactdb.question.design import Counts, Design, Floats, Ints
 
 # Temporaries of this many rows stay in the processor's cache.
 _CHUNK = 16_384

@@ -8,11 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactdb.design import DESIGN_COLUMNS, Counts, Design, Floats, Table, part
-from exactdb.spec import Spec
-from exactdb.store import batches, coverage, layout, loading, outdated, versions
+from exactdb.question.design import DESIGN_COLUMNS, Counts, Design, Floats, Table, part
+from exactdb.question.spec import Spec
+from exactdb.store import columns, coverage, layout, loading, outdated, versions
 from exactdb.store.cache import CACHE, HOT
-from exactdb.store.database import Database
 from exactdb.store.search import Search, search_for
 
 __all__ = ["HOT", "describe_coverage", "intervals", "pvalues", "region_size", "remember", "table"]
@@ -36,7 +35,7 @@ def pvalues(db: object, spec: Spec, counts: Counts, strict: bool) -> Floats:
     search = _search(db, spec, strict)
     if search is None:
         return np.full(len(counts[0]), np.nan)
-    found = batches.pvalues(search, spec, counts, strict)
+    found = columns.pvalues(search, spec, counts, strict)
     if versions.earliest(layout.PVALUES, spec) > 1 and np.isnan(found).any():
         outdated.report(search, layout.PVALUES, spec, _unanswered(counts, found), None, strict)
     return found
@@ -68,7 +67,7 @@ def _unanswered(counts: Counts, found: Floats) -> Iterator[Design]:
 
 def _search(db: object, spec: Spec, strict: bool) -> Search | None:
     """None for a test that cannot be stored. A wrong path is an error all the same."""
-    search = db._search if isinstance(db, Database) else search_for(db)
+    search = db._search if hasattr(db, "_search") else search_for(db)
     if isinstance(spec.method, str) and spec.model in DESIGN_COLUMNS:
         return search
     search.snapshot(strict)

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from exactdb.spec import Spec
+from exactdb.question.spec import Spec
 from exactdb.store.layout import INTERVALS
 
 NEWEST = 2

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from exactdb.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Design
-from exactdb.options import make_spec
-from exactdb.spec import Spec
+from exactdb.question.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Design
+from exactdb.question.options import make_spec
+from exactdb.question.spec import Spec
 from exactdb.store import layout, manifest, versions
 from exactdb.store.manifest import Contents, Entry
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exactdb.design import Floats, Ints
+from exactdb.question.design import Floats, Ints
 
 _STEP = 1 << 18
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from exactdb.design import Counts, Design, Ints, part
 from exactdb.errors import NotStoredError, TooLargeError
+from exactdb.question.design import Counts, Design, Ints, part
 from exactdb.tabular.memory import Results
 
 Part = tuple[Ints, Results | str]

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from exactdb.design import Counts
 from exactdb.errors import InputError
-from exactdb.lopsided import is_lopsided
+from exactdb.question.design import Counts
+from exactdb.question.lopsided import is_lopsided
 from exactdb.tabular import header
 from exactdb.tabular.adjust import Adjustment
 from exactdb.tabular.answers import Answerer

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.design import Counts
+from exactdb.question.design import Counts
 
 Results = dict[str, np.ndarray]
 

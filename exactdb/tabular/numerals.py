@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from exactdb.design import Ints, Mask
+from exactdb.question.design import Ints, Mask
 
 _DIGITS = 15
 _LARGEST = 10**_DIGITS - 1

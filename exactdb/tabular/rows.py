@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from exactdb.design import Ints
+from exactdb.question.design import Ints
 
 CHUNK_ROWS = 65_536
 

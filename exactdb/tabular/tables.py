@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactdb.design import Counts, Mask
+from exactdb.question.design import Counts, Mask
 from exactdb.tabular.numerals import Column, read_counts
 from exactdb.tabular.rows import Chunk, Layout, Rows
 

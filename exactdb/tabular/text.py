@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from exactdb.design import Ints
+from exactdb.question.design import Ints
 from exactdb.tabular import header
 from exactdb.tabular.decoding import count_lines, text_blocks
 from exactdb.tabular.dialects import DIALECTS, Aligned, Delimited, Dialect, Record, split_lines

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import exactdb
-from exactdb.methods import live
-from exactdb.store.views import NAMES
+from exactdb.engine import live
+from exactdb.sql.views import NAMES
 from exactdb_builder import building, compute, jobs
 from store.support import SMALL, build, cli, contents, data_file, requests, rewrite_manifest
 

@@ -9,7 +9,7 @@ import pytest
 
 import exactdb
 from exactdb.cli import main
-from exactdb.spec import OPTION_NAMES
+from exactdb.question.spec import OPTION_NAMES
 
 ANSWERING = ("test", "paired", "multinomial", "batch", "region", "power", "sample-size")
 

@@ -12,9 +12,9 @@ from variants import cases, default_null, is_integrated, label, library, live_ma
 import exactdb
 import plain
 from exactdb import planning
-from exactdb.limits import Limit
-from exactdb.methods.power_ceiling import PowerCeiling
-from exactdb.options import make_spec
+from exactdb.engine.power_ceiling import PowerCeiling
+from exactdb.question.limits import Limit
+from exactdb.question.options import make_spec
 
 
 def summed_power(sizes, rates, alpha, options):

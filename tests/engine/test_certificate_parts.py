@@ -6,15 +6,15 @@ from numpy.polynomial import Chebyshev
 from scipy import optimize, stats
 
 import exactdb
+from exactdb.engine import boundary as boundaries
+from exactdb.engine.boundary import Boundary, largest_rejected, probability_at
+from exactdb.engine.ordering import mask_runs, runs_mask, union
 from exactdb.kernels.unconditional import (
     INTERPOLATION_ERROR,
     certify,
     chord_slack,
     interpolant_peak,
 )
-from exactdb.methods import boundary as boundaries
-from exactdb.methods.boundary import Boundary, largest_rejected, probability_at
-from exactdb.methods.ordering import mask_runs, runs_mask, union
 
 NODES = -np.cos(np.pi * np.arange(17) / 16)
 CURVES = [
@@ -156,7 +156,7 @@ def test_a_flat_tail_probability_is_certified_too():
 def test_short_kernel_calls_give_the_same_answer(monkeypatch):
     options = {"method": "boschloo", "null": 0.05, "source": "live"}
     expected = exactdb.pvalue(20, 70, 31, 60, **options), exactdb.pvalue_matrix(9, 12, **options)
-    monkeypatch.setattr("exactdb.methods.pacing.WORK_PER_CALL", 3000)
+    monkeypatch.setattr("exactdb.runtime.pacing.WORK_PER_CALL", 3000)
     assert exactdb.pvalue(20, 70, 31, 60, **options) == expected[0]
     assert np.array_equal(exactdb.pvalue_matrix(9, 12, **options), expected[1])
 

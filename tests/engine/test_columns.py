@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import exactdb
-from exactdb.methods import unconditional
+from exactdb.engine import unconditional
 
 X1, N1 = [7, None, 30, 0], [15, 15, 70, 0]  # stored, missing, live, empty
 KINDS = {

@@ -8,7 +8,7 @@ import tracemalloc
 import pytest
 
 import exactdb
-from exactdb.methods import live  # noqa: F401  (loaded here, so that imports are not traced below)
+from exactdb.engine import live  # noqa: F401  (loaded here, so that imports are not traced below)
 
 TOO_LARGE = [
     lambda: exactdb.pvalue(5, 5000, 9, 5000, method="csm"),

@@ -11,8 +11,8 @@ import tomllib
 from click.testing import CliRunner
 
 from exactdb.cli import main
-from exactdb.options import make_spec
-from exactdb.spec import OPTION_NAMES
+from exactdb.question.options import make_spec
+from exactdb.question.spec import OPTION_NAMES
 from exactdb_builder import building, plans
 
 SMALL = """

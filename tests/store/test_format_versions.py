@@ -17,7 +17,7 @@ import pyarrow.dataset
 import pytest
 
 import exactdb
-from exactdb.spec import OPTION_NAMES
+from exactdb.question.spec import OPTION_NAMES
 from store.support import build, cli
 
 FIXTURE = Path(__file__).with_name("version_1")

@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 import exactdb
-from exactdb.catalog import MODELS
-from exactdb.options import make_spec
+from exactdb.question.catalog import MODELS
+from exactdb.question.options import make_spec
 from exactdb.store import versions
 from exactdb.store.layout import KINDS
 from store.support import build, cli, contents

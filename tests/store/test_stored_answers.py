@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import exactdb
-from exactdb.design import possible
-from exactdb.methods import live
-from exactdb.options import make_spec
+from exactdb.engine import live
+from exactdb.question.design import possible
+from exactdb.question.options import make_spec
 from exactdb.store import stored
 from exactdb.store.search import STARTER
 from exactdb_builder.verification import verify

@@ -1,0 +1,75 @@
+"""What results, regions and sample sizes share: their test's options, as attributes and words."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from exactdb.lookup import Question
+from exactdb.question import lopsided
+from exactdb.question.design import Design
+
+
+def _option(name: str) -> Any:
+    return property(lambda self: getattr(self._question.spec, name), doc=f"The option `{name}`.")
+
+
+class Described:
+    """Gives the options used as attributes. One that does not apply is None."""
+
+    _question: Question
+
+    method: str | Callable[..., Any] = _option("method")
+    alternative: str = _option("alternative")
+    two_sided: str | None = _option("two_sided")
+    parameter: str = _option("parameter")
+    null: float = _option("null")
+    midp: bool = _option("midp")
+    tiebreak: bool = _option("tiebreak")
+    e_plus_m: bool = _option("e_plus_m")
+    berger_boos: float = _option("berger_boos")
+    nuisance_set: str | None = _option("nuisance_set")
+    tuning: float | None = _option("tuning")
+    csm_grid: int | None = _option("csm_grid")
+
+    @property
+    def model(self) -> str:
+        """`independent`, `paired` or `multinomial`."""
+        return self._question.spec.model
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options used, defaults filled in, ready to pass on as keywords."""
+        return self._question.spec.options()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions about using this test on this design."""
+        return tuple(self._cautions())
+
+    @property
+    def _design(self) -> Design:
+        return self.design  # type: ignore[attr-defined]
+
+    def _cautions(self) -> list[str]:
+        spec, cautions = self._question.spec, []
+        if spec.traits.family == "asymptotic":
+            cautions.append("This test is an approximation, not exact, and can exceed its level.")
+        elif spec.midp:
+            cautions.append("A mid-p test is not guaranteed to hold its level.")
+        if lopsided.suffers(spec) and lopsided.is_lopsided(*self._design):
+            cautions.append(lopsided.caution(spec))
+        return cautions
+
+    def _text(self, rows: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
+        spec = self._question.spec
+        sign = {"less": "<", "greater": ">", "two-sided": "!="}[spec.alternative]
+        form = f"two-sided, {spec.two_sided}" if spec.two_sided else spec.alternative
+        settings = [name for name in ("tiebreak", "e_plus_m", "midp") if getattr(spec, name)] + [
+            f"{name}={value}"
+            for name in ("berger_boos", "nuisance_set", "tuning", "csm_grid")
+            if (value := getattr(spec, name))
+        ]
+        head = [("alternative", f"{spec.parameter} {sign} {spec.null:.12g} ({form})")]
+        if settings:
+            head.append(("options", ", ".join(settings)))
+        lines = [f"  {label:<13} {text}" for label, text in (*head, *rows)]
+        return "\n".join([spec.traits.title, *lines, *(f"Note: {note}" for note in notes)])

@@ -1,0 +1,148 @@
+"""`connect` and the `Database` that it returns."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from exactdb.errors import InputError
+from exactdb.question.design import join
+from exactdb.question.options import flag, make_spec, number
+from exactdb.store import columns, coverage, duck, layout, outdated
+from exactdb.store.search import absolute, search_for
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyRelation
+
+    from exactdb.sql.session import Session
+
+
+class Database:
+    """Stored tables, to query in SQL or to pass as `db=`. Made by `connect`.
+
+    It follows its folders, so a build that finishes later is seen without connecting again. It
+    can be shared between threads, inherited through a fork, and pickled.
+
+    >>> import exactdb
+    >>> with exactdb.connect() as db:
+    ...     exactdb.exact_test(7, 15, 12, 15, db=db).source
+    'stored'
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self._search = search_for(path)
+        self._search.snapshot(strict=False)
+        self._path = None if path is None else absolute(path)
+        self._session: Session | None = None
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The folders that are read, in the order in which they answer.
+
+        >>> connect().paths[-1].name
+        'starter'
+        """
+        return tuple(folder.path for folder in self._search.snapshot(strict=False).folders)
+
+    def sql(
+        self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
+    ) -> "DuckDBPyRelation":
+        """Run DuckDB SQL on the views, and return a DuckDB relation.
+
+        `params` fills `?` or `$name` placeholders. A data frame can be queried by the name of its
+        variable. A query runs when its rows are read; any other statement runs at once.
+
+        >>> connect().sql(
+        ...     "select distinct n1, n2 from coverage where method = 'csm' and n1 = ? and n2 = ?",
+        ...     [3, 4],
+        ... ).fetchall()
+        [(3, 4)]
+        """
+        return self._open_session().run(query, params)
+
+    def coverage(self) -> list[dict[str, Any]]:
+        """One record for each test that the stored tables answer.
+
+        A record has `model`, the test's options, `designs` (a count), `min_n` and `max_n` (the
+        range of group sizes), `alphas` (the levels of stored regions), and `confidence_levels`
+        and `interval_max_n` for stored intervals. The `coverage` view lists every design.
+
+        >>> sorted({test["method"] for test in connect().coverage() if test["model"] == "paired"})
+        ['csm', 'mcnemar', 'uam']
+        """
+        return coverage.summary(self._search.snapshot(strict=False))
+
+    def preload(
+        self, *, max_n: int | None = None, paired: bool = False, live: bool = False, **options: Any
+    ) -> int:
+        """Load one test's tables now, so that no lookup waits, and return how many designs.
+
+        `options` name the test. Designs with no group over `max_n` are loaded, smallest first,
+        as far as the cache's bound allows. `live=True` also imports the code that
+        answers designs which are not stored.
+
+        >>> connect().preload(method="boschloo", max_n=10)
+        100
+        """
+        model = "paired" if flag("paired", paired) else "independent"
+        spec = make_spec(model, options)
+        if max_n is not None and number("max_n", max_n) < 1:
+            raise InputError(f"max_n={max_n!r} must be at least 1, or None for every design")
+        snapshot = self._search.snapshot(strict=True)
+        outdated.warn_left_out(outdated.of_test(snapshot.outdated, layout.PVALUES, spec))
+        designs = coverage.designs(snapshot, spec)
+        wanted = (design for design in designs if max_n is None or max(design) <= max_n)
+        loaded = columns.preload(self._search, spec, wanted)
+        if flag("live", live):
+            import exactdb
+
+            pvalue = exactdb.paired.pvalue if paired else exactdb.pvalue
+            pvalue(*join((9,) if paired else (9, 8), (2, 5)), source="live", **options)
+        return len(loaded)
+
+    def close(self) -> None:
+        """Free the SQL connection, with any tables made in it. A later query opens a new one.
+
+        >>> connect().close()
+        """
+        with duck.LOCK:
+            session, self._session = self._session, None
+        if session is not None:
+            session.close()
+
+    def _open_session(self) -> "Session":
+        with duck.LOCK:
+            from exactdb.sql.session import Session
+
+            if self._session is None or self._session.process != os.getpid():
+                # DuckDB holds what `exact_pvalue` reads, which must not hold DuckDB in turn.
+                twin = object.__new__(Database)
+                vars(twin).update(vars(self), _session=None)
+                self._session = Session(self._search, twin)
+            return self._session
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Database, (self._path,)
+
+    def __repr__(self) -> str:
+        return f"exactdb.connect({'' if self._path is None else repr(str(self._path))})"
+
+
+def connect(path: str | os.PathLike[str] | None = None) -> Database:
+    """Open the database in a folder or, with no path, every database on the search path.
+
+    The search path is the folders in `EXACTDB_PATH`, then the user's data folder, then the
+    starter database. The first that covers a question answers it.
+
+    >>> db = connect()
+    >>> db.sql("select count(distinct (x1, x2)) from pvalues where method = 'csm'"
+    ...        " and n1 = 3 and n2 = 4").fetchall()
+    [(20,)]
+    """
+    return Database(path)

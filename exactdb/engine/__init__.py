@@ -1,0 +1,1 @@
+"""What all methods share: tails, suprema, regions, intervals and power. Private; no files."""

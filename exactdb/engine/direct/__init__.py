@@ -1,0 +1,113 @@
+"""Tests that need no supremum: conditional, melded and asymptotic.
+
+Counts are valid, and no group is empty.
+"""
+
+import math
+from functools import partial
+from importlib import import_module
+from types import ModuleType
+
+import numpy as np
+
+from exactdb.engine.direct.answers import Answers
+from exactdb.engine.direct.window import low_stretches
+from exactdb.question.design import (
+    Counts,
+    Design,
+    Floats,
+    Ints,
+    Mask,
+    Outcome,
+    Table,
+    as_columns,
+    is_paired,
+    possible,
+)
+from exactdb.question.options import error_rate
+from exactdb.question.spec import Spec
+
+_MELDED_TIE = 1e-10
+
+
+def pvalues(spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
+    """P-values and their logarithms to base 10."""
+    answers = _answers(spec, counts)
+    return answers.pvalue, answers.log10()
+
+
+def table(spec: Spec, design: Design) -> Table:
+    cells = possible(design)
+    pvalue, depth = _answers(spec, _counts(design, *np.nonzero(cells)))
+    if _family(spec) == "melded":  # an integral's last digits are noise
+        key, tie = depth, _MELDED_TIE
+    else:
+        key, tie = np.where(pvalue < 1e-300, depth, np.where(depth > 0, depth, pvalue)), 0.0
+    order = np.argsort(key)
+    key = key[order]
+    starts = np.append(True, key[1:] > key[:-1] + tie)
+    ranks = np.empty(len(key), dtype=np.int32)
+    ranks[order] = np.cumsum(starts)
+    matrix, rank = np.full(cells.shape, np.nan), np.zeros(cells.shape, dtype=np.int32)
+    matrix[cells], rank[cells] = pvalue[order[starts]][ranks - 1], ranks
+    return Table(matrix, rank)
+
+
+def rejected(spec: Spec, design: Design, alpha: float, rows: range, columns: range) -> Mask:
+    """That window of `table(spec, design).pvalue <= alpha`, without the table."""
+    mask = np.zeros((len(rows), len(columns)), dtype=bool)
+    if mask.size == 0:
+        return mask
+    level = alpha / 2 if spec.two_sided == "central" else alpha
+    if spec.alternative != "greater":
+        low = partial(_rejects, spec, "less", design, level)
+        mask |= low_stretches(low, rows, columns, sum(design))
+    if spec.alternative != "less":
+        high = partial(_rejects, spec, "greater", design, level)
+        mask |= low_stretches(lambda x2, x1: high(x1, x2), columns, rows, sum(design)).T
+    return mask
+
+
+def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
+    """The smallest interval that holds every null value not rejected, rounded outward."""
+    alpha = error_rate(level)
+    counts = as_columns(design, outcome)
+    family = _module("melded" if spec.melded else "conditional")
+    limits = family.scaled_limits(spec, counts, alpha)
+    low, high = map(math.tanh if spec.parameter == "difference" else math.exp, limits)
+    # Where p = α at no effect, the limit is exactly there, and rounding must not carry it past.
+    none = spec.default_null
+    nearest = min(limits, key=abs)
+    if abs(nearest) < 1e-8 and _answers(spec.at(none), counts).pvalue[0] == alpha:
+        return (none, high) if nearest == limits[0] else (low, none)
+    return low, high
+
+
+def _rejects(spec: Spec, side: str, design: Design, level: float, x1: Ints, x2: Ints) -> Mask:
+    """Whether outcomes are rejected for lying on one side."""
+    counts = _counts(design, x1, x2)
+    if spec.two_sided not in ("minlike", "blaker"):
+        return _answers(spec.side(side), counts).pvalue <= level
+    pvalue, _, cut = _module("conditional").answers_with_cuts(spec, counts)
+    return (pvalue <= level) & ((cut > 0) == (side == "less"))
+
+
+def _counts(design: Design, first: Ints, second: Ints) -> Counts:
+    sizes = [np.full(len(first), size, dtype=np.int64) for size in design]
+    return (first, second, *sizes) if is_paired(design) else (first, sizes[0], second, sizes[1])
+
+
+def _answers(spec: Spec, counts: Counts) -> Answers:
+    return _module(_family(spec)).answers(spec, counts)
+
+
+def _family(spec: Spec) -> str:
+    if spec.traits.family == "asymptotic":
+        return "asymptotic"
+    # With no margin and no mid-p, a melded p-value is Fisher's or McNemar's.
+    return "melded" if spec.melded and (spec.has_margin or spec.midp) else "conditional"
+
+
+def _module(family: str) -> ModuleType:
+    """Imported on demand: the asymptotic tests need SciPy, which loads slowly."""
+    return import_module(f"exactdb.methods.{family}")

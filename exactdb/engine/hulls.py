@@ -1,0 +1,76 @@
+"""Convex hulls of tails. A set is convex if it holds each member's more extreme neighbours.
+
+`axes` says which neighbours count: those in the first count (0), the second (1), or both.
+"""
+
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactdb.engine.ordering import Ranking, mask_runs, stacked
+from exactdb.question.design import Design, Ints, Mask, possible, shape
+
+Axes = tuple[int, ...]
+BOTH_AXES = (0, 1)
+
+
+class Tail:
+    """A one-sided test's tail. A mid-p tail's runs count some outcomes twice."""
+
+    def __init__(self, design: Design, alternative: str, runs: Ints) -> None:
+        self.design, self.alternative, self.runs = design, alternative, runs
+        marks = np.zeros((shape(design)[0], shape(design)[1] + 1), dtype=np.int8)
+        np.add.at(marks, (runs[:, 0], runs[:, 1]), 1)
+        np.subtract.at(marks, (runs[:, 0], runs[:, 2] + 1), 1)
+        self._counts = marks.cumsum(axis=1, dtype=np.int8)[:, :-1]
+
+    def is_convex(self, axes: Axes = BOTH_AXES) -> bool:
+        return np.array_equal(self._closed(self._counts, axes), self._counts)
+
+    def hull(self, axes: Axes) -> Ints:
+        return _runs([self._closed(self._counts, axes)])
+
+    def filler(self, axes: Axes) -> Ints:
+        """Convex sets that make the tail a sum of convex sets once they are added to it."""
+        layers, rest = [], self._counts
+        for depth in count():
+            hull = self._closed(rest, axes)
+            layers += [hull] if depth % 2 else []
+            if not (rest := hull - rest).any():
+                break
+        return _runs(layers)
+
+    def _closed(self, counts: NDArray[np.int8], axes: Axes) -> NDArray[np.int8]:
+        return _closure(counts, self.alternative, axes, np.maximum) * possible(self.design)
+
+
+def hull_ranking(design: Design, alternative: str, ranking: Ranking, axes: Axes) -> Ranking:
+    """The outcomes in groups, some empty, whose first k make the hull of the first k ranks."""
+    last = len(ranking.starts)
+    ranks = np.where(possible(design), ranking.ranks(design), last)
+    joins = np.where(possible(design), _closure(ranks, alternative, axes, np.minimum), last).ravel()
+    order = np.argsort(joins, kind="stable")
+    starts = np.searchsorted(joins[order], np.arange(1, last + 1))
+    return Ranking(np.column_stack(np.divmod(order[: starts[-1]], shape(design)[1])), starts)
+
+
+def bent_groups(ranking: Ranking, hulls: Ranking, midp: bool) -> Mask:
+    """Which ranks have a tail that is not convex."""
+    differs = hulls.starts != ranking.starts
+    return differs[1:] | (differs[:-1] & midp)
+
+
+def _closure(values: NDArray[Any], alternative: str, axes: Axes, best: np.ufunc) -> NDArray[Any]:
+    """For each outcome, the `best` value among it and the outcomes less extreme than it."""
+    reversed_axis = 0 if alternative == "less" else 1
+    values = np.flip(values, reversed_axis)
+    for axis in axes:
+        values = best.accumulate(values, axis=axis)
+    return np.flip(values, reversed_axis)
+
+
+def _runs(layers: list[NDArray[np.int8]]) -> Ints:
+    sets = [mask_runs(layer > level) for layer in layers for level in range(layer.max())]
+    return stacked(np.empty((0, 3), dtype=np.int64), *sets)

@@ -1,0 +1,140 @@
+"""Every computation on a design, for any family of test. The builder calls these too."""
+
+import math
+
+import numpy as np
+
+from exactdb.engine import direct, intervals, region_search, unconditional
+from exactdb.engine.adjustments import make_ordering
+from exactdb.engine.boundary import probability_at
+from exactdb.engine.ordering import mask_runs, runs_mask
+from exactdb.question.design import (
+    Counts,
+    Design,
+    Floats,
+    Mask,
+    Outcome,
+    Ranks,
+    Table,
+    as_columns,
+    cells,
+    distinct_rows,
+    part,
+    possible,
+    shape,
+)
+from exactdb.question.effects import effect_range
+from exactdb.question.limits import check_size, limit_for
+from exactdb.question.spec import Spec
+
+_CELLS_FOR_ONE_PVALUE = 50  # a matrix this much larger than the outcomes wanted costs the same
+
+
+def pvalue(spec: Spec, design: Design, outcome: Outcome) -> float:
+    if 0 in design:
+        return 1.0
+    check_size(spec, design, "pvalue")
+    if spec.unconditional:
+        return unconditional.pvalue(unconditional.sides_of(spec, design), outcome)
+    return float(direct.pvalues(spec, as_columns(design, outcome))[0][0])
+
+
+def pvalues(spec: Spec, counts: Counts) -> Floats:
+    """P-values of one or more tables with no empty group, computing each design or outcome once."""
+    sizes, outcomes = part(counts)
+    for measure in (np.maximum(sizes[0], sizes[-1]), (sizes[0] + 1.0) * (sizes[-1] + 1.0)):
+        largest = np.argmax(measure)
+        check_size(spec, tuple(int(column[largest]) for column in sizes), "pvalue")
+    rows, inverse = distinct_rows((*sizes, *outcomes))
+    if not spec.unconditional:
+        return direct.pvalues(spec, tuple(column[rows] for column in counts))[0][inverse]
+    new_design = np.logical_or.reduce([np.diff(column[rows]) != 0 for column in sizes])
+    found = [
+        _design_pvalues(
+            spec,
+            tuple(int(column[group[0]]) for column in sizes),
+            tuple(column[group] for column in outcomes),
+        )
+        for group in np.split(rows, np.flatnonzero(new_design) + 1)
+    ]
+    return np.concatenate(found)[inverse]
+
+
+def _design_pvalues(spec: Spec, design: Design, outcomes: Counts) -> Floats:
+    many = len(outcomes[0]) > 4 + cells(design) / _CELLS_FOR_ONE_PVALUE
+    if many and limit_for(spec, "table").admits(design):
+        return unconditional.table(spec, design).pvalue[outcomes]
+    sides = unconditional.sides_of(spec, design)
+    pairs = zip(outcomes[0].tolist(), outcomes[1].tolist(), strict=True)
+    return np.array([unconditional.pvalue(sides, outcome) for outcome in pairs])
+
+
+def table(spec: Spec, design: Design) -> Table:
+    check_size(spec, design, "table")
+    if 0 in design:
+        ranks = None if spec.has_two_orderings else np.ones(shape(design), dtype=np.int32)
+        return Table(np.ones(shape(design)), ranks)
+    return unconditional.table(spec, design) if spec.unconditional else direct.table(spec, design)
+
+
+def ranks(spec: Spec, design: Design) -> Ranks | None:
+    if spec.unconditional and 0 not in design:
+        check_size(spec, design, "table")
+        return make_ordering(spec, design).ranks()
+    return table(spec, design).rank
+
+
+def region(spec: Spec, design: Design, alpha: float) -> Mask:
+    check_size(spec, design, "region")
+    if 0 in design:
+        return np.zeros(shape(design), dtype=bool)
+    if spec.unconditional:
+        return runs_mask(region_search.region_runs(spec, design, alpha), design)
+    return direct.rejected(spec, design, alpha, *map(range, shape(design)))
+
+
+def region_size(spec: Spec, design: Design, mask: Mask) -> float:
+    """The supremum of a region's probability under the null hypothesis."""
+    return unconditional.region_size(spec, design, mask_runs(mask)) if mask.any() else 0.0
+
+
+def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
+    if 0 in design:
+        return effect_range(spec.parameter)
+    check_size(spec, design, "interval")
+    return (intervals if spec.unconditional else direct).interval(spec, design, outcome, level)
+
+
+def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
+    check_size(spec, design, "table")
+    check_size(spec, design, "interval")
+    if spec.unconditional and 0 not in design:
+        return intervals.interval_table(spec, design, level)
+    limits = np.full((2, *shape(design)), np.nan)
+    for a, b in np.argwhere(possible(design)).tolist():
+        limits[:, a, b] = interval(spec, design, (a, b), level)
+    return limits[0], limits[1]
+
+
+def nuisance(spec: Spec, design: Design, outcome: Outcome) -> float:
+    """The rate θ2 (or θ21) at the supremum; NaN where there is no supremum to take."""
+    if 0 in design or not spec.unconditional:
+        return math.nan
+    return unconditional.smallest_peak(unconditional.sides_of(spec, design), outcome).nuisance
+
+
+def tail_curve(spec: Spec, design: Design, outcome: Outcome) -> list[tuple[str, Floats, Floats]]:
+    """For each side of an unconditional test: its name, rates θ2, and the tail's probabilities."""
+    curves = []
+    for side in unconditional.sides_of(spec, design):
+        boundary = side.boundary
+        # Panels are short where the curve can turn quickly.
+        places = np.linspace(0, len(boundary.edges) - 1, max(600, 4 * len(boundary.edges)))
+        t, u = (np.interp(places, np.arange(len(column)), column) for column in boundary.edges.T)
+        heights = np.ones(len(t))
+        if not side.ordering.is_blind(outcome):
+            runs = side.tail(side.ordering.key(outcome))
+            heights = side.weight * probability_at(design, runs, boundary.points(t, u))
+        rates = np.array([boundary.nuisance(*point) for point in zip(t, u, strict=True)])
+        curves.append((side.spec.alternative, rates, heights))
+    return curves

@@ -1,0 +1,160 @@
+"""Orderings by a statistic T, whose tails can often be found by walking along their edge."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from exactdb.engine.boundary import space
+from exactdb.engine.ordering import LOGARITHMIC, ROUNDED, Cut, Ordering, Tolerance, mask_runs
+from exactdb.kernels import unconditional as codes
+from exactdb.kernels.unconditional import runs_outside, tail_logits
+from exactdb.question.design import Design, Floats, Ints, Outcome, shape
+from exactdb.question.shapes import is_convex
+from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import pieces
+
+# A ratio of integers, rounded a few times: a looser tolerance would tie unequal values at large n.
+_RATIONAL = Tolerance(relative=4e-15)
+_SHIFTED = Tolerance(absolute=2e-14)  # the same, less a constant that can cancel most digits
+_FISHER = (codes.FISHER_LESS, codes.FISHER_GREATER, codes.FISHER_MID)
+_SCORES = {"ratio": codes.SCORE_RATIO, "odds-ratio": codes.SCORE_ODDS_RATIO}
+_SAMPLE_EFFECTS = {
+    "difference": codes.SAMPLE_DIFFERENCE,
+    "ratio": codes.SAMPLE_RATIO,
+    "odds-ratio": codes.SAMPLE_ODDS_RATIO,
+}
+
+
+class Statistic(NamedTuple):
+    """A statistic of `kernels/statistics.pxi` at a null value."""
+
+    code: int
+    null: float
+    tolerance: Tolerance
+
+    def of(self, design: Design, outcome: Outcome) -> float:
+        return codes.statistic(self.code, *outcome, design[0], design[-1], self.null)
+
+    def matrix(self, design: Design) -> Floats:
+        n1, n2, paired = space(design)
+        if self.code == codes.FISHER_GREATER:
+            return -tail_logits(n2, n1, 1 / self.null, False).T
+        if self.code in _FISHER:
+            return tail_logits(n1, n2, self.null, self.code == codes.FISHER_MID)
+        matrix = np.empty(shape(design))
+        for start, stop in pieces(n1 + 1, 200 * (n2 + 1)):
+            codes.fill_statistics(self.code, n1, n2, paired, self.null, start, stop, matrix)
+        return matrix
+
+    def edge(self, design: Design, level: float, inclusive: bool) -> tuple[Ints, float, float]:
+        """Each row's first outcome below `level`, and the nearest values below and above."""
+        n1, n2, paired = space(design)
+        edge = np.empty(n1 + 1, dtype=np.int64)
+        row_work = (200 + 10 * math.sqrt(min(n1, n2))) * (n1 + n2) / n1
+        below = above = math.nan
+        for start, stop in pieces(n1 + 1, row_work):
+            nearest = codes.walk_edge(
+                self.code, n1, n2, paired, self.null, level, inclusive, start, stop, edge
+            )
+            below, above = _largest(below, nearest[0]), -_largest(-above, -nearest[1])
+        return edge, below, above
+
+
+def statistic_of(spec: Spec) -> Statistic:
+    """The statistic by which a test with one ordering ranks outcomes, before any adjustment."""
+    null = spec.null
+    tolerance = ROUNDED if spec.has_margin else _RATIONAL
+    match spec.method:
+        case "z-pooled" | "csm" if spec.model != "paired":
+            if not spec.has_margin:
+                return Statistic(codes.WALD_POOLED, 0.0, tolerance)
+            return Statistic(_SCORES.get(spec.parameter, codes.SCORE_DIFFERENCE), null, tolerance)
+        case "z-unpooled":
+            return Statistic(codes.WALD_UNPOOLED, 0.0, _RATIONAL)
+        case "wald-unpooled":
+            return Statistic(codes.WALD_UNPOOLED, null, tolerance)
+        case "wald-pooled":
+            return Statistic(codes.WALD_POOLED, null, tolerance)
+        case "santner-snell":
+            return Statistic(_SAMPLE_EFFECTS[spec.parameter], null, _SHIFTED)
+        case "fisher-adj":
+            return Statistic(codes.FISHER_MID, 1.0, LOGARITHMIC)
+        case "boschloo":
+            code = codes.FISHER_LESS if spec.alternative == "less" else codes.FISHER_GREATER
+            odds_ratio = null if spec.parameter == "odds-ratio" else 1.0
+            return Statistic(codes.FISHER_MID if spec.midp else code, odds_ratio, LOGARITHMIC)
+        case "uam" | "csm":
+            return Statistic(codes.TANGO, null, tolerance)
+        case "uamcc":
+            return Statistic(codes.TANGO_CORRECTED, null, tolerance)
+        case "ucm":
+            sided = {"less": codes.MCNEMAR_LESS, "greater": codes.MCNEMAR_GREATER}
+            return Statistic(sided.get(spec.alternative, codes.MCNEMAR_TWO_SIDED), 0.0, LOGARITHMIC)
+    raise AssertionError(f"{spec.method} has no statistic")
+
+
+def oriented(values: Floats, alternative: str) -> Floats:
+    """Keys from a statistic: `less` ranks small T first, `greater` large T, `square` large |T|."""
+    if alternative == "two-sided":
+        return -np.abs(values)
+    return values if alternative == "less" else -values
+
+
+class StatisticOrdering(Ordering):
+    """With convex tails, one tail costs O(n1 + n2) and no matrix is ever held."""
+
+    def __init__(self, spec: Spec, design: Design, blind_corners: int) -> None:
+        self.statistic = statistic = statistic_of(spec)
+        self.alternative = alternative = spec.alternative
+        self.convex = is_convex(spec)
+        super().__init__(
+            design,
+            blind_corners,
+            lambda: oriented(statistic.matrix(design), alternative),
+            statistic.tolerance,
+        )
+
+    def key(self, outcome: Outcome) -> float:
+        if not self.convex:
+            return super().key(outcome)
+        value = self.statistic.of(self.design, outcome)
+        if self.alternative == "two-sided":
+            return -abs(value)
+        return value if self.alternative == "less" else -value
+
+    def cut(self, limit: float) -> Cut:
+        if not self.convex:
+            return super().cut(limit)
+        return self.walk(limit, self, self.alternative, self.blind_corners)
+
+    def walk(self, limit: float, upper: "StatisticOrdering", parts: str, blind_corners: int) -> Cut:
+        """Join {T ≤ limit} by this statistic (`less`) and {T ≥ −limit} by `upper`'s (`greater`)."""
+        n1, n2, paired = space(self.design)
+        last = following = math.nan
+        if parts == "greater" or math.isnan(limit):
+            feet = np.full(n1 + 1, n2 + 1)
+        else:
+            feet, last, following = self.statistic.edge(self.design, limit, True)
+        if parts == "less" or math.isnan(limit):
+            heads = np.zeros(n1 + 1, dtype=np.int64)
+        else:
+            heads, outside, inside = upper.statistic.edge(self.design, -limit, False)
+            last, following = _largest(last, -inside), -_largest(-following, outside)
+        if parts == "two-sided" and not following <= 0:
+            following = math.nan  # the two parts have met
+        return Cut(runs_outside(heads, feet, n2, paired, blind_corners), last, following)
+
+    def envelope(self, limit: float, upper: "StatisticOrdering") -> Ints:
+        """`walk` over both parts of this test, for any shape of tail."""
+        if self.convex and upper.convex:
+            return self.walk(limit, upper, self.alternative, self.blind_corners).runs
+        if self.alternative != "two-sided":
+            return (self if self.alternative == "less" else upper).cut(limit).runs
+        low, high = self.statistic.matrix(self.design), upper.statistic.matrix(self.design)
+        return mask_runs(((low <= limit) | (high >= -limit)) & ~np.isnan(self.keys()))
+
+
+def _largest(first: float, second: float) -> float:
+    """The larger of two values, where NaN stands for none."""
+    return second if math.isnan(first) or second > first else first

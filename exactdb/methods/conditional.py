@@ -1,0 +1,111 @@
+"""Fisher's test, and McNemar's for the odds ratio, which is Fisher's with an endless second row."""
+
+import math
+from fractions import Fraction
+from functools import cache, lru_cache
+
+import numpy as np
+
+from exactdb.engine.direct.answers import Answers
+from exactdb.engine.direct.inversion import (
+    LARGEST_LOG,
+    crossing,
+    last_accepted,
+    side_levels,
+)
+from exactdb.engine.logits import expit, logit
+from exactdb.kernels import conditional as kernels
+from exactdb.kernels.conditional import ENDLESS, scaled_factorials
+from exactdb.question.design import Counts, Floats
+from exactdb.question.spec import Spec
+
+Cells = tuple[float, float, float, float]
+
+_FORMS = {
+    "less": kernels.LESS,
+    "greater": kernels.GREATER,
+    "central": kernels.CENTRAL,
+    "minlike": kernels.MINLIKE,
+    "blaker": kernels.BLAKER,
+}
+_factorials = cache(scaled_factorials)
+
+
+def answers(spec: Spec, counts: Counts) -> Answers:
+    pvalue, depth, _ = answers_with_cuts(spec, counts)
+    return Answers(pvalue, depth)
+
+
+def answers_with_cuts(spec: Spec, counts: Counts) -> Floats:
+    """Rows of p-values, depths, and the signed steps from x1 to a two-sided test's other tail."""
+    psi = _decimal(spec.null) if spec.parameter == "odds-ratio" else (1.0, 0.0)
+    return _evaluate(spec, _cells(counts), psi)
+
+
+def scaled_limits(spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
+    """The logarithms of the confidence limits for one table."""
+    a, b, c, d = _cells(counts)[:, 0].tolist()
+    below, above = side_levels(spec, alpha)
+    return -_upper_limit(spec, (b, a, d, c), below), _upper_limit(spec, (a, b, c, d), above)
+
+
+def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
+    if alpha == 0:
+        return math.inf
+    a, b, c, d = cells
+    centre = math.log((a + 0.5) / (b + 0.5) * (d + 0.5) / (c + 0.5))
+    scale = math.sqrt(sum(1 / (cell + 0.5) for cell in cells))
+    share = 0.5 if spec.midp else 1.0
+
+    def less(log_psi: float) -> float:
+        return kernels.less_logit(a, b, c, d, math.exp(log_psi), share)
+
+    if spec.two_sided not in ("minlike", "blaker"):
+        return crossing(less, logit(alpha), centre, scale, LARGEST_LOG)
+    room = min(b, c)
+    if room == 0:
+        return math.inf
+    column = np.array(cells)[:, None]
+
+    def pvalue_and_cut(log_psi: float) -> tuple[float, float]:
+        pvalue, _, cut = _evaluate(spec, column, (math.exp(log_psi), 0.0))[:, 0].tolist()
+        return (pvalue, cut) if cut > 0 else (1.0, 1.0)  # p = 1 at some greater odds ratio
+
+    def both_tails(log_psi: float, cut: float) -> float:
+        total = expit(less(log_psi))
+        if cut <= room:
+            far = b - cut, a + cut, d + cut, c - cut
+            total += expit(kernels.less_logit(*far, math.exp(-log_psi), 1.0))
+        return total
+
+    # No table of the other tail is more probable than the whole lower tail, so p ≤ (1 + room)·less.
+    inside = outside = centre
+    while less(outside) > logit(alpha / (1 + room)):
+        outside += scale
+    while pvalue_and_cut(inside)[0] <= alpha:
+        inside -= scale
+    return last_accepted(pvalue_and_cut, both_tails, alpha, inside, outside)
+
+
+def _evaluate(spec: Spec, cells: Floats, psi: tuple[float, float]) -> Floats:
+    form, share = _FORMS[spec.two_sided or spec.alternative], 0.5 if spec.midp else 1.0
+    result, done = np.empty((3, cells.shape[1])), 0
+    while done < cells.shape[1]:
+        done = kernels.fill_answers(cells, psi, form, share, _factorials(), done, result)
+    return result
+
+
+def _cells(counts: Counts) -> Floats:
+    cells = np.empty((4, len(counts[0])))
+    if len(counts) == 3:
+        cells[0], cells[1], cells[2:] = counts[0], counts[1], ENDLESS
+    else:
+        x1, n1, x2, n2 = counts
+        cells[0], cells[1], cells[2], cells[3] = x1, n1 - x1, x2, n2 - x2
+    return cells
+
+
+@lru_cache(maxsize=256)
+def _decimal(value: float) -> tuple[float, float]:
+    """The decimal that the user typed, as a float and its error."""
+    return value, float(Fraction(repr(value)) - Fraction(value))

@@ -1,0 +1,121 @@
+"""Melded tests of two groups, and McNemar's test of a difference, which is melded too."""
+
+import math
+
+import numpy as np
+
+from exactdb.engine.direct.answers import Answers, central, one_sided
+from exactdb.engine.direct.inversion import (
+    LARGEST_ATANH,
+    LARGEST_LOG,
+    crossing,
+    side_levels,
+)
+from exactdb.engine.logits import logit
+from exactdb.kernels.conditional import fill_logits
+from exactdb.question.design import Counts, Floats, Ints
+from exactdb.question.options import complement, lower_rate
+from exactdb.question.spec import Spec
+
+Ends = tuple[float, float, float, float]
+
+
+def answers(spec: Spec, counts: Counts) -> Answers:
+    if spec.alternative == "two-sided":
+        return central(answers(spec.side("less"), counts), answers(spec.side("greater"), counts))
+    if spec.alternative == "less":
+        log_p, log_rest = _less(spec, counts, spec.null, 1.0)
+    elif spec.parameter == "difference":
+        log_p, log_rest = _less(spec, _swapped(counts), -spec.null, 1.0)
+    else:
+        log_p, log_rest = _less(spec, _swapped(counts), 1.0, spec.null)
+    return one_sided(_tidy(np.exp(log_p)), log_p, log_rest)
+
+
+def scaled_limits(spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
+    """The confidence limits for one table, as the log of a ratio or the atanh of a difference."""
+    below, above = side_levels(spec, alpha)
+    return -_upper_limit(spec, _swapped(counts), below), _upper_limit(spec, counts, above)
+
+
+def _upper_limit(spec: Spec, counts: Counts, alpha: float) -> float:
+    if alpha == 0:
+        return math.inf
+    difference = spec.parameter == "difference"
+
+    def less(point: float) -> float:
+        log_p, log_rest = _less(spec, counts, (math.tanh if difference else math.exp)(point), 1.0)
+        return float(log_p[0] - log_rest[0])
+
+    step = 1 / math.sqrt(int(counts[-1][0]) + int(counts[1][0]))
+    return crossing(less, logit(alpha), 0.0, step, LARGEST_ATANH if difference else LARGEST_LOG)
+
+
+def _swapped(counts: Counts) -> Counts:
+    return (counts[1], counts[0], counts[2]) if len(counts) == 3 else (*counts[2:], *counts[:2])
+
+
+def _less(spec: Spec, counts: Counts, null: float, divisor: float) -> tuple[Floats, Floats]:
+    """log p and log(1 − p) for `less`, where the effect under the null is null / divisor."""
+    if spec.model == "paired":
+        logits = _paired_logits(counts, null)[None]
+    else:
+        logits = _independent_logits(spec, counts, null, divisor)
+    # Sorting makes the sum the same float for tables that mirror each other.
+    logits = np.sort(logits, axis=0)
+    log_p, log_rest = (
+        np.logaddexp.reduce(-np.logaddexp(0, sign * logits), axis=0) - math.log(len(logits))
+        for sign in (-1, 1)
+    )
+    return np.minimum(log_p, 0), np.minimum(log_rest, 0)
+
+
+def _independent_logits(spec: Spec, counts: Counts, null: float, divisor: float) -> Floats:
+    """One row for each pair of beta variables in the mixture."""
+    x1, n1, x2, n2 = counts
+    uppers = ((1, 0), (0, 1), (1, 1), (0, 0)) if spec.midp else ((1, 0),)
+    shapes = np.hstack([(x1 + i, n1 - x1 + 1 - i, x2 + j, n2 - x2 + 1 - j) for i, j in uppers])
+    if spec.parameter != "ratio":
+        # Reversing the shapes changes nothing. Take the tail, which costs more, of the small group.
+        a, b, c, d = shapes
+        shapes = np.where((a + b > c + d) | ((a + b == c + d) & (a > d)), shapes[::-1], shapes)
+    second, first = _null_curve(spec.parameter, null, divisor)
+    return _logits(shapes, second, first).reshape(len(uppers), -1)
+
+
+def _null_curve(parameter: str, null: float, divisor: float) -> tuple[Ends, Ends]:
+    """The odds of θ2 and of θ1 at the two ends of the null boundary."""
+    if parameter == "difference":
+        gap, rest = abs(null), complement(abs(null))
+        lower, higher = (0.0, 1.0, rest, gap), (gap, rest, 1.0, 0.0)
+        return (lower, higher) if null >= 0 else (higher, lower)
+    whole = (0.0, 1.0, 1.0, 0.0)
+    if parameter == "odds-ratio":
+        return whole, (0.0, divisor, null, 0.0)
+    part = (0.0, 1.0, *lower_rate(null * divisor))  # one of the two is 1
+    return (part, whole) if null >= divisor else (whole, part)
+
+
+def _paired_logits(counts: Counts, null: float) -> Floats:
+    """M·(2B − 1) ≥ δ puts B's odds above (M + δ) / (M − δ), which rises with M or with 1 − M."""
+    x12, x21, n = counts
+    discordant, gap, rest = x12 + x21, abs(null), complement(abs(null))
+    if null >= 0:
+        shapes = np.array((x12 + 1, x21, n - discordant, discordant + 1))
+        return _logits(shapes, (0.0, 1.0, rest, gap), (1 + gap, rest, 2 * gap, 0.0))
+    shapes = np.array((x12 + 1, x21, discordant, n - discordant + 1))
+    return _logits(shapes, (gap, rest, 1.0, 0.0), (0.0, 2 * gap, rest, 1 + gap))
+
+
+def _logits(shapes: Ints, across: Ends, up: Ends) -> Floats:
+    columns = np.ascontiguousarray(shapes, dtype=float)
+    result, done = np.empty(shapes.shape[1]), 0
+    while done < len(result):
+        done = fill_logits(columns, across, up, done, result)
+    return result
+
+
+def _tidy(pvalue: Floats) -> Floats:
+    """Take a p-value within rounding error of a short decimal to be it, so that p = α rejects."""
+    short = np.round(pvalue, 7)
+    return np.where(np.abs(pvalue - short) <= 1e-12 * short, short, pvalue)

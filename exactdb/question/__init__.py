@@ -1,0 +1,1 @@
+"""What may be asked: counts, options, designs, symmetries and limits. Private."""

@@ -1,0 +1,324 @@
+"""Turns users' keyword options into a `Spec`, or says what is wrong with them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
+from difflib import get_close_matches
+from fractions import Fraction
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from exactdb.errors import InputError
+from exactdb.question.catalog import MODELS, PARAMETERS
+from exactdb.question.spec import OPTION_NAMES, Spec
+
+ALTERNATIVES = ("two-sided", "less", "greater")
+FORMS = ("central", "square", "minlike", "blaker")
+NUISANCE_SETS = ("rectangle", "pooled")
+SOURCES = ("auto", "stored", "live")
+DEFAULT_TUNING = 0.025
+DEFAULT_CSM_GRID = 100
+LARGEST_CSM_GRID = 10_000
+LARGEST_RATIO = 1e50
+# Names from R and SciPy whose nearest spelling here means something else.
+_ELSEWHERE = {
+    "tsmethod": "'two_sided'",
+    "parmtype": "'parameter'",
+    "gamma": "'berger_boos'",
+    **dict.fromkeys(("delta", "nullparm", "or"), "'null'"),
+    **dict.fromkeys(
+        ("alpha", "confint", "conflevel", "confidencelevel"),
+        "the result's confidence_interval(0.95), or compare its pvalue with your level",
+    ),
+}
+_ASKED_WITH = {
+    "independent": "two independent groups: use exactdb.exact_test, or leave out --paired",
+    "paired": "pairs: use exactdb.paired, `exactdb paired` or --paired",
+}
+
+
+def make_spec(model: str, options: Mapping[str, Any]) -> Spec:
+    """Validate `options` for a sampling model. An option that is None takes its default."""
+    try:
+        hash(tuple(options.values()))
+    except TypeError:
+        return _make_spec(model, **options)
+    return _remembered_spec(model, **options)
+
+
+def choice(name: str, value: object, choices: Iterable[str]) -> str:
+    """The one of `choices` that `value` spells, whatever its case and punctuation."""
+    choices = tuple(choices)
+    for candidate in choices:
+        if isinstance(value, str) and _letters(value) == _letters(candidate):
+            return candidate
+    raise InputError(f"{name}={value!r} is not known; use {_either(choices)}")
+
+
+def number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise InputError(f"{name}={value!r} must be a number")
+    with suppress(OverflowError):
+        if math.isfinite(value):
+            return float(value) + 0.0  # −0.0 and 0.0 are one null
+    raise InputError(f"{name}={value!r} must be a finite number")
+
+
+def fraction(name: str, value: object) -> float:
+    """A level or a power: a number strictly between 0 and 1."""
+    result = number(name, value)
+    if not 0 < result < 1:
+        hint = f"; for {result:g}% write {result / 100:g}" if 1 < result < 100 else ""
+        raise InputError(f"{name}={value!r} must lie strictly between 0 and 1{hint}")
+    return result
+
+
+def complement(value: float) -> float:
+    """1 − the decimal that was typed. In floats, 1 − 0.95 is not quite 0.05."""
+    return float(1 - Fraction(repr(float(value))))
+
+
+def lower_rate(ratio: float) -> tuple[float, float]:
+    """The lower of two rates in the ratio typed when the higher is 1, and 1 − that rate."""
+    if not 0.5 < ratio < 2:
+        return min(ratio, 1 / ratio), 1 - min(ratio, 1 / ratio)
+    typed = Fraction(repr(float(ratio)))
+    rate = min(typed, 1 / typed)
+    return float(rate), float(1 - rate)
+
+
+def error_rate(confidence_level: float) -> float:
+    return min(complement(confidence_level), math.nextafter(1, 0))
+
+
+def flag(name: str, value: object) -> bool:
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}={value!r} must be True or False")
+    return bool(value)
+
+
+def _make_spec(model: str, /, **options: Any) -> Spec:
+    for name in options:
+        if name not in OPTION_NAMES:
+            known = (*OPTION_NAMES, "db", "source")
+            near = _either(get_close_matches(name, known, n=1) or known)
+            instead = _ELSEWHERE.get(_letters(name), near)
+            raise InputError(f"there is no option {name!r}; use {instead}")
+    given = {name: value for name, value in options.items() if value is not None}
+    spec = Spec(
+        model,
+        _method(model, given.get("method")),
+        alternative="two-sided",
+        two_sided=None,
+        parameter="difference",
+        null=0.0,
+        midp=flag("midp", given.get("midp")),
+        tiebreak=flag("tiebreak", given.get("tiebreak")),
+        e_plus_m=flag("e_plus_m", given.get("e_plus_m")),
+    )
+    for step in (_with_hypothesis, _with_sides, _with_berger_boos, _with_method_settings):
+        spec = step(spec, given)
+    _check_margin(spec)
+    _check_adjustments(spec)
+    return spec
+
+
+_remembered_spec = lru_cache(maxsize=1024, typed=True)(_make_spec)
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\s._\-–]", "", text.lower())
+
+
+def _either(choices: Iterable[str]) -> str:
+    *rest, last = map(repr, choices)
+    return f"{', '.join(rest)} or {last}" if rest else last
+
+
+def _method(model: str, value: Any) -> str | Callable[..., Any]:
+    methods = MODELS[model]
+    if value is None:
+        return next(iter(methods))
+    if callable(value) and model == "independent":
+        return value
+    if isinstance(value, str):
+        if _letters(value) == "barnard" and model == "independent":
+            raise InputError(
+                f"method={value!r} names two tests; use 'z-pooled' for the one in SciPy and SAS, "
+                "or 'csm' for Barnard's own ordering"
+            )
+        if name := _named(model, value):
+            return name
+    others = [way for other, way in _ASKED_WITH.items() if _named(other, str(value))]
+    raise InputError(
+        f"method={value!r} is not known for {model} data; use {_either(methods)}"
+        + (f". It is a test for {others[0]}" if others else "")
+    )
+
+
+def _named(model: str, text: str) -> str | None:
+    for name, traits in MODELS[model].items():
+        if _letters(text) in map(_letters, (name, *traits.aliases)):
+            return name
+    return None
+
+
+def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
+    allowed = spec.traits.parameters
+    parameter = choice("parameter", given.get("parameter", allowed[0]), PARAMETERS)
+    if parameter not in allowed:
+        others = [name for name, row in MODELS[spec.model].items() if parameter in row.parameters]
+        instead = "'melded'" if spec.method == "fisher" else others and repr(others[0])
+        raise InputError(
+            f"parameter={parameter!r} does not go with method={spec.method!r}; "
+            f"use {_either(allowed)}" + (f", or method={instead}" if instead else "")
+        )
+    spec = replace(spec, parameter=parameter)
+    null = number("null", given.get("null", spec.default_null))
+    if parameter == "difference" and not -1 < null < 1:
+        raise InputError(f"null={null!r} is a difference, so use a value strictly between -1 and 1")
+    if parameter != "difference" and not 1 / LARGEST_RATIO <= null <= LARGEST_RATIO:
+        raise InputError(
+            f"null={null!r} is no value of the {parameter}; use a positive number from "
+            f"{1 / LARGEST_RATIO:g} to {LARGEST_RATIO:g} (1 means no effect)"
+        )
+    return spec.at(null)
+
+
+def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
+    one_sided_by_default = spec.method == "borr" and "two_sided" not in given
+    default = "greater" if one_sided_by_default else "two-sided"
+    alternative = choice("alternative", given.get("alternative", default), ALTERNATIVES)
+    if alternative != "two-sided":
+        if "two_sided" in given:
+            raise InputError(
+                f"two_sided={given['two_sided']!r} does not go with alternative={alternative!r}; "
+                "leave it out, or use alternative='two-sided'"
+            )
+        return spec.side(alternative)
+
+    forms, narrowed_by = spec.traits.forms, ""
+    if spec.method == "mcnemar" and spec.parameter == "difference":
+        forms, narrowed_by = ("central",), " and parameter='difference'"
+    elif spec.tiebreak and spec.method == "santner-snell":
+        forms, narrowed_by = ("central",), " and tiebreak=True"
+    elif spec.midp and "minlike" in forms and "central" in forms:
+        forms, narrowed_by = ("central",), " and midp=True"
+    form = choice("two_sided", given.get("two_sided", forms[0]), FORMS)
+    if form == "square" and spec.method == "boschloo":
+        form = "minlike"
+    elif form == "square" and spec.traits.family == "asymptotic":
+        form = "central"  # the normal law is symmetric, so the two forms are one test
+    if form not in forms:
+        raise InputError(
+            f"two_sided={form!r} does not go with method={spec.method_name!r}{narrowed_by}; "
+            f"use {_either(forms)}"
+        )
+    return replace(spec, two_sided=form)
+
+
+def _with_berger_boos(spec: Spec, given: Mapping[str, Any]) -> Spec:
+    gamma = number("berger_boos", given.get("berger_boos", 0))
+    if not 0 <= gamma < 1:
+        raise InputError(f"berger_boos={gamma!r} must be from 0 to below 1; use, say, 0.001")
+    region = choice("nuisance_set", given.get("nuisance_set", "rectangle"), NUISANCE_SETS)
+    applies = gamma > 0 and spec.model == "independent"
+    if region == "pooled" and not applies:
+        raise InputError(
+            "nuisance_set='pooled' needs two independent groups and a Berger-Boos γ; "
+            "leave it out, or use it there with, say, berger_boos=0.001"
+        )
+    return replace(spec, berger_boos=gamma, nuisance_set=region if applies else None)
+
+
+def _with_method_settings(spec: Spec, given: Mapping[str, Any]) -> Spec:
+    tuning = fraction("tuning", given.get("tuning", DEFAULT_TUNING))
+    grid = number("csm_grid", given.get("csm_grid", DEFAULT_CSM_GRID))
+    if not (grid.is_integer() and 2 <= grid <= LARGEST_CSM_GRID):
+        raise InputError(f"csm_grid={grid:g}: use a whole number from 2 to {LARGEST_CSM_GRID:,}")
+    for name, value, default, owner in (
+        ("tuning", tuning, DEFAULT_TUNING, "borr"),
+        ("csm_grid", grid, DEFAULT_CSM_GRID, "csm"),
+    ):
+        if value != default and spec.method != owner:
+            raise InputError(
+                f"{name}={value:g} does not go with method={spec.method_name!r}; "
+                f"leave it out, or use method={owner!r}"
+            )
+    return replace(
+        spec,
+        tuning=tuning if spec.method == "borr" else None,
+        csm_grid=int(grid) if spec.method == "csm" else None,
+    )
+
+
+def margin_obstacle(spec: Spec) -> tuple[str, str] | None:
+    """What ties a test to the default null, and the nearest test that is free of it."""
+    if spec.model == "multinomial":
+        return "the multinomial model", "exact_test, which takes the rows as two groups"
+    if spec.traits.family == "asymptotic":
+        exact = {"am": "uam", "amcc": "uamcc"}.get(spec.method_name, "z-pooled")
+        return f"method={spec.method!r}", f"method={exact!r}"
+    if spec.two_sided == "square" and spec.method in ("z-unpooled", "ucm"):
+        other = "uam" if spec.method == "ucm" else "wald-unpooled"
+        return (
+            f"method={spec.method!r} with two_sided='square'",
+            f"two_sided='central', or method={other!r}",
+        )
+    if spec.method == "boschloo" and spec.two_sided == "minlike" and spec.parameter != "odds-ratio":
+        return (
+            f"method='boschloo' with two_sided='minlike' and parameter={spec.parameter!r}",
+            "parameter='odds-ratio', two_sided='central' or method='z-pooled'",
+        )
+    if spec.nuisance_set == "pooled":
+        return "nuisance_set='pooled'", "nuisance_set='rectangle'"
+    return None
+
+
+def check_interval(spec: Spec) -> None:
+    if obstacle := margin_obstacle(spec):
+        raise InputError(
+            f"{obstacle[0]} is defined only at null={spec.default_null:g}, so it has no matching "
+            f"interval; use {obstacle[1]}"
+        )
+
+
+def _check_margin(spec: Spec) -> None:
+    if spec.has_margin and (obstacle := margin_obstacle(spec)):
+        raise InputError(
+            f"null={spec.null!r}: {obstacle[0]} is defined only at null={spec.default_null:g}; "
+            f"use {obstacle[1]}"
+        )
+
+
+def _check_adjustments(spec: Spec) -> None:
+    exact = "method='uam'" if spec.model == "paired" else "method='z-pooled'"
+    multinomial = spec.model == "multinomial"
+    if multinomial:
+        exact = "exact_test, which takes the rows as two groups"
+    melded_pairs = spec.method == "mcnemar" and spec.parameter == "difference"
+    refusals = {
+        "tiebreak": (
+            spec.method != "santner-snell" or multinomial,
+            "method='santner-snell' for two independent groups",
+        ),
+        "e_plus_m": (not spec.unconditional or multinomial, exact),
+        "berger_boos": (not spec.unconditional or spec.method == "csm", exact),
+        "midp": (
+            spec.traits.family == "asymptotic" or multinomial or melded_pairs,
+            "parameter='odds-ratio'" if melded_pairs else exact,
+        ),
+    }
+    for name, (refused, instead) in refusals.items():
+        if refused and getattr(spec, name):
+            raise InputError(
+                f"{name}={getattr(spec, name)!r} does not go with method={spec.method_name!r} "
+                f"for {spec.model} data and parameter={spec.parameter!r}; "
+                f"leave it out, or use {instead}"
+            )

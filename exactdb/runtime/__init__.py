@@ -1,0 +1,1 @@
+"""Living in a process: threads, forks, Ctrl-C and deadlines. Private."""

@@ -1,0 +1,1 @@
+"""Views, functions and connections. Private."""

@@ -1,0 +1,181 @@
+"""Runs users' SQL. A view is made, and its files are checked, when a query first names it."""
+
+import json
+import os
+import re
+import threading
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import duckdb
+import numpy as np
+from duckdb.sqltypes import VARCHAR
+
+from exactdb.errors import DatabaseError, InputError
+from exactdb.sql import narrowing, views
+from exactdb.sql.callers import with_callers_variables
+from exactdb.sql.narrowing import Params, Reference
+from exactdb.sql.syntax import Node
+from exactdb.sql.views import Definition
+from exactdb.store import duck, outdated
+from exactdb.store.folder import File
+from exactdb.store.search import Search, Snapshot
+
+_GUARD = "_exactdb_checked"
+
+# With these words a query can list the views, or read one that it does not name.
+_CATALOG_WORDS = re.compile(
+    r"\b(show|information_schema|(duckdb|pg|sqlite)_\w+|pragma\w*|export|query(_table)?\s*\()"
+)
+_SCHEMA_WORDS = {"use", "search_path", "schema"}
+# What stands before a view's name in a statement that defines something with it, or in its place.
+_LASTING = r"\b((view|macro|function|prepare|rename)\b.*|(table|exists)\W+(\w+\W+)?)"
+
+
+class Session:
+    """One in-memory DuckDB database, with a connection for each thread."""
+
+    def __init__(self, search: Search, db: object) -> None:
+        self.process = os.getpid()
+        self._search, self._db = search, db
+        self._root = duck.connect()
+        self._root.execute("SET GLOBAL parquet_metadata_cache = true")
+        self._root.execute("SET GLOBAL python_scan_all_frames = true")
+        self._root.execute(views.BINOMIAL_PMF)
+        self._lock = threading.Lock()
+        self._local = threading.local()
+        self._made: dict[str, tuple[Snapshot, Definition]] = {}
+        self._guarded: dict[str, File] = {}  # by the path as SQL gives it
+        _add_guard(self._root, self._guarded)
+        self._can_narrow: bool | None = None
+        # Views that the user's own views and macros may read, or that the user has replaced.
+        self._built_on: set[str] = set()
+        self._has_exact_pvalue = False
+
+    def run(self, query: str, params: Params) -> duckdb.DuckDBPyRelation:
+        if not isinstance(query, str) or not query.strip():
+            raise InputError(f"query={query!r} must be SQL text, such as 'select * from coverage'")
+        connection, params = self._connection(), _plain(params)
+        with translated_errors():
+            with self._lock:
+                query, used = self._prepare(query, params)
+            outdated.warn_left_out(file for definition in used for file in definition.left_out)
+            return with_callers_variables(connection.sql, query, params=params)
+
+    def close(self) -> None:
+        if self.process == os.getpid():
+            self._root.close()
+
+    def _connection(self) -> duckdb.DuckDBPyConnection:
+        if not hasattr(self._local, "connection"):
+            with self._lock:
+                cursor = self._local.connection = duck.tracked(self._root.cursor())
+            # A relation keeps only its cursor alive, but the root owns the functions' callbacks,
+            # and DuckDB crashes if those are freed first.
+            weakref.finalize(cursor, lambda root: None, self._root)
+        return self._local.connection
+
+    def _prepare(self, query: str, params: Params) -> tuple[str, list[Definition]]:
+        """Make what a query needs. Return it with its filtered views cut down, and its views."""
+        snapshot = self._search.snapshot(strict=True)
+        lowered = query.lower()
+        words = set(re.findall(r"\w+", lowered))
+        if "exact_pvalue" in words and not self._has_exact_pvalue:
+            from exactdb.sql.function import register
+
+            register(self._root, self._db)
+            self._has_exact_pvalue = True
+        if words & _SCHEMA_WORDS and self._parse(query) is None:
+            self._built_on |= set(views.NAMES)  # from now on a view's name may mean another table
+        whole = set(views.NAMES) if _CATALOG_WORDS.search(lowered) else words & set(views.NAMES)
+        tree = self._parse(query) if whole else {}
+        cuts = {}
+        if tree is None:
+            self._built_on |= {name for name in whole if re.search(_LASTING + name, lowered, re.S)}
+        elif whole and not _CATALOG_WORDS.search(lowered):
+            found = self._references(tree, query, params)
+            for each in found or ():
+                if each.need and each.view not in self._built_on:
+                    definition = views.define(snapshot, each.view, each.need, _GUARD)
+                    cuts[each.span.start] = each, self._checked(definition)
+            if found is not None:
+                whole = {each.view for each in found if each.span.start not in cuts}
+        made = [self._make(name, snapshot) for name in sorted(whole | self._built_on)]
+        return _spliced(query, cuts), made + [definition for _, definition in cuts.values()]
+
+    def _parse(self, query: str) -> Node | None:
+        """The syntax tree, if the text is nothing but queries."""
+        call = f"SELECT json_serialize_sql({duck.literal(query)}, skip_empty := true)"
+        try:
+            [(text,)] = self._root.execute(call).fetchall()
+            tree = json.loads(text)
+        except (duckdb.Error, ValueError, TypeError, RecursionError):
+            return None
+        if not isinstance(tree, dict) or tree.get("error"):
+            self._root.extract_statements(query)  # raises if it is not SQL at all
+            return None
+        return tree
+
+    def _references(self, tree: Node, query: str, params: Params) -> list[Reference] | None:
+        if self._can_narrow is None:
+            self._can_narrow = narrowing.understands(self._parse(narrowing.PROBE) or {})
+        return narrowing.references(tree, query.encode(), params) if self._can_narrow else None
+
+    def _make(self, name: str, snapshot: Snapshot) -> Definition:
+        if name in self._made and self._made[name][0] is snapshot:
+            return self._checked(self._made[name][1])
+        definition = self._checked(views.define(snapshot, name, guard=_GUARD))
+        self._root.execute(views.create_view(name, definition))
+        self._made[name] = snapshot, definition
+        return definition
+
+    def _checked(self, definition: Definition) -> Definition:
+        for file in definition.files:
+            file.check()
+            self._guarded[duck.without_wildcards(file.path)] = file
+        return definition
+
+
+def _add_guard(connection: duckdb.DuckDBPyConnection, files: dict[str, File]) -> None:
+    """DuckDB plans a relation, view or prepared statement anew for each run, and so calls this."""
+
+    def checked(paths: list[str]) -> list[str]:
+        for path in paths:
+            files[path].check()
+        return paths
+
+    # `duckdb.list_type` would open DuckDB's default connection, on which a forked child hangs.
+    paths = connection.list_type(VARCHAR)
+    connection.create_function(_GUARD, checked, [paths], paths)
+
+
+@contextmanager
+def translated_errors() -> Iterator[None]:
+    try:
+        with duck.interruptible():
+            yield
+    except duckdb.Error as error:
+        # Without the quotation of the query, which may have been rewritten, or a traceback.
+        message = re.split(r"\n+(?:LINE \d+:|At:)", str(error))[0]
+        kind = DatabaseError if "executing the UDF: DatabaseError: " in message else InputError
+        raise kind(re.sub(r"^.*executing the UDF: \w+: ", "", message)) from error
+
+
+def _plain(value: Any) -> Any:
+    """Parameters with Python's numbers in place of NumPy's, which DuckDB refuses."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    return value.item() if isinstance(value, np.integer | np.floating | np.bool_) else value
+
+
+def _spliced(query: str, cuts: dict[int, tuple[Reference, Definition]]) -> str:
+    text = bytearray(query.encode())
+    for start in sorted(cuts, reverse=True):
+        reference, definition = cuts[start]
+        alias = "" if reference.has_alias else f" AS {reference.view}"
+        text[reference.span] = f"({definition.select}){alias}".encode()
+    return text.decode()

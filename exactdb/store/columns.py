@@ -1,0 +1,84 @@
+"""Stored p-values for whole columns of counts."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from itertools import accumulate
+
+import numpy as np
+
+from exactdb.question.design import Counts, Design, Floats, Ints, Table, cells
+from exactdb.question.spec import Spec
+from exactdb.store import coverage, loading
+from exactdb.store.cache import CACHE, ITEM_BYTES, SHORTCUT_BYTES
+from exactdb.store.search import Search
+from exactdb.store.sheet import DESIGN_BYTES, Sheet, as_groups
+
+# A sheet grows by being copied, which a row or a design that it lacked must pay for.
+_BYTES_COPIED_A_ROW = 1_000
+_BYTES_COPIED_A_DESIGN = 100_000
+_SHEET_SHARE = 0.9  # of the cache
+
+
+def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
+    sheet: Sheet | None = CACHE.get((search, spec))
+    found = sheet.gather(counts) if sheet else np.full(len(counts[0]), np.nan)
+    lacking = np.isnan(found)
+    if not lacking.any():
+        return found
+    # Rows too large to be stored are common in big batches, and not worth sorting by design.
+    snapshot = search.snapshot(strict)
+    largest = coverage.largest_size(snapshot, spec)
+    x1, n1, x2, n2 = as_groups(counts)
+    lacking &= (x1 >= 0) & (x1 <= n1) & (n1 <= largest) & (x2 >= 0) & (x2 <= n2) & (n2 <= largest)
+    if not lacking.any():
+        return found
+
+    rows = _rows_by_design(counts, np.flatnonzero(lacking))
+    covered = [design for design in rows if loading.covers(snapshot, spec.sides(), design)]
+    taken = sheet.nbytes if sheet else 0
+    added = set(_fitting(covered, _SHEET_SHARE * CACHE.limit - taken, 8, DESIGN_BYTES))
+    if sum(_BYTES_COPIED_A_DESIGN + _BYTES_COPIED_A_ROW * len(rows[d]) for d in added) < taken:
+        added.clear()
+    # Tables are cached one by one only where they would not push the sheet out.
+    singly = not added and _fitting(covered, CACHE.limit - taken, 12, ITEM_BYTES) == covered
+    kept = {}
+    for batch in loading.tables(search, spec, covered, strict, keep=singly):
+        for design, table in batch.items():
+            found[rows[design]] = table.pvalue[x1[rows[design]], x2[rows[design]]]
+            if design in added:
+                kept[design] = table.pvalue
+    if kept:
+        _keep(search, spec, (sheet.matrices() if sheet else {}) | kept)
+    return found
+
+
+def preload(search: Search, spec: Spec, designs: Iterable[Design]) -> dict[Design, Table]:
+    """Load designs for scalar and array lookups, smallest first, as far as the cache allows."""
+    overhead = ITEM_BYTES + SHORTCUT_BYTES + DESIGN_BYTES
+    chosen = _fitting(sorted(designs, key=cells), _SHEET_SHARE * CACHE.limit, 12 + 8, overhead)
+    loaded: dict[Design, Table] = {}
+    for batch in loading.tables(search, spec, chosen, strict=True):
+        loaded |= batch
+    if loaded:
+        _keep(search, spec, {design: table.pvalue for design, table in loaded.items()})
+    return loaded
+
+
+def _fitting(designs: list[Design], room: float, a_cell: int, a_design: int) -> list[Design]:
+    """The first designs that fit in `room`, at so many bytes each."""
+    totals = list(accumulate(a_cell * cells(design) + a_design for design in designs))
+    return designs[: bisect_right(totals, room)]
+
+
+def _keep(search: Search, spec: Spec, matrices: dict[Design, Floats]) -> None:
+    sheet = Sheet(matrices)
+    CACHE.put((search, spec), sheet, sheet.nbytes)
+
+
+def _rows_by_design(counts: Counts, rows: Ints) -> dict[Design, Ints]:
+    n1, n2 = (column[rows] for column in as_groups(counts)[1::2])
+    keys = n1 * (n2.max() + 1) + n2
+    order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    sizes = [column[order[starts]].tolist() for column in (n1, n2)[: len(counts) - 2]]
+    return dict(zip(zip(*sizes, strict=True), np.split(rows[order], starts[1:]), strict=True))
