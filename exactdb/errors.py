@@ -19,3 +19,7 @@ class TooLargeError(ExactDBError, ValueError):
 
 class DatabaseError(ExactDBError):
     """A database is missing, damaged, busy or in a newer format."""
+
+
+class TimeLimitError(ExactDBError, TimeoutError):
+    """The answer was not ready within `timeout` seconds."""
