@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exactdb import methods  # noqa: F401 (registers the records)
 from exactdb.errors import NotStoredError
 from exactdb.question.counts import Columns
 from exactdb.question.design import (

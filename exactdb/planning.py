@@ -12,10 +12,10 @@ import numpy as np
 
 from exactdb import lookup
 from exactdb._described import Described
+from exactdb.engine.normal_power import normal_power, normal_power_ceiling
 from exactdb.engine.size_search import Scan, first_in_blocks, first_size, scan_sizes
 from exactdb.errors import InputError, TooLargeError
 from exactdb.lookup import Question
-from exactdb.methods.normal_power import normal_power, normal_power_ceiling
 from exactdb.question.counts import designs_of, true_rates
 from exactdb.question.design import Design, Floats, cells, describe, distinct_rows
 from exactdb.question.limits import Limit, limit_for

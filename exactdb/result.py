@@ -77,9 +77,7 @@ class Result(Described):
     @cached_attribute
     def statistic(self) -> float:
         """The test statistic, or the p-value or rank that orders the outcome."""
-        from exactdb.engine import reported
-
-        return reported.statistic(self._question.spec, *split(self._groups))
+        return self._question.spec.traits.statistic(self._question.spec, *split(self._groups))
 
     @cached_attribute
     def nuisance(self) -> float:

@@ -4,8 +4,6 @@ The figures are fitted to builds on the machine of docs/performance.md. They are
 timed at run time, so that a plan splits into the same files everywhere.
 """
 
-from functools import cache
-
 from exactdb.question.design import Design, cells
 from exactdb.question.spec import Spec
 from exactdb.store import layout
@@ -19,7 +17,9 @@ _FILE_BYTES = 1_500
 
 
 def table_seconds(spec: Spec, design: Design) -> float:
-    return ((700 if spec.unconditional else 300) + _table_rate(spec) * cells(design)) * _MICROSECOND
+    return (
+        (700 if spec.unconditional else 300) + spec.traits.costs(spec).table * cells(design)
+    ) * _MICROSECOND
 
 
 def summary_seconds(design: Design) -> float:
@@ -29,11 +29,7 @@ def summary_seconds(design: Design) -> float:
 
 def interval_seconds(spec: Spec, design: Design) -> float:
     """For one level."""
-    if spec.method == "csm" or spec.e_plus_m:
-        rate = 20_000
-    else:
-        rate = 3_000 if spec.unconditional or spec.melded else 350
-    return rate * layout.row_count(design, halved=False) * _MICROSECOND
+    return spec.traits.costs(spec).interval * layout.row_count(design, halved=False) * _MICROSECOND
 
 
 def size(contents: Contents) -> float:
@@ -47,13 +43,3 @@ def size(contents: Contents) -> float:
     else:
         row = 7.6 if spec.model == "independent" else 6.0
     return _FILE_BYTES + row * contents.rows()
-
-
-@cache
-def _table_rate(spec: Spec) -> float:
-    """Microseconds for each cell of a matrix, encoding included."""
-    if not spec.unconditional:
-        return 100 if spec.melded and (spec.has_margin or spec.midp) else 0.5
-    rate = 0.5 if spec.model == "paired" else 1.1
-    rate += 0.018 * (spec.csm_grid or 0) + 2.5 * spec.e_plus_m + 2.5 * (spec.berger_boos > 0)
-    return rate + 110 * (spec.method == "borr")

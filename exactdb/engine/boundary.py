@@ -18,7 +18,7 @@ from exactdb.kernels.unconditional import (
 )
 from exactdb.question.design import Design, Floats, Ints, is_paired
 from exactdb.question.options import complement, lower_rate
-from exactdb.runtime.pacing import per_call, pieces
+from exactdb.runtime.pacing import checkpoint, per_call, pieces
 
 
 class Peak(NamedTuple):
@@ -124,6 +124,7 @@ class Boundary:
         floor = max(floor, SMALLEST_PVALUE)
         finished = False
         while not finished:
+            checkpoint()
             height, t, u, finished = search(
                 runs, self.curve, n1, n2, paired, self.edges, values, floor, ceiling, budget
             )

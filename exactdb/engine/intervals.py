@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from exactdb.engine.boundary import largest_rejected
+from exactdb.engine.records import unconditional_record
 from exactdb.engine.statistic import StatisticOrdering
 from exactdb.engine.unconditional import Side, sides_of, whole_null_exceeds
 from exactdb.kernels.unconditional import DEGREE, chord_slack
@@ -79,6 +80,7 @@ class _Inversion:
         self.bounded = self.fixed or shapes.falls_with_null(spec)
         self.tight = self.bounded and not spec.midp and not spec.berger_boos
         self.own_sides = sides_of(spec, design)
+        self.shared = kept > 8  # whether other outcomes will want these verdicts
         self.every = list(range(len(self.own_sides)))
         self.sides_at = lru_cache(maxsize=kept)(self._sides_at)
         self.verdicts: dict[tuple[int, ...], list[float]] = {}
@@ -197,6 +199,11 @@ class _Inversion:
         return sides
 
     def _exceeds(self, side: Side, outcome: Outcome) -> bool:
+        quick = unconditional_record(side.spec).verdict(
+            side.spec, self.design, outcome, self.threshold
+        )
+        if quick is not None:
+            return quick
         return side.peak(outcome, self.threshold, self.threshold).height > self.threshold
 
     def _accepts(self, outcome: Outcome, index: int, sides: list[int]) -> bool:
@@ -206,7 +213,7 @@ class _Inversion:
             def rejects(side: Side = side) -> bool:
                 return not self._exceeds(side, outcome)
 
-            if self.spec.berger_boos:
+            if self.spec.berger_boos or not self.shared:
                 if rejects():
                     return False
             elif self._verdict((number, index), side.ordering.key(outcome), rejects):

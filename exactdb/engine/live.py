@@ -8,6 +8,7 @@ from exactdb.engine import direct, intervals, region_search, unconditional
 from exactdb.engine.adjustments import make_ordering
 from exactdb.engine.boundary import probability_at
 from exactdb.engine.ordering import mask_runs, runs_mask
+from exactdb.engine.records import unconditional_record
 from exactdb.question.design import (
     Counts,
     Design,
@@ -102,14 +103,18 @@ def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tupl
     if 0 in design:
         return effect_range(spec.parameter)
     check_size(spec, design, "interval")
-    return (intervals if spec.unconditional else direct).interval(spec, design, outcome, level)
+    if not spec.unconditional:
+        return direct.interval(spec, design, outcome, level)
+    own = unconditional_record(spec).interval(spec, design, outcome, level)
+    return own or intervals.interval(spec, design, outcome, level)
 
 
 def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
     check_size(spec, design, "table")
     check_size(spec, design, "interval")
     if spec.unconditional and 0 not in design:
-        return intervals.interval_table(spec, design, level)
+        own = unconditional_record(spec).interval_table(spec, design, level)
+        return own or intervals.interval_table(spec, design, level)
     limits = np.full((2, *shape(design)), np.nan)
     for a, b in np.argwhere(possible(design)).tolist():
         limits[:, a, b] = interval(spec, design, (a, b), level)

@@ -13,9 +13,11 @@ import numpy as np
 from exactdb.engine.adjustments import make_ordering
 from exactdb.engine.berger_boos import clopper_pearson
 from exactdb.engine.logits import expit
+from exactdb.engine.records import ranking_pvalue, unconditional_record
 from exactdb.kernels.unconditional import SMALLEST_PVALUE
 from exactdb.question.design import Floats
 from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import checkpoint
 
 Cells = tuple[int, ...]
 """The four cells, row by row."""
@@ -28,11 +30,10 @@ _ROWS_AT_ONCE = 512
 
 
 def statistic(spec: Spec, cells: Cells) -> float:
-    """T, or for `boschloo` Fisher's p-value."""
-    if spec.method != "boschloo":
+    """T, or the p-value that ranks the table."""
+    if not unconditional_record(spec).ranks_by_pvalue:
         return _key(spec.side("less"), cells)[0] + 0.0
-    key = _key(spec, cells)[0]
-    return math.exp(key) if spec.two_sided else expit(key)
+    return ranking_pvalue(spec, _key(spec, cells)[0])
 
 
 def supremum(spec: Spec, cells: Cells) -> tuple[float, tuple[float, float]]:
@@ -55,7 +56,7 @@ def _as_groups(spec: Spec) -> Spec:
 
 def _empty_row_key(spec: Spec) -> float:
     """T = 0, or a Fisher p-value of 1: its logarithm if two-sided, and otherwise its logit."""
-    return math.inf if spec.method == "boschloo" and not spec.two_sided else 0.0
+    return math.inf if unconditional_record(spec).ranks_by_pvalue and not spec.two_sided else 0.0
 
 
 def _key(spec: Spec, cells: Cells) -> tuple[float, float]:
@@ -77,6 +78,7 @@ def _tail_given_margins(spec: Spec, total: int, limit: float) -> Floats:
     tail[0] = tail[total] = math.exp(_LOG_SCALE) if _empty_row_key(spec) <= limit else 0.0
     log_ways = _log_binomials(total) - _LOG_SCALE
     for n1 in range(1, total // 2 + 1):
+        checkpoint()
         n2 = total - n1
         x1, x2 = np.nonzero(make_ordering(_as_groups(spec), (n1, n2)).keys() <= limit)
         events = x1 + x2
@@ -103,6 +105,7 @@ def _maximise(tail: Floats, ranges: Floats) -> tuple[float, tuple[float, float]]
         row_slack, column_slack = _slack(total, rows), _slack(total, columns)
         row_bounds, column_bounds = np.empty(len(rows)), np.zeros(len(columns))
         for start in range(0, len(rows), _ROWS_AT_ONCE):
+            checkpoint()
             part = slice(start, start + _ROWS_AT_ONCE)
             row_points, row_ends = np.unique(rows[part], return_inverse=True)
             values = _binomials(total, row_points) @ given_row

@@ -1,7 +1,7 @@
 """What an ordering is: a key for each outcome, small when extreme, and the tails that follow."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from exactdb.kernels.unconditional import runs_up_to
 from exactdb.question.design import Design, Floats, Ints, Mask, Outcome, Ranks, possible, shape
-from exactdb.runtime.pacing import per_call
+from exactdb.runtime.pacing import checkpoint, per_call
 
 
 class Tolerance(NamedTuple):
@@ -48,11 +48,14 @@ class Ranking(NamedTuple):
         groups = np.repeat(np.arange(1.0, len(self.starts)), np.diff(self.starts))
         return np.nan_to_num(self.scatter(groups, design, len(self.starts))).astype(np.int32)
 
-    def stretches(self, work_each: float) -> list[Ints]:
+    def stretches(self, work_each: float) -> Iterator[Ints]:
         """`starts` in pieces of one kernel call, each sharing its end with the next."""
         marks = np.searchsorted(self.starts, np.arange(0, self.starts[-1], per_call(work_each)))
         ends = [*marks.tolist(), len(self.starts) - 1]
-        return [self.starts[i : j + 1] for i, j in pairwise(ends) if i < j]
+        for i, j in pairwise(ends):
+            checkpoint()
+            if i < j:
+                yield self.starts[i : j + 1]
 
 
 class Ordering:
@@ -126,6 +129,7 @@ def _ascending(values: Floats) -> Ints:
     bounds = sample[np.arange(1, bands) * len(sample) // bands]
     left, parts = ~np.isnan(values), []
     for bound in (*bounds, np.inf):
+        checkpoint()
         indices = np.flatnonzero(left & (values <= bound))
         left[indices] = False
         parts.append(indices[np.argsort(values[indices])])

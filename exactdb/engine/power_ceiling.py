@@ -23,8 +23,8 @@ class PowerCeiling:
     def __init__(self, spec: Spec, alpha: float, rates: tuple[float, float], ratio: float) -> None:
         self.rates = rates
         self.null_rates = _nearest_null(spec, rates, ratio)
-        central = spec.two_sided == "central"
-        self.level = 2 * size_bound(spec, alpha / 2) if central else size_bound(spec, alpha)
+        sides = 2 if spec.two_sided == "central" else 1
+        self.level = sides * spec.traits.size_bound(spec, alpha / sides)
         self.halved = _splits_level(spec, ratio)
 
     def allows(self, design: Design, target: float) -> bool:
@@ -50,19 +50,6 @@ class PowerCeiling:
 
         halved = best(self.level / 2) + self.level / 2 if self.halved else math.inf
         return min(best(self.level), halved)
-
-
-def size_bound(spec: Spec, alpha: float) -> float:
-    """A proven bound on the chance that p ≤ α at a null point. Not for asymptotic tests."""
-    # A mid-p is at least half the full p-value. A melded one is the mean of four terms, of which
-    # the full p-value is one.
-    level = alpha * (1 if not spec.midp else 4 if spec.melded else 2)
-    if level >= 1 or not (spec.melded and spec.has_margin):
-        return min(level, 1.0)
-    # That melded tests hold their level with a margin is only conjectured. But the melded effect
-    # passes the null whenever both beta variables pass their true values, so p is at least the
-    # product of two binomial p-values, each valid given the other. Two uniforms bound that.
-    return level * (1 - math.log(level))
 
 
 def _splits_level(spec: Spec, ratio: float) -> bool:

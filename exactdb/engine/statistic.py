@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.boundary import space
-from exactdb.engine.ordering import LOGARITHMIC, ROUNDED, Cut, Ordering, Tolerance, mask_runs
+from exactdb.engine.ordering import ROUNDED, Cut, Ordering, Tolerance, mask_runs
 from exactdb.kernels import unconditional as codes
 from exactdb.kernels.unconditional import runs_outside, tail_logits
 from exactdb.question.design import Design, Floats, Ints, Outcome, shape
@@ -15,15 +15,8 @@ from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import pieces
 
 # A ratio of integers, rounded a few times: a looser tolerance would tie unequal values at large n.
-_RATIONAL = Tolerance(relative=4e-15)
-_SHIFTED = Tolerance(absolute=2e-14)  # the same, less a constant that can cancel most digits
+RATIONAL = Tolerance(relative=4e-15)
 _FISHER = (codes.FISHER_LESS, codes.FISHER_GREATER, codes.FISHER_MID)
-_SCORES = {"ratio": codes.SCORE_RATIO, "odds-ratio": codes.SCORE_ODDS_RATIO}
-_SAMPLE_EFFECTS = {
-    "difference": codes.SAMPLE_DIFFERENCE,
-    "ratio": codes.SAMPLE_RATIO,
-    "odds-ratio": codes.SAMPLE_ODDS_RATIO,
-}
 
 
 class Statistic(NamedTuple):
@@ -61,37 +54,9 @@ class Statistic(NamedTuple):
         return edge, below, above
 
 
-def statistic_of(spec: Spec) -> Statistic:
-    """The statistic by which a test with one ordering ranks outcomes, before any adjustment."""
-    null = spec.null
-    tolerance = ROUNDED if spec.has_margin else _RATIONAL
-    match spec.method:
-        case "z-pooled" | "csm" if spec.model != "paired":
-            if not spec.has_margin:
-                return Statistic(codes.WALD_POOLED, 0.0, tolerance)
-            return Statistic(_SCORES.get(spec.parameter, codes.SCORE_DIFFERENCE), null, tolerance)
-        case "z-unpooled":
-            return Statistic(codes.WALD_UNPOOLED, 0.0, _RATIONAL)
-        case "wald-unpooled":
-            return Statistic(codes.WALD_UNPOOLED, null, tolerance)
-        case "wald-pooled":
-            return Statistic(codes.WALD_POOLED, null, tolerance)
-        case "santner-snell":
-            return Statistic(_SAMPLE_EFFECTS[spec.parameter], null, _SHIFTED)
-        case "fisher-adj":
-            return Statistic(codes.FISHER_MID, 1.0, LOGARITHMIC)
-        case "boschloo":
-            code = codes.FISHER_LESS if spec.alternative == "less" else codes.FISHER_GREATER
-            odds_ratio = null if spec.parameter == "odds-ratio" else 1.0
-            return Statistic(codes.FISHER_MID if spec.midp else code, odds_ratio, LOGARITHMIC)
-        case "uam" | "csm":
-            return Statistic(codes.TANGO, null, tolerance)
-        case "uamcc":
-            return Statistic(codes.TANGO_CORRECTED, null, tolerance)
-        case "ucm":
-            sided = {"less": codes.MCNEMAR_LESS, "greater": codes.MCNEMAR_GREATER}
-            return Statistic(sided.get(spec.alternative, codes.MCNEMAR_TWO_SIDED), 0.0, LOGARITHMIC)
-    raise AssertionError(f"{spec.method} has no statistic")
+def tolerance_at(spec: Spec) -> Tolerance:
+    """For a statistic that is a ratio of integers at no effect."""
+    return ROUNDED if spec.has_margin else RATIONAL
 
 
 def oriented(values: Floats, alternative: str) -> Floats:
@@ -104,8 +69,10 @@ def oriented(values: Floats, alternative: str) -> Floats:
 class StatisticOrdering(Ordering):
     """With convex tails, one tail costs O(n1 + n2) and no matrix is ever held."""
 
-    def __init__(self, spec: Spec, design: Design, blind_corners: int) -> None:
-        self.statistic = statistic = statistic_of(spec)
+    def __init__(
+        self, spec: Spec, design: Design, blind_corners: int, statistic: Statistic
+    ) -> None:
+        self.statistic = statistic
         self.alternative = alternative = spec.alternative
         self.convex = is_convex(spec)
         super().__init__(

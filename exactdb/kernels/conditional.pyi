@@ -1,4 +1,4 @@
-from exactdb.design import Floats
+from exactdb.question.design import Floats
 
 ENDLESS: float
 NEAR_ONE: float

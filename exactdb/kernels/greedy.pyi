@@ -1,4 +1,4 @@
-from exactdb.design import Floats, Ints, Ranks
+from exactdb.question.design import Floats, Ints, Ranks
 
 def pascal(n: int, rates: Floats) -> Floats: ...
 def csm_steps(

@@ -1,4 +1,4 @@
-from exactdb.design import Floats, Ints, Mask
+from exactdb.question.design import Floats, Ints, Mask
 
 CERTAIN: float
 INTERPOLATION_ERROR: float

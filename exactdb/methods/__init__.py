@@ -1,1 +1,35 @@
-"""The statistics. Private: nothing here reads or writes a file."""
+"""One module for each method or family of methods, and the registry of them. Private."""
+
+from exactdb.methods import (
+    asymptotic,
+    borr,
+    boschloo,
+    csm,
+    fisher,
+    mcnemar,
+    melded,
+    paired_score,
+    santner_snell,
+    score,
+    total_fixed,
+    user_function,
+    wald,
+)
+from exactdb.question.catalog import FOR_FUNCTIONS, register
+
+# The first of each sampling model is its default.
+register(
+    score.SCORE,
+    *wald.RECORDS,
+    santner_snell.SANTNER_SNELL,
+    *boschloo.RECORDS,
+    *paired_score.RECORDS,
+    *csm.RECORDS,
+    borr.BORR,
+    fisher.FISHER,
+    melded.MELDED,
+    mcnemar.MCNEMAR,
+    *asymptotic.RECORDS,
+    *total_fixed.RECORDS,
+)
+FOR_FUNCTIONS["independent"] = user_function.USER_FUNCTION

@@ -1,28 +1,66 @@
 """Pearson's, Yates's and the asymptotic McNemar tests: normal tails of a score statistic."""
 
-import numpy as np
-from scipy.special import log_ndtr, ndtr
+import math
+from types import MappingProxyType
 
-from exactdb.engine.direct.answers import Answers, central, one_sided
-from exactdb.question.design import Counts, Floats
+import numpy as np
+
+from exactdb.engine.answers import Answers, central, one_sided
+from exactdb.engine.records import Direct
+from exactdb.methods.paired_score import CORRECTED_TANGO, TANGO
+from exactdb.methods.score import SCORE
+from exactdb.question.design import Counts, Design, Floats, Outcome, as_columns
+from exactdb.question.method import DIFFERENCE_ONLY, Method, Obstacle
 from exactdb.question.spec import Spec
 
 
-def answers(spec: Spec, counts: Counts) -> Answers:
-    if spec.alternative == "two-sided":
-        z = -np.abs(z_statistics(spec, counts))
-        smaller = Answers(ndtr(z), log_ndtr(z))
-        return central(smaller, smaller)
-    z = z_statistics(spec, counts) * (1 if spec.alternative == "less" else -1)
-    return one_sided(ndtr(z), log_ndtr(z), log_ndtr(-z))
+class Asymptotic(Direct):
+    family = "asymptotic"
+    form_synonyms = MappingProxyType({"square": "central"})  # the normal law is symmetric
+
+    def __init__(
+        self, names: tuple[str, ...], title: str, exact: Method, corrected: bool = False
+    ) -> None:
+        self.name, self.aliases, self.title = names[0], names[1:], title
+        self.exact, self.model, self.corrected = exact, exact.model, corrected
+        if self.model == "paired":
+            self.parameters = DIFFERENCE_ONLY
+
+    def margin_obstacle(self, spec: Spec) -> Obstacle:
+        return Obstacle(f"method={self.name!r}", f"method={self.exact.name!r}")
+
+    def answers(self, spec: Spec, counts: Counts) -> Answers:
+        from scipy.special import log_ndtr, ndtr  # SciPy is slow to load
+
+        z = _z_statistics(counts, self.corrected)
+        if spec.alternative == "two-sided":
+            smaller = Answers(ndtr(-np.abs(z)), log_ndtr(-np.abs(z)))
+            return central(smaller, smaller)
+        z *= 1 if spec.alternative == "less" else -1
+        return one_sided(ndtr(z), log_ndtr(z), log_ndtr(-z))
+
+    def statistic(self, spec: Spec, design: Design, outcome: Outcome) -> float:
+        if 0 in design:
+            return math.nan
+        return float(_z_statistics(as_columns(design, outcome), self.corrected)[0])
 
 
-def z_statistics(spec: Spec, counts: Counts) -> Floats:
+RECORDS = (
+    Asymptotic(("pearson", "pearson chisq"), "Pearson's chi-squared test", SCORE),
+    Asymptotic(("yates", "yates chisq"), "Yates's chi-squared test", SCORE, corrected=True),
+    Asymptotic(("am",), "Asymptotic McNemar test", TANGO),
+    Asymptotic(
+        ("amcc",), "Asymptotic McNemar test, continuity corrected", CORRECTED_TANGO, corrected=True
+    ),
+)
+
+
+def _z_statistics(counts: Counts, corrected: bool) -> Floats:
     """z, from one quotient of whole numbers, so that a design's tied outcomes get one float."""
-    if spec.model == "paired":
+    if len(counts) == 3:
         x12, x21, _ = counts
         gap, spread, scale = (x12 - x21).astype(float), (x12 + x21).astype(float), np.ones(1)
-        correction = np.ones(1) if spec.method == "amcc" else np.zeros(1)
+        correction = np.ones(1) if corrected else np.zeros(1)
     else:
         x1, n1, x2, n2 = counts
         sizes, total = n1.astype(float) * n2, (n1 + n2).astype(float)
@@ -31,6 +69,6 @@ def z_statistics(spec: Spec, counts: Counts) -> Floats:
             float
         )
         spread, scale = (x1 + x2) * (total - (x1 + x2)), total / sizes
-        correction = total / 2 if spec.method == "yates" else np.zeros(1)
+        correction = total / 2 if corrected else np.zeros(1)
     square = np.maximum(np.abs(gap) - correction, 0) ** 2 / np.maximum(spread, 1)
     return np.sign(gap) * np.sqrt(square * scale)

@@ -1,9 +1,15 @@
 """The boundary-optimised (BORR) ordering of Gabriel, Nason, Fay and Follmann."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from exactdb.engine.ordering import Ordering
+from exactdb.engine.records import Unconditional
 from exactdb.kernels.greedy import pascal, region_rows
 from exactdb.question.design import Design, Floats, Mask, Ranks, shape
+from exactdb.question.method import Costs, Limit, Shape
+from exactdb.question.shapes import blind_corners
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import pieces
 
@@ -11,7 +17,34 @@ _RATES = np.arange(1000) / 999
 _LEVELS_OF_EACH_KIND = 5000
 
 
-def borr_ranks(spec: Spec, design: Design) -> Ranks:
+class Borr(Unconditional):
+    name = "borr"
+    title = "BORR test"
+    parameters = ("ratio", "difference", "odds-ratio")
+    default_alternative = "greater"
+    settings = ("tuning",)
+    symmetric = False
+
+    def ordering(self, spec: Spec, design: Design) -> Ordering:
+        plain = spec.unadjusted().at(spec.default_null)
+        return Ordering(design, blind_corners(spec), lambda: _ranks(plain, design).astype(float))
+
+    def shape(self, spec: Spec) -> Shape:
+        return Shape(convex=True, ignores_null=True)
+
+    def ordering_limit(self, spec: Spec) -> Limit:
+        return Limit(500)
+
+    def costs(self, spec: Spec) -> Costs:
+        table, interval = super().costs(spec)
+        return Costs(table + 110, interval)
+
+
+BORR = Borr()
+
+
+@lru_cache(maxsize=8)
+def _ranks(spec: Spec, design: Design) -> Ranks:
     assert spec.tuning is not None
     n1, n2 = design
     first = pascal(n1, _RATES)

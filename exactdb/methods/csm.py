@@ -1,26 +1,73 @@
 """Barnard's CSM ordering, for independent groups and for pairs."""
 
+from functools import lru_cache
+from types import MappingProxyType
+
 import numpy as np
 
 from exactdb.engine.ordering import Ordering
-from exactdb.engine.statistic import oriented, statistic_of
+from exactdb.engine.records import Unconditional
+from exactdb.engine.statistic import oriented
 from exactdb.kernels.greedy import csm_steps, pascal
+from exactdb.methods.paired_score import TANGO
+from exactdb.methods.score import SCORE
 from exactdb.question.design import Design, Floats, Ranks, is_paired, possible, shape
+from exactdb.question.method import DIFFERENCE_ONLY, SQUARE_FIRST, Costs, Limit, Shape
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import canonical
-from exactdb.runtime.pacing import per_call
+from exactdb.runtime.pacing import checkpoint, per_call
 
 _INSET = 1e-5
 
 
-def csm_ranks(spec: Spec, design: Design) -> Ranks:
+class Csm(Unconditional):
+    name = "csm"
+    ambiguous_names = MappingProxyType({"barnard": "Barnard's own ordering"})
+    title = "Barnard's CSM test"
+    forms = SQUARE_FIRST
+    parameters = DIFFERENCE_ONLY
+    settings = ("csm_grid",)
+    largest_ordered = 1000
+
+    def ordering(self, spec: Spec, design: Design) -> Ordering:
+        return Ordering(design, 0, lambda: _csm_ranks(spec.unadjusted(), design).astype(float))
+
+    def shape(self, spec: Spec) -> Shape:
+        return Shape(convex=True)
+
+    def adjustments(self, spec: Spec) -> tuple[str, ...]:
+        return "midp", "e_plus_m"
+
+    def ordering_limit(self, spec: Spec) -> Limit:
+        assert spec.csm_grid is not None
+        return Limit.square(self.largest_ordered, min(3000, 1_000_000 // spec.csm_grid))
+
+    def interval_limit(self, spec: Spec) -> Limit:
+        return Limit.square(200, 100_000)
+
+    def costs(self, spec: Spec) -> Costs:
+        return Costs(super().costs(spec).table + 0.018 * (spec.csm_grid or 0), 20_000)
+
+
+class PairedCsm(Csm):
+    model = "paired"
+    ambiguous_names = MappingProxyType({})
+    title = "Paired CSM test"
+    largest_ordered = 600
+
+
+RECORDS = Csm(), PairedCsm()
+
+
+@lru_cache(maxsize=8)
+def _csm_ranks(spec: Spec, design: Design) -> Ranks:
     """Computed in one orientation only, since the last bit of a cost can change a rank."""
     image = canonical(spec, design)
     return image.restore(_ranks(image.spec, image.design))
 
 
 def _ranks(spec: Spec, design: Design) -> Ranks:
-    statistic = statistic_of(spec)
+    statistic = (TANGO if is_paired(design) else SCORE).ranking_statistic(spec)
     z = statistic.matrix(design)
     square = spec.two_sided == "square"
     mirrored = square and not spec.has_margin
@@ -37,6 +84,7 @@ def _ranks(spec: Spec, design: Design) -> Ranks:
     steps = per_call(min(design) * (len(totals) + 20) / 4)
     rank = 0
     while not ranks.all():
+        checkpoint()
         before = rank
         rank = csm_steps(table, extremity, sides, mirrored, twinned, ranks, totals, rank, steps)
         assert rank > before, "CSM ran out of candidates"

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from exactdb.engine.direct.answers import Answers
+from exactdb.engine.answers import Answers
 from exactdb.engine.direct.inversion import (
     LARGEST_LOG,
     crossing,
@@ -14,10 +14,13 @@ from exactdb.engine.direct.inversion import (
     side_levels,
 )
 from exactdb.engine.logits import expit, logit
+from exactdb.engine.records import Direct
 from exactdb.kernels import conditional as kernels
 from exactdb.kernels.conditional import ENDLESS, scaled_factorials
+from exactdb.methods.conditional_mle import conditional_estimates
 from exactdb.question.design import Counts, Floats
 from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import checkpoint
 
 Cells = tuple[float, float, float, float]
 
@@ -31,22 +34,49 @@ _FORMS = {
 _factorials = cache(scaled_factorials)
 
 
-def answers(spec: Spec, counts: Counts) -> Answers:
-    pvalue, depth, _ = answers_with_cuts(spec, counts)
-    return Answers(pvalue, depth)
+class Conditional(Direct):
+    """A test given the margins."""
+
+    family = "conditional"
+    roomy = True
+
+    def adjustments(self, spec: Spec) -> tuple[str, ...]:
+        return ("midp",)
+
+    def answers(self, spec: Spec, counts: Counts) -> Answers:
+        pvalue, depth, _ = _at_null(spec, counts)
+        return Answers(pvalue, depth)
+
+    def cuts(self, spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
+        pvalue, _, cut = _at_null(spec, counts)
+        return pvalue, cut
+
+    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
+        a, b, c, d = _cells(counts)[:, 0].tolist()
+        below, above = side_levels(spec, alpha)
+        return -_upper_limit(spec, (b, a, d, c), below), _upper_limit(spec, (a, b, c, d), above)
 
 
-def answers_with_cuts(spec: Spec, counts: Counts) -> Floats:
+class Fisher(Conditional):
+    name = "fisher"
+    title = "Fisher's exact test"
+    forms = ("minlike", "central", "blaker")
+    parameters = ("odds-ratio",)
+
+    def estimates(self, spec: Spec, counts: Counts) -> Floats:
+        return conditional_estimates(counts)
+
+    def approximates_power(self, spec: Spec) -> bool:
+        return not spec.has_margin and not spec.midp
+
+
+FISHER = Fisher()
+
+
+def _at_null(spec: Spec, counts: Counts) -> Floats:
     """Rows of p-values, depths, and the signed steps from x1 to a two-sided test's other tail."""
     psi = _decimal(spec.null) if spec.parameter == "odds-ratio" else (1.0, 0.0)
     return _evaluate(spec, _cells(counts), psi)
-
-
-def scaled_limits(spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
-    """The logarithms of the confidence limits for one table."""
-    a, b, c, d = _cells(counts)[:, 0].tolist()
-    below, above = side_levels(spec, alpha)
-    return -_upper_limit(spec, (b, a, d, c), below), _upper_limit(spec, (a, b, c, d), above)
 
 
 def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
@@ -91,6 +121,7 @@ def _evaluate(spec: Spec, cells: Floats, psi: tuple[float, float]) -> Floats:
     form, share = _FORMS[spec.two_sided or spec.alternative], 0.5 if spec.midp else 1.0
     result, done = np.empty((3, cells.shape[1])), 0
     while done < cells.shape[1]:
+        checkpoint()
         done = kernels.fill_answers(cells, psi, form, share, _factorials(), done, result)
     return result
 

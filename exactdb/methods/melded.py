@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from exactdb.engine.direct.answers import Answers, central, one_sided
+from exactdb.engine.answers import Answers, central, one_sided
 from exactdb.engine.direct.inversion import (
     LARGEST_ATANH,
     LARGEST_LOG,
@@ -12,17 +12,53 @@ from exactdb.engine.direct.inversion import (
     side_levels,
 )
 from exactdb.engine.logits import logit
+from exactdb.engine.records import Direct
 from exactdb.kernels.conditional import fill_logits
+from exactdb.methods.fisher import FISHER
 from exactdb.question.design import Counts, Floats, Ints
 from exactdb.question.options import complement, lower_rate
 from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import checkpoint
 
 Ends = tuple[float, float, float, float]
 
 
-def answers(spec: Spec, counts: Counts) -> Answers:
+class Melded(Direct):
+    name = "melded"
+    title = "Melded test"
+    family = "melded"
+    roomy = True
+
+    def adjustments(self, spec: Spec) -> tuple[str, ...]:
+        return ("midp",)
+
+    def integrates(self, spec: Spec) -> bool:
+        """With no margin and no mid-p, a melded p-value is Fisher's or McNemar's."""
+        return spec.has_margin or spec.midp
+
+    def answers(self, spec: Spec, counts: Counts) -> Answers:
+        return _integrals(spec, counts) if self.integrates(spec) else FISHER.answers(spec, counts)
+
+    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
+        below, above = side_levels(spec, alpha)
+        return -_upper_limit(spec, _swapped(counts), below), _upper_limit(spec, counts, above)
+
+    def size_bound(self, spec: Spec, alpha: float) -> float:
+        level = alpha * (4 if spec.midp else 1)  # a mid-p is the mean of four terms, p among them
+        if level >= 1 or not spec.has_margin:
+            return min(level, 1.0)
+        # That melded tests hold their level with a margin is only conjectured. But the melded
+        # effect passes the null whenever both beta variables pass their true values, so p is at
+        # least the product of two binomial p-values, each valid given the other.
+        return level * (1 - math.log(level))
+
+
+MELDED = Melded()
+
+
+def _integrals(spec: Spec, counts: Counts) -> Answers:
     if spec.alternative == "two-sided":
-        return central(answers(spec.side("less"), counts), answers(spec.side("greater"), counts))
+        return central(*(_integrals(spec.side(side), counts) for side in ("less", "greater")))
     if spec.alternative == "less":
         log_p, log_rest = _less(spec, counts, spec.null, 1.0)
     elif spec.parameter == "difference":
@@ -30,12 +66,6 @@ def answers(spec: Spec, counts: Counts) -> Answers:
     else:
         log_p, log_rest = _less(spec, _swapped(counts), 1.0, spec.null)
     return one_sided(_tidy(np.exp(log_p)), log_p, log_rest)
-
-
-def scaled_limits(spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
-    """The confidence limits for one table, as the log of a ratio or the atanh of a difference."""
-    below, above = side_levels(spec, alpha)
-    return -_upper_limit(spec, _swapped(counts), below), _upper_limit(spec, counts, above)
 
 
 def _upper_limit(spec: Spec, counts: Counts, alpha: float) -> float:
@@ -111,6 +141,7 @@ def _logits(shapes: Ints, across: Ends, up: Ends) -> Floats:
     columns = np.ascontiguousarray(shapes, dtype=float)
     result, done = np.empty(shapes.shape[1]), 0
     while done < len(result):
+        checkpoint()
         done = fill_logits(columns, across, up, done, result)
     return result
 

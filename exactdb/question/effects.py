@@ -1,11 +1,16 @@
 """The three effects: their ranges, and their values in a sample."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from exactdb.question.design import Counts, Design, Floats, Outcome, as_columns
-from exactdb.question.spec import Spec
+
+if TYPE_CHECKING:
+    from exactdb.question.spec import Spec
+
+PARAMETERS = ("difference", "ratio", "odds-ratio")
 
 
 def effect_range(parameter: str) -> tuple[float, float]:
@@ -31,10 +36,6 @@ def sample_effect(parameter: str, design: Design, outcome: Outcome) -> float:
     return float(sample_effects(parameter, as_columns(design, outcome))[0])
 
 
-def estimates(spec: Spec, counts: Counts) -> Floats:
+def estimates(spec: "Spec", counts: Counts) -> Floats:
     """What a result reports as its estimate."""
-    if spec.method != "fisher":
-        return sample_effects(spec.parameter, counts)
-    from exactdb.methods.conditional_mle import conditional_estimates
-
-    return conditional_estimates(counts)
+    return spec.traits.estimates(spec, counts)

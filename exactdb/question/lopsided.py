@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from exactdb.question.catalog import first_method
 from exactdb.question.spec import Spec
 
 _RATIO = 5
@@ -9,7 +10,7 @@ _RATIO = 5
 
 def suffers(spec: Spec) -> bool:
     """Whether this test loses power in a lopsided design."""
-    return spec.model == "independent" and spec.method == "z-pooled" and not spec.berger_boos
+    return spec.traits.weak_when_lopsided and not spec.berger_boos
 
 
 def is_lopsided(n1: Any, n2: Any) -> Any:
@@ -18,16 +19,17 @@ def is_lopsided(n1: Any, n2: Any) -> Any:
 
 
 def caution(spec: Spec, *, as_flags: bool = False) -> str:
-    boschloo, berger_boos = (
-        ("--method boschloo", "--berger-boos 0.001")
+    name = first_method(spec.model, lambda record: record.strong_when_lopsided)
+    other, berger_boos = (
+        (f"--method {name}", "--berger-boos 0.001")
         if as_flags
-        else ("method='boschloo'", "berger_boos=0.001")
+        else (f"method={name!r}", "berger_boos=0.001")
     )
-    # Boschloo's ordering ignores a margin on the difference or the ratio.
+    # That method's ordering ignores a margin on the difference or the ratio.
     better = f"{berger_boos} usually has more"
     if not spec.has_margin:
-        better = f"{boschloo} usually has more, as does {berger_boos}, which suits intervals too"
+        better = f"{other} usually has more, as does {berger_boos}, which suits intervals too"
     return (
-        f"One group is at least {_RATIO} times the size of the other, where z-pooled "
+        f"One group is at least {_RATIO} times the size of the other, where {spec.method_name} "
         f"can have very little power. {better}. Choose by the design, not by the p-value."
     )

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from exactdb.errors import InputError
-from exactdb.question.catalog import MODELS, PARAMETERS
+from exactdb.question.catalog import FOR_FUNCTIONS, MODELS, PARAMETERS, default_method, first_method
+from exactdb.question.method import Obstacle
 from exactdb.question.spec import OPTION_NAMES, Spec
 
 ALTERNATIVES = ("two-sided", "less", "greater")
@@ -144,15 +145,18 @@ def _either(choices: Iterable[str]) -> str:
 def _method(model: str, value: Any) -> str | Callable[..., Any]:
     methods = MODELS[model]
     if value is None:
-        return next(iter(methods))
-    if callable(value) and model == "independent":
+        return default_method(model)
+    if callable(value) and model in FOR_FUNCTIONS:
         return value
     if isinstance(value, str):
-        if _letters(value) == "barnard" and model == "independent":
-            raise InputError(
-                f"method={value!r} names two tests; use 'z-pooled' for the one in SciPy and SAS, "
-                "or 'csm' for Barnard's own ordering"
-            )
+        meanings = [
+            f"{name!r} for {meaning}"
+            for name, record in methods.items()
+            for spelling, meaning in record.ambiguous_names.items()
+            if _letters(spelling) == _letters(value)
+        ]
+        if meanings:
+            raise InputError(f"method={value!r} names two tests; use {', or '.join(meanings)}")
         if name := _named(model, value):
             return name
     others = [way for other, way in _ASKED_WITH.items() if _named(other, str(value))]
@@ -173,8 +177,9 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
     allowed = spec.traits.parameters
     parameter = choice("parameter", given.get("parameter", allowed[0]), PARAMETERS)
     if parameter not in allowed:
-        others = [name for name, row in MODELS[spec.model].items() if parameter in row.parameters]
-        instead = "'melded'" if spec.method == "fisher" else others and repr(others[0])
+        others = [row for row in MODELS[spec.model].values() if parameter in row.parameters]
+        others.sort(key=lambda row: (row.family == "unconditional") != spec.unconditional)
+        instead = others and repr(others[0].name)
         raise InputError(
             f"parameter={parameter!r} does not go with method={spec.method!r}; "
             f"use {_either(allowed)}" + (f", or method={instead}" if instead else "")
@@ -192,8 +197,7 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
 
 
 def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
-    one_sided_by_default = spec.method == "borr" and "two_sided" not in given
-    default = "greater" if one_sided_by_default else "two-sided"
+    default = "two-sided" if "two_sided" in given else spec.traits.default_alternative
     alternative = choice("alternative", given.get("alternative", default), ALTERNATIVES)
     if alternative != "two-sided":
         if "two_sided" in given:
@@ -203,19 +207,11 @@ def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
             )
         return spec.side(alternative)
 
-    forms, narrowed_by = spec.traits.forms, ""
-    if spec.method == "mcnemar" and spec.parameter == "difference":
-        forms, narrowed_by = ("central",), " and parameter='difference'"
-    elif spec.tiebreak and spec.method == "santner-snell":
-        forms, narrowed_by = ("central",), " and tiebreak=True"
-    elif spec.midp and "minlike" in forms and "central" in forms:
-        forms, narrowed_by = ("central",), " and midp=True"
+    forms, narrowing = spec.traits.forms_with(spec)
     form = choice("two_sided", given.get("two_sided", forms[0]), FORMS)
-    if form == "square" and spec.method == "boschloo":
-        form = "minlike"
-    elif form == "square" and spec.traits.family == "asymptotic":
-        form = "central"  # the normal law is symmetric, so the two forms are one test
+    form = spec.traits.form_synonyms.get(form, form)
     if form not in forms:
+        narrowed_by = narrowing and f" and {narrowing}"
         raise InputError(
             f"two_sided={form!r} does not go with method={spec.method_name!r}{narrowed_by}; "
             f"use {_either(forms)}"
@@ -242,43 +238,28 @@ def _with_method_settings(spec: Spec, given: Mapping[str, Any]) -> Spec:
     grid = number("csm_grid", given.get("csm_grid", DEFAULT_CSM_GRID))
     if not (grid.is_integer() and 2 <= grid <= LARGEST_CSM_GRID):
         raise InputError(f"csm_grid={grid:g}: use a whole number from 2 to {LARGEST_CSM_GRID:,}")
-    for name, value, default, owner in (
-        ("tuning", tuning, DEFAULT_TUNING, "borr"),
-        ("csm_grid", grid, DEFAULT_CSM_GRID, "csm"),
+    own = spec.traits.settings
+    for name, value, default in (
+        ("tuning", tuning, DEFAULT_TUNING),
+        ("csm_grid", grid, DEFAULT_CSM_GRID),
     ):
-        if value != default and spec.method != owner:
+        if value != default and name not in own:
+            owners = [row.name for row in MODELS[spec.model].values() if name in row.settings]
             raise InputError(
-                f"{name}={value:g} does not go with method={spec.method_name!r}; "
-                f"leave it out, or use method={owner!r}"
+                f"{name}={value:g} does not go with method={spec.method_name!r}; leave it out"
+                + (f", or use method={_either(owners)}" if owners else "")
             )
     return replace(
         spec,
-        tuning=tuning if spec.method == "borr" else None,
-        csm_grid=int(grid) if spec.method == "csm" else None,
+        tuning=tuning if "tuning" in own else None,
+        csm_grid=int(grid) if "csm_grid" in own else None,
     )
 
 
-def margin_obstacle(spec: Spec) -> tuple[str, str] | None:
+def margin_obstacle(spec: Spec) -> Obstacle | None:
     """What ties a test to the default null, and the nearest test that is free of it."""
-    if spec.model == "multinomial":
-        return "the multinomial model", "exact_test, which takes the rows as two groups"
-    if spec.traits.family == "asymptotic":
-        exact = {"am": "uam", "amcc": "uamcc"}.get(spec.method_name, "z-pooled")
-        return f"method={spec.method!r}", f"method={exact!r}"
-    if spec.two_sided == "square" and spec.method in ("z-unpooled", "ucm"):
-        other = "uam" if spec.method == "ucm" else "wald-unpooled"
-        return (
-            f"method={spec.method!r} with two_sided='square'",
-            f"two_sided='central', or method={other!r}",
-        )
-    if spec.method == "boschloo" and spec.two_sided == "minlike" and spec.parameter != "odds-ratio":
-        return (
-            f"method='boschloo' with two_sided='minlike' and parameter={spec.parameter!r}",
-            "parameter='odds-ratio', two_sided='central' or method='z-pooled'",
-        )
-    if spec.nuisance_set == "pooled":
-        return "nuisance_set='pooled'", "nuisance_set='rectangle'"
-    return None
+    pooled = Obstacle("nuisance_set='pooled'", "nuisance_set='rectangle'")
+    return spec.traits.margin_obstacle(spec) or (pooled if spec.nuisance_set == "pooled" else None)
 
 
 def check_interval(spec: Spec) -> None:
@@ -298,27 +279,19 @@ def _check_margin(spec: Spec) -> None:
 
 
 def _check_adjustments(spec: Spec) -> None:
-    exact = "method='uam'" if spec.model == "paired" else "method='z-pooled'"
-    multinomial = spec.model == "multinomial"
-    if multinomial:
-        exact = "exact_test, which takes the rows as two groups"
-    melded_pairs = spec.method == "mcnemar" and spec.parameter == "difference"
-    refusals = {
-        "tiebreak": (
-            spec.method != "santner-snell" or multinomial,
-            "method='santner-snell' for two independent groups",
-        ),
-        "e_plus_m": (not spec.unconditional or multinomial, exact),
-        "berger_boos": (not spec.unconditional or spec.method == "csm", exact),
-        "midp": (
-            spec.traits.family == "asymptotic" or multinomial or melded_pairs,
-            "parameter='odds-ratio'" if melded_pairs else exact,
-        ),
-    }
-    for name, (refused, instead) in refusals.items():
-        if refused and getattr(spec, name):
+    for name in ("tiebreak", "e_plus_m", "berger_boos", "midp"):
+        if getattr(spec, name) and name not in spec.traits.adjustments(spec):
+            instead = spec.traits.instead_of_adjusting(spec, name) or _taker_of(spec, name)
             raise InputError(
                 f"{name}={getattr(spec, name)!r} does not go with method={spec.method_name!r} "
                 f"for {spec.model} data and parameter={spec.parameter!r}; "
                 f"leave it out, or use {instead}"
             )
+
+
+def _taker_of(spec: Spec, adjustment: str) -> str:
+    own, groups = (
+        first_method(model, lambda record: adjustment in record.adjustments(spec))
+        for model in (spec.model, "independent")
+    )
+    return f"method={own!r}" if own else f"method={groups!r} for two independent groups"

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from exactdb.question.catalog import MODELS, USER_FUNCTION, Method
+from exactdb.question.catalog import FOR_FUNCTIONS, MODELS
+from exactdb.question.method import Method, Shape
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,14 @@ class Spec:
 
     @property
     def traits(self) -> Method:
-        return MODELS[self.model][self.method] if isinstance(self.method, str) else USER_FUNCTION
+        """The method's record."""
+        if isinstance(self.method, str):
+            return MODELS[self.model][self.method]
+        return FOR_FUNCTIONS[self.model]
+
+    @property
+    def shape(self) -> Shape:
+        return self.traits.shape(self)
 
     @property
     def method_name(self) -> str:
@@ -38,11 +46,6 @@ class Spec:
     @property
     def unconditional(self) -> bool:
         return self.traits.family == "unconditional"
-
-    @property
-    def melded(self) -> bool:
-        """McNemar's test of a difference is a melded test too."""
-        return self.method == "melded" or (self.method, self.parameter) == ("mcnemar", "difference")
 
     @property
     def default_null(self) -> float:
@@ -70,6 +73,10 @@ class Spec:
 
     def at(self, null: float) -> "Spec":
         return replace(self, null=null)
+
+    def unadjusted(self) -> "Spec":
+        plain = replace(self, midp=False, tiebreak=False, e_plus_m=False)
+        return replace(plain, berger_boos=0.0, nuisance_set=None)
 
     def options(self) -> dict[str, Any]:
         """The keyword options that give this spec again."""

@@ -36,7 +36,7 @@ class Image(NamedTuple):
 def images(spec: Spec, design: Design) -> list[Image]:
     """Every exact restatement of a question, itself first."""
     found = [Image(spec, design, False, False)]
-    if spec.method == "borr" or callable(spec.method):
+    if not spec.traits.symmetric:
         return found
     can_flip = not is_paired(design) and spec.parameter != "ratio"
     # 1/null is rounded, so it would be a slightly different question.

@@ -19,7 +19,7 @@ METHODS = dict.fromkeys(_VERSION_1_METHODS, 1) | {"wang": 2}
 @lru_cache(maxsize=4096)
 def earliest(kind: str, spec: Spec) -> int:
     """The first version whose values of this kind, for this test, are today's."""
-    return max(METHODS[spec.method_name], 2 if _corrected_in_2(kind, spec) else 1)
+    return max(METHODS.get(spec.method_name, NEWEST), 2 if _corrected_in_2(kind, spec) else 1)
 
 
 def to_write(kind: str, spec: Spec) -> int:

@@ -9,7 +9,6 @@ import pytest
 from exactdb import InputError
 from exactdb.engine.adjustments import make_ordering
 from exactdb.engine.ordering import Ordering, runs_mask
-from exactdb.engine.statistic import statistic_of
 from exactdb.question import shapes
 from exactdb.question.catalog import MODELS, PARAMETERS
 from exactdb.question.options import make_spec
@@ -17,6 +16,10 @@ from exactdb.question.options import make_spec
 DIFFERENCES = [-0.9999995, -0.9, -0.5, -0.2, -0.01, -5e-7, 0, 5e-7, 0.03, 0.1, 0.25, 0.7, 0.999]
 RATIOS = [1e-9, 1e-3, 0.1, 0.5, 0.9, 0.9999995, 1, 1.0000005, 1.25, 3, 40, 1e7]
 SIDES = [{"alternative": "less"}, {"alternative": "greater"}, {"two_sided": "square"}]
+
+
+def statistic_of(spec):
+    return spec.traits.ranking_statistic(spec)
 
 
 def families():

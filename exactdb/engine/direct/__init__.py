@@ -5,13 +5,12 @@ Counts are valid, and no group is empty.
 
 import math
 from functools import partial
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 
-from exactdb.engine.direct.answers import Answers
+from exactdb.engine.answers import Answers
 from exactdb.engine.direct.window import low_stretches
+from exactdb.engine.records import direct_record
 from exactdb.question.design import (
     Counts,
     Design,
@@ -27,7 +26,7 @@ from exactdb.question.design import (
 from exactdb.question.options import error_rate
 from exactdb.question.spec import Spec
 
-_MELDED_TIE = 1e-10
+_INTEGRAL_TIE = 1e-10
 
 
 def pvalues(spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
@@ -39,8 +38,8 @@ def pvalues(spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
 def table(spec: Spec, design: Design) -> Table:
     cells = possible(design)
     pvalue, depth = _answers(spec, _counts(design, *np.nonzero(cells)))
-    if _family(spec) == "melded":  # an integral's last digits are noise
-        key, tie = depth, _MELDED_TIE
+    if direct_record(spec).integrates(spec):
+        key, tie = depth, _INTEGRAL_TIE
     else:
         key, tie = np.where(pvalue < 1e-300, depth, np.where(depth > 0, depth, pvalue)), 0.0
     order = np.argsort(key)
@@ -72,8 +71,7 @@ def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tupl
     """The smallest interval that holds every null value not rejected, rounded outward."""
     alpha = error_rate(level)
     counts = as_columns(design, outcome)
-    family = _module("melded" if spec.melded else "conditional")
-    limits = family.scaled_limits(spec, counts, alpha)
+    limits = direct_record(spec).scaled_limits(spec, counts, alpha)
     low, high = map(math.tanh if spec.parameter == "difference" else math.exp, limits)
     # Where p = α at no effect, the limit is exactly there, and rounding must not carry it past.
     none = spec.default_null
@@ -88,7 +86,7 @@ def _rejects(spec: Spec, side: str, design: Design, level: float, x1: Ints, x2: 
     counts = _counts(design, x1, x2)
     if spec.two_sided not in ("minlike", "blaker"):
         return _answers(spec.side(side), counts).pvalue <= level
-    pvalue, _, cut = _module("conditional").answers_with_cuts(spec, counts)
+    pvalue, cut = direct_record(spec).cuts(spec, counts)
     return (pvalue <= level) & ((cut > 0) == (side == "less"))
 
 
@@ -98,16 +96,4 @@ def _counts(design: Design, first: Ints, second: Ints) -> Counts:
 
 
 def _answers(spec: Spec, counts: Counts) -> Answers:
-    return _module(_family(spec)).answers(spec, counts)
-
-
-def _family(spec: Spec) -> str:
-    if spec.traits.family == "asymptotic":
-        return "asymptotic"
-    # With no margin and no mid-p, a melded p-value is Fisher's or McNemar's.
-    return "melded" if spec.melded and (spec.has_margin or spec.midp) else "conditional"
-
-
-def _module(family: str) -> ModuleType:
-    """Imported on demand: the asymptotic tests need SciPy, which loads slowly."""
-    return import_module(f"exactdb.methods.{family}")
+    return direct_record(spec).answers(spec, counts)
