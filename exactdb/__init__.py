@@ -11,7 +11,14 @@ other module is private.
 from exactdb import paired
 from exactdb._version import __version__
 from exactdb.database import Database, connect
-from exactdb.errors import DatabaseError, ExactDBError, InputError, NotStoredError, TooLargeError
+from exactdb.errors import (
+    DatabaseError,
+    ExactDBError,
+    InputError,
+    NotStoredError,
+    TimeLimitError,
+    TooLargeError,
+)
 from exactdb.independent import (
     exact_test,
     ordering,
@@ -38,6 +45,7 @@ __all__ = [
     "Region",
     "Result",
     "SampleSize",
+    "TimeLimitError",
     "TooLargeError",
     "__version__",
     "connect",

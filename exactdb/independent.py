@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from os import environ
 from typing import Any, Unpack
 
@@ -69,7 +69,7 @@ def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> An
     >>> pvalue([7, 3, None], 15, 12, 15, method="boschloo").round(4)
     array([0.0682, 0.0015,    nan])
     """
-    key: Hashable = None
+    key: tuple[Any, ...] | None = None
     if {type(x1), type(n1), type(x2), type(n2)} <= WHOLE_TYPES and x1 >= 0 <= x2:
         key = (n1, n2, environ.get("EXACTDB_PATH"), *options.items()) if options else (n1, n2)
         try:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,21 +20,28 @@ from exactdb.question.design import (
     Table,
     describe,
     part,
+    rows_by_design,
     shape,
     split,
+    take,
 )
 from exactdb.question.effects import effect_range
+from exactdb.question.keywords import checked_timeout, checked_workers
 from exactdb.question.options import SOURCES, choice, make_spec
 from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import Pace, checkpoint, default_time_limit, time_limit
 from exactdb.store import stored
 
 
 class Question(NamedTuple):
-    """A test, and where its answers may come from."""
+    """A test, and where its answers may come from, and what may be spent on them."""
 
     spec: Spec
     db: Any
     source: str
+    # Pickles from the first release lack these.
+    workers: int = 1
+    timeout: float | None = None
 
     @classmethod
     def of(cls, model: str, options: Mapping[str, Any]) -> "Question":
@@ -41,7 +49,17 @@ class Question(NamedTuple):
         db, source = test.pop("db", None), test.pop("source", None)
         if not (isinstance(source, str) and source in SOURCES):
             source = "auto" if source is None else choice("source", source, SOURCES)
-        return cls(make_spec(model, test), db, source)
+        if "workers" not in test and "timeout" not in test:
+            return cls(make_spec(model, test), db, source)
+        workers, timeout = test.pop("workers", None), test.pop("timeout", None)
+        spec = make_spec(model, test)
+        return cls(spec, db, source, checked_workers(workers), checked_timeout(timeout))
+
+    def timed_again(self, timeout: float | None = None) -> AbstractContextManager[None]:
+        """For later work on an answer: the `timeout` given now, or else the first one, afresh."""
+        if timeout is None:
+            return default_time_limit(self.timeout)
+        return time_limit(checked_timeout(timeout))
 
     @property
     def strict(self) -> bool:
@@ -49,9 +67,8 @@ class Question(NamedTuple):
 
     def stored_table(self, design: Design) -> Table | None:
         """None if the answer is to be computed. An empty group needs neither table nor work."""
-        if self.source == "live":
-            return None
-        table = stored.table(self.db, self.spec, design, self.strict)
+        live = self.source == "live"
+        table = None if live else stored.table(self.db, self.spec, design, self.strict)
         if table is None and 0 not in design:
             self.allow_live(design)
         return table
@@ -63,6 +80,7 @@ class Question(NamedTuple):
                 f"{stored.describe_coverage(self.db, self.spec)}. "
                 "Use source='auto' to compute it, or store it with `exactdb build`"
             )
+        checkpoint()
 
 
 def pvalue(question: Question, design: Design, outcome: Outcome) -> tuple[float, Table | None]:
@@ -77,16 +95,17 @@ def pvalue(question: Question, design: Design, outcome: Outcome) -> tuple[float,
 
 
 def many_pvalues(
-    question: Question, counts: Counts, unchecked: Columns | None = None
+    question: Question, counts: Counts, pace: Pace, unchecked: Columns | None = None
 ) -> tuple[Floats, Mask]:
     """P-values, and which were not stored. Only those need the checks of `unchecked`."""
-    spec, db, source = question
-    if source == "live":
+    spec = question.spec
+    if question.source == "live":
         found = np.full(len(counts[0]), np.nan)
     else:
-        found = stored.pvalues(db, spec, counts, question.strict)
+        found = stored.pvalues(question.db, spec, counts, question.strict)
     uncovered = np.isnan(found)
     if not uncovered.any():
+        pace.report(len(found))
         return found, uncovered
     rows = np.flatnonzero(uncovered)
     if unchecked is not None:
@@ -95,11 +114,12 @@ def many_pvalues(
     empty = (np.minimum(sizes[0], sizes[-1]) == 0)[rows]
     found[rows[empty]] = 1.0
     rows = rows[~empty]
+    pace.report(len(found) - len(rows))
     if len(rows):
         question.allow_live(split(tuple(int(column[rows[0]]) for column in counts))[0])
-        from exactdb.engine import live
+        from exactdb.engine import columns
 
-        found[rows] = live.pvalues(spec, tuple(column[rows] for column in counts))
+        found[rows] = columns.pvalues(spec, take(counts, rows), pace)
     return found, uncovered
 
 
@@ -132,14 +152,14 @@ def region(question: Question, design: Design, alpha: float) -> tuple[Mask, str]
 
 
 def region_size(question: Question, design: Design, alpha: float, mask: Mask) -> float:
-    spec, db, source = question
+    spec, db, source, *_ = question
     if not mask.any():
         return 0.0
     if source != "live":
         size = stored.region_size(db, spec, design, alpha, question.strict)
         if size is not None:
             return size
-        question.allow_live(design, f"the size of this test's region at alpha={alpha:g}")
+    question.allow_live(design, f"the size of this test's region at alpha={alpha:g}")
     from exactdb.engine import live
 
     return live.region_size(spec, design, mask)
@@ -159,17 +179,45 @@ def power(question: Question, design: Design, alpha: float, p1: Floats, p2: Floa
 def interval(
     question: Question, design: Design, outcome: Outcome, level: float
 ) -> tuple[float, float]:
-    spec, db, source = question
+    spec = question.spec
     if 0 in design:
         return effect_range(spec.parameter)
-    if source != "live":
-        limits = stored.intervals(db, spec, design, level, question.strict)
-        if limits is not None:
-            return limits[0].item(outcome), limits[1].item(outcome)
-        question.allow_live(design, f"this test's intervals at confidence_level={level:g}")
+    if (limits := _stored_intervals(question, design, level)) is not None:
+        return limits[0].item(outcome), limits[1].item(outcome)
     from exactdb.engine import live
 
     return live.interval(spec, design, outcome, level)
+
+
+def many_intervals(question: Question, counts: Counts, level: float, pace: Pace) -> Floats:
+    """A row of (low, high) for each table. The counts are valid."""
+    sizes, outcomes = part(counts)
+    found = np.full((len(counts[0]), 2), np.nan)
+    for design, rows in rows_by_design(sizes).items():
+        if 0 in design:
+            found[rows] = effect_range(question.spec.parameter)
+        elif (limits := _stored_intervals(question, design, level)) is not None:
+            found[rows] = np.column_stack([limit[take(outcomes, rows)] for limit in limits])
+    rows = np.flatnonzero(np.isnan(found[:, 0]))
+    pace.report(len(found) - len(rows))
+    if len(rows):
+        from exactdb.engine import columns
+
+        found[rows] = columns.intervals(question.spec, take(counts, rows), level, pace)
+    return found
+
+
+def _stored_intervals(
+    question: Question, design: Design, level: float
+) -> tuple[Floats, Floats] | None:
+    """None if they are to be computed."""
+    spec, db, source, *_ = question
+    limits = (
+        None if source == "live" else stored.intervals(db, spec, design, level, question.strict)
+    )
+    if limits is None:
+        question.allow_live(design, f"this test's intervals at confidence_level={level:g}")
+    return limits
 
 
 def log10_pvalues(spec: Spec, counts: Counts, found: Floats) -> Floats:
@@ -179,5 +227,5 @@ def log10_pvalues(spec: Spec, counts: Counts, found: Floats) -> Floats:
     if tiny.any():
         from exactdb.engine import direct
 
-        logs[tiny] = direct.pvalues(spec, tuple(column[tiny] for column in counts))[1]
+        logs[tiny] = direct.pvalues(spec, take(counts, tiny))[1]
     return logs

@@ -15,6 +15,7 @@ from exactdb.question.keywords import Options
 from exactdb.question.limits import LARGEST_MULTINOMIAL_TOTAL
 from exactdb.result import Result
 from exactdb.runtime.caching import cached_attribute
+from exactdb.runtime.pacing import checkpoint, time_limit
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +69,9 @@ def multinomial_test(
         question.stored_table((0, 0))  # a path that is no database is always an error
     from exactdb.engine import multinomial
 
-    found, (_, column_rate) = multinomial.supremum(question.spec, cells)
+    with time_limit(question.timeout):
+        checkpoint()
+        found, (_, column_rate) = multinomial.supremum(question.spec, cells)
     return _MultinomialResult(
         found, "live", cells, question, _reading=reading, _column_rate=column_rate
     )

@@ -6,7 +6,7 @@ The options are those of `exactdb.exact_test`. The methods are `uam` (the defaul
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from os import environ
 from typing import Any, Unpack
 
@@ -61,7 +61,7 @@ def pvalue(x12: Any, x21: Any, n: Any, **options: Unpack[Options]) -> Any:
     >>> pvalue([1, 2], 9, 30, method="mcnemar").round(4)
     array([0.0215, 0.0654])
     """
-    key: Hashable = None
+    key: tuple[Any, ...] | None = None
     if {type(x12), type(x21), type(n)} <= WHOLE_TYPES and x12 >= 0 <= x21 <= n - x12:
         key = (_MODEL, n, environ.get("EXACTDB_PATH"), *options.items())
         try:

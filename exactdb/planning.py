@@ -17,12 +17,14 @@ from exactdb.engine.size_search import Scan, first_in_blocks, first_size, scan_s
 from exactdb.errors import InputError, TooLargeError
 from exactdb.lookup import Question
 from exactdb.question.counts import designs_of, true_rates
-from exactdb.question.design import Design, Floats, cells, describe, distinct_rows
+from exactdb.question.design import Design, Floats, cells, describe, rows_by_design
 from exactdb.question.limits import Limit, limit_for
 from exactdb.question.options import flag, fraction, number
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
 from exactdb.region import in_shape
+from exactdb.runtime.pacing import checkpoint, time_limit
+from exactdb.runtime.threads import share
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -114,10 +116,13 @@ def power(
     compute = power_function(question, fraction("alpha", alpha), approximate)
     first, second = (np.broadcast_to(np.reshape(p, rates_shape), shape).ravel() for p in truth)
     powers = np.empty(len(first))
-    rows, inverse = distinct_rows(columns)
-    for place, row in enumerate(rows):
-        design, same = tuple(int(column[row]) for column in columns), inverse == place
-        powers[same] = compute(design, first[same], second[same])
+    rows = rows_by_design(columns)
+
+    def fill(design: Design) -> None:
+        powers[rows[design]] = compute(design, first[rows[design]], second[rows[design]])
+
+    with time_limit(question.timeout):
+        share(fill, list(rows), question.workers)
     return in_shape(powers, shape)
 
 
@@ -148,10 +153,13 @@ def sample_size(
     limit = _LARGEST_APPROXIMATED if approximate else limit_for(spec, "power") & _LARGEST_SEARCHED
     largest = bisect_left(range(1, 10**13), True, key=lambda n1: not limit.admits(design(n1)))
     enough = target * (1 - _ROUNDING)
-    if approximate:
-        scan = _approximate_search(spec, truth, enough, alpha, ratio, largest)
-    else:
-        scan = _exact_search(question, truth, enough, alpha, ratio, largest, progress)
+    with time_limit(question.timeout):
+        if approximate:
+            scan = _approximate_search(spec, truth, enough, alpha, ratio, largest)
+        else:
+            scan = _exact_search(question, truth, enough, alpha, ratio, largest, progress)
+        if scan.smallest is not None:
+            reached = compute(design(scan.smallest), first, second).item()
     if scan.smallest is None:
         roomiest = "uam" if model == "paired" else "z-pooled"
         ways = ["rates further from the null", "a lower power"]
@@ -168,7 +176,6 @@ def sample_size(
             f"method={spec.method_name!r} {extent}; use {', or '.join(ways)}"
         )
     found = design(scan.smallest)
-    reached = compute(found, first, second).item()
     reached = target if enough <= reached < target else reached
     steady = scan.stable or scan.searched_to + 1, scan.searched_to
     return SampleSize(found, reached, *steady, truth, target, alpha, ratio, approximate, question)
@@ -192,6 +199,7 @@ def _approximate_search(
     most_added = 1 - Fraction(1, exact.denominator)  # to n2, by rounding it up
 
     def may_reach(low: int, high: int) -> bool:
+        checkpoint()
         fewest, most = math.ceil(exact * low), math.ceil(exact * high)
         ratios = max(float(exact), fewest / high), min(float(exact + most_added / low), most / low)
         return normal_power_ceiling(spec, (high, most), ratios, alpha, first, second) >= target
@@ -213,6 +221,7 @@ def _exact_search(
     design = partial(_allocate, spec.model, ratio)
 
     def from_tables(n1: int) -> bool:
+        checkpoint()
         return bool(lookup.power(question, design(n1), alpha, first, second)[0] >= target)
 
     if question.strict:

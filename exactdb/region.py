@@ -43,9 +43,10 @@ class Region(Described):
     @cached_attribute
     def size(self) -> float:
         """The region's largest probability on the null boundary, certified like a p-value."""
-        return lookup.region_size(self._question, self.design, self.alpha, self.mask)
+        with self._question.timed_again():
+            return lookup.region_size(self._question, self.design, self.alpha, self.mask)
 
-    def power(self, p1: ArrayLike, p2: ArrayLike) -> Any:
+    def power(self, p1: ArrayLike, p2: ArrayLike, *, timeout: float | None = None) -> Any:
         """The region's probability at the true rates (p12 and p21 for pairs), which broadcast.
 
         >>> import exactdb
@@ -54,7 +55,8 @@ class Region(Described):
         """
         first, second, shape = true_rates(self.model, p1, p2)
         window = range(self.mask.shape[0]), range(self.mask.shape[1])
-        return in_shape(mask_chances(self.design, self.mask, window, first, second), shape)
+        with self._question.timed_again(timeout):
+            return in_shape(mask_chances(self.design, self.mask, window, first, second), shape)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the region on the grid of outcomes.

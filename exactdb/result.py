@@ -67,17 +67,23 @@ class Result(Described):
     def log10_pvalue(self) -> float:
         """Right even where a conditional p-value is below the float range."""
         columns = as_columns(*split(self._groups))
-        return lookup.log10_pvalues(self._question.spec, columns, np.array([self.pvalue])).item()
+        with self._question.timed_again():
+            return lookup.log10_pvalues(
+                self._question.spec, columns, np.array([self.pvalue])
+            ).item()
 
     @cached_attribute
     def estimate(self) -> float:
         """The sample effect; for `fisher`, the conditional maximum-likelihood odds ratio."""
-        return estimates(self._question.spec, as_columns(*split(self._groups))).item()
+        with self._question.timed_again():
+            return estimates(self._question.spec, as_columns(*split(self._groups))).item()
 
     @cached_attribute
     def statistic(self) -> float:
         """The test statistic, or the p-value or rank that orders the outcome."""
-        return self._question.spec.traits.statistic(self._question.spec, *split(self._groups))
+        spec = self._question.spec
+        with self._question.timed_again():
+            return spec.traits.statistic(spec, *split(self._groups))
 
     @cached_attribute
     def nuisance(self) -> float:
@@ -86,7 +92,8 @@ class Result(Described):
             return math.nan
         from exactdb.engine import live
 
-        return live.nuisance(self._question.spec, *split(self._groups))
+        with self._question.timed_again():
+            return live.nuisance(self._question.spec, *split(self._groups))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -108,7 +115,9 @@ class Result(Described):
                 )
         return tuple(notes)
 
-    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+    def confidence_interval(
+        self, confidence_level: float = 0.95, *, timeout: float | None = None
+    ) -> Interval:
         """The smallest interval that holds every null value which this test does not reject.
 
         >>> import exactdb
@@ -117,13 +126,16 @@ class Result(Described):
         (-0.612, 0.027)
         """
         level = fraction("confidence_level", confidence_level)
-        if level not in self._intervals:
-            check_interval(self._question.spec)
-            limits = lookup.interval(self._question, *split(self._groups), level)
-            self._intervals[level] = Interval(*limits)
+        with self._question.timed_again(timeout):
+            if level not in self._intervals:
+                check_interval(self._question.spec)
+                limits = lookup.interval(self._question, *split(self._groups), level)
+                self._intervals[level] = Interval(*limits)
         return self._intervals[level]
 
-    def to_dict(self, confidence_level: float | None = None) -> dict[str, Any]:
+    def to_dict(
+        self, confidence_level: float | None = None, *, timeout: float | None = None
+    ) -> dict[str, Any]:
         """Every field as plain values, with the interval if a level is given.
 
         >>> import exactdb
@@ -135,15 +147,16 @@ class Result(Described):
         record: dict[str, Any] = dict(zip(names, self.counts, strict=True))
         if self.event is not None or self.groups is not None:
             record |= {"event": self.event, "groups": self.groups and list(self.groups)}
-        for name in ("pvalue", "log10_pvalue", "statistic", "estimate", "nuisance", "source"):
-            record[name] = getattr(self, name)
-        if confidence_level is not None:
-            low, high = self.confidence_interval(confidence_level)
-            record |= {"confidence_level": confidence_level, "low": low, "high": high}
+        with self._question.timed_again(timeout):
+            for name in ("pvalue", "log10_pvalue", "statistic", "estimate", "nuisance", "source"):
+                record[name] = getattr(self, name)
+            if confidence_level is not None:
+                low, high = self.confidence_interval(confidence_level)
+                record |= {"confidence_level": confidence_level, "low": low, "high": high}
         described = {"model": self.model, **self.options, "method": self._question.spec.method_name}
         return record | described | {"notes": list(self.notes)}
 
-    def report(self, confidence_level: float | None = None) -> str:
+    def report(self, confidence_level: float | None = None, *, timeout: float | None = None) -> str:
         """What `print` shows: it includes each interval computed so far, and the one asked for.
 
         >>> import exactdb
@@ -156,7 +169,7 @@ class Result(Described):
           p-value       0.0682183 (stored)
         """
         if confidence_level is not None:
-            self.confidence_interval(confidence_level)
+            self.confidence_interval(confidence_level, timeout=timeout)
         rows = [*self._label_words(), ("data", self._data()), ("estimate", f"{self.estimate:.4g}")]
         rows += [self._interval_words(level) for level in self._intervals]
         shown = f"{self.pvalue:.6g}" if self.pvalue >= 1e-300 else f"10^{self.log10_pvalue:.4f}"

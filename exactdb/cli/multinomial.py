@@ -13,6 +13,7 @@ from exactdb.cli.reports import print_result
 @click.argument("cells", type=COUNT, nargs=4, metavar="A B C D")
 @options.json_option
 @options.library_options
+@options.time_limited
 def command(cells: tuple[Any, ...], as_json: bool, **settings: Any) -> None:
     """Test a table with only its total fixed.
 

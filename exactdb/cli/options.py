@@ -1,12 +1,15 @@
 """The options that commands share, defined once."""
 
 from collections.abc import Callable, Mapping
+from functools import wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import click
 
 from exactdb.question.catalog import MODELS
+from exactdb.question.keywords import checked_timeout
+from exactdb.runtime.pacing import time_limit
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -75,6 +78,12 @@ source_option = click.option(
     default="auto",
     help="auto (the default), stored (never compute) or live (never read a table).",
 )
+timeout_option = click.option(
+    "--timeout",
+    type=float,
+    metavar="SECONDS",
+    help="Give up, with an error, if the answer takes longer than this.",
+)
 paired_option = click.option("--paired", is_flag=True, help="Pairs, not independent groups.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 approximate_option = click.option(
@@ -95,6 +104,17 @@ def interval_options(command: Command) -> Command:
 def interval_level(ci: bool, confidence_level: float | None) -> float | None:
     """The level that `interval_options` ask for, or None for no interval."""
     return 0.95 if ci and confidence_level is None else confidence_level
+
+
+def time_limited(command: Command) -> Command:
+    """Add `--timeout`, as one budget for all that the command computes."""
+
+    @wraps(command)
+    def limited(*args: Any, timeout: float | None, **settings: Any) -> Any:
+        with time_limit(checked_timeout(timeout)):
+            return command(*args, **settings)
+
+    return timeout_option(cast(Command, limited))
 
 
 def library_options(command: Command) -> Command:

@@ -17,6 +17,7 @@ from exactdb.cli.reports import print_json
 @options.approximate_option
 @options.json_option
 @options.library_options
+@options.time_limited
 def command(
     p1: float,
     p2: float,

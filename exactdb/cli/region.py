@@ -35,6 +35,7 @@ _MOST_LINES = 101
     ("region", "ordering"), "region (the default), or ordering: the ranks as a heat map."
 )
 @options.library_options
+@options.time_limited
 def command(
     sizes: tuple[Any, ...],
     alpha: float,

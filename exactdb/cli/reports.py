@@ -8,6 +8,7 @@ import click
 
 from exactdb.cli import options, pictures
 from exactdb.cli.options import Command
+from exactdb.cli.progress import progress_line
 from exactdb.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def one_table_options(command: Command) -> Command:
         "test). pvalue: the p-value against the null value."
     )
     for option in (
+        options.time_limited,
         options.library_options,
         pictures.picture_options(("tail", "pvalue"), which),
         options.json_option,
@@ -58,7 +60,8 @@ def answer_one_table(
 ) -> None:
     pictures.check_flags(plot, picture, compare, "pvalue")
     level = options.interval_level(ci, confidence_level)
-    result = exact_test(*counts, **settings)
+    with progress_line("Finding the p-value"):
+        result = exact_test(*counts, **settings)
     shared = settings | result.options
     try:
         rivals = [exact_test(*counts, **pictures.rival_options(text, shared)) for text in compare]
@@ -67,13 +70,16 @@ def answer_one_table(
             f"--compare: {error}. Compared tests share the first one's alternative, parameter and "
             "null, so set those there, as in --parameter odds-ratio"
         ) from error
+    if level is not None:
+        with progress_line("Finding the interval"):
+            result.confidence_interval(level)
     print_result(result, as_json, level)
     if plot is None:
         return
     from exactdb import plots
 
     usual = "tail" if result._question.spec.unconditional and not rivals else "pvalue"
-    with pictures.canvas(plot) as ax:
+    with progress_line("Drawing"), pictures.canvas(plot) as ax:
         if (picture or usual) == "tail":
             plots.tail_probability(result, ax=ax)
         else:

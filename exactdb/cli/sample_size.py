@@ -21,6 +21,7 @@ from exactdb.cli.reports import print_json
 @options.json_option
 @pictures.plot_option
 @options.library_options
+@options.time_limited
 def command(
     p1: float,
     p2: float,

@@ -69,16 +69,43 @@ def part(counts: Counts) -> tuple[Counts, Counts]:
     return (counts[2:], counts[:2]) if len(counts) == 3 else (counts[1::2], counts[::2])
 
 
+def take(columns: Counts, rows: Ints | Mask | slice) -> Counts:
+    return tuple(column[rows] for column in columns)
+
+
 def distinct_rows(columns: Counts) -> tuple[Ints, Ints]:
     """One row for each distinct table, in sorted order, and each row's place among those."""
-    spans = [int(column.max(initial=0)) + 1 for column in columns]
-    if math.prod(spans) < 2**63:  # one key sorts many times faster than several
-        columns = (np.ravel_multi_index(columns, spans),)
-    order = np.argsort(columns[0]) if len(columns) == 1 else np.lexsort(columns[::-1])
-    new = np.logical_or.reduce([np.diff(column[order], prepend=-1) != 0 for column in columns])
+    order, new = _sorted_rows(columns)
     inverse = np.empty_like(order)
     inverse[order] = np.cumsum(new) - 1
     return order[new], inverse
+
+
+def rows_by_design(sizes: Counts) -> dict[Design, Ints]:
+    """Each design in the columns of sizes, in order of first appearance, with its rows in order."""
+    order, new = _sorted_rows(sizes, stable=True)
+    starts = np.flatnonzero(new)
+    by_appearance = np.argsort(order[starts])
+    starts, stops = starts[by_appearance], np.append(starts[1:], len(order))[by_appearance]
+    designs = zip(*(column.tolist() for column in take(sizes, order[starts])), strict=True)
+    spans = zip(designs, starts.tolist(), stops.tolist(), strict=True)
+    return {design: order[start:stop] for design, start, stop in spans}
+
+
+def _sorted_rows(columns: Counts, stable: bool = False) -> tuple[Ints, Mask]:
+    """The order of rows of counts, and which in that order differ from the one before."""
+    spans = [int(column.max(initial=0)) + 1 for column in columns]
+    if (span := math.prod(spans)) < 2**63:  # one key sorts many times faster than several
+        key = np.ravel_multi_index(columns, spans).astype(np.min_scalar_type(span))
+        # Up to 16 bits the stable sort is a radix sort, and the quickest.
+        order = np.argsort(key, stable=stable or key.itemsize <= 2)
+        ordered = [key[order]]
+    else:
+        order = np.lexsort(columns[::-1])
+        ordered = [column[order] for column in columns]
+    new = np.ones(len(order), dtype=bool)
+    new[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in ordered])
+    return order, new
 
 
 def join(design: Design, outcome: Outcome) -> tuple[int, ...]:

@@ -2,33 +2,79 @@
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
+from threading import Event
+from typing import NamedTuple
 
 from exactdb.errors import TimeLimitError
 
 WORK_PER_CALL = 2e7  # in rough operations: about a fiftieth of a second
 
-_deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
+
+class Pace(NamedTuple):
+    """How to get through many rows."""
+
+    workers: int = 1
+    row_timeout: float | None = None
+    progress: Callable[[int], object] | None = None
+
+    def report(self, finished: int) -> None:
+        if self.progress is not None and finished:
+            self.progress(finished)
+
+
+class _Limit(NamedTuple):
+    deadline: float = math.inf
+    timeout: float = math.inf  # as the user gave it
+    stops: tuple[Event, ...] = ()
+
+
+class _Stopped(BaseException):
+    """Ends a worker thread whose answer is no longer wanted."""
+
+
+_limit: ContextVar[_Limit | None] = ContextVar("limit", default=None)
+_NO_LIMIT = nullcontext()
+
+
+def time_limit(seconds: float | None, times: int = 1) -> AbstractContextManager[None]:
+    """Make `checkpoint` raise here once `seconds` × `times` have passed, if none does sooner."""
+    return _NO_LIMIT if seconds is None else _limited(time.monotonic() + seconds * times, seconds)
+
+
+def default_time_limit(seconds: float | None) -> AbstractContextManager[None]:
+    """A `time_limit` that gives way to one already set, even a longer one."""
+    return time_limit(None if _limit.get() else seconds)
 
 
 @contextmanager
-def time_limit(seconds: float | None) -> Iterator[None]:
-    """Make `checkpoint` raise in this context once `seconds` have passed, if none does sooner."""
-    limit = math.inf if seconds is None else seconds
-    token = _deadline.set(min(_deadline.get(), (time.monotonic() + limit, limit)))
+def _limited(deadline: float, timeout: float) -> Iterator[None]:
+    outer = _limit.get() or _Limit()
+    sooner = deadline < outer.deadline
+    token = _limit.set(_Limit(deadline, timeout, outer.stops) if sooner else outer)
     try:
         yield
     finally:
-        _deadline.reset(token)
+        _limit.reset(token)
+
+
+def stop_when(stop: Event) -> None:
+    """For the rest of this worker thread's life, make `checkpoint` raise once `stop` is set."""
+    limit = _limit.get() or _Limit()
+    _limit.set(limit._replace(stops=(*limit.stops, stop)))
 
 
 def checkpoint() -> None:
     """Every loop around a kernel calls this."""
-    deadline, seconds = _deadline.get()
-    if time.monotonic() > deadline:
-        raise TimeLimitError(f"the answer was not ready within timeout={seconds:g} seconds")
+    if (limit := _limit.get()) is None:
+        return
+    if time.monotonic() > limit.deadline:
+        raise TimeLimitError(f"the answer was not ready within timeout={limit.timeout:g} seconds")
+    for stop in limit.stops:
+        if stop.is_set():
+            raise _Stopped
 
 
 def per_call(work_each: float) -> int:

@@ -6,8 +6,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from exactdb.question.design import Counts, Design, Floats, Ints, Table, cells
+from exactdb.question.design import Counts, Design, Floats, Table, cells, part, rows_by_design, take
 from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import checkpoint
 from exactdb.store import coverage, loading
 from exactdb.store.cache import CACHE, ITEM_BYTES, SHORTCUT_BYTES
 from exactdb.store.search import Search
@@ -33,8 +34,9 @@ def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
     if not lacking.any():
         return found
 
-    rows = _rows_by_design(counts, np.flatnonzero(lacking))
-    covered = [design for design in rows if loading.covers(snapshot, spec.sides(), design)]
+    wanted = np.flatnonzero(lacking)
+    rows = {d: wanted[some] for d, some in rows_by_design(take(part(counts)[0], wanted)).items()}
+    covered = [design for design in sorted(rows) if loading.covers(snapshot, spec.sides(), design)]
     taken = sheet.nbytes if sheet else 0
     added = set(_fitting(covered, _SHEET_SHARE * CACHE.limit - taken, 8, DESIGN_BYTES))
     if sum(_BYTES_COPIED_A_DESIGN + _BYTES_COPIED_A_ROW * len(rows[d]) for d in added) < taken:
@@ -43,6 +45,7 @@ def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
     singly = not added and _fitting(covered, CACHE.limit - taken, 12, ITEM_BYTES) == covered
     kept = {}
     for batch in loading.tables(search, spec, covered, strict, keep=singly):
+        checkpoint()
         for design, table in batch.items():
             found[rows[design]] = table.pvalue[x1[rows[design]], x2[rows[design]]]
             if design in added:
@@ -73,12 +76,3 @@ def _fitting(designs: list[Design], room: float, a_cell: int, a_design: int) -> 
 def _keep(search: Search, spec: Spec, matrices: dict[Design, Floats]) -> None:
     sheet = Sheet(matrices)
     CACHE.put((search, spec), sheet, sheet.nbytes)
-
-
-def _rows_by_design(counts: Counts, rows: Ints) -> dict[Design, Ints]:
-    n1, n2 = (column[rows] for column in as_groups(counts)[1::2])
-    keys = n1 * (n2.max() + 1) + n2
-    order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-    sizes = [column[order[starts]].tolist() for column in (n1, n2)[: len(counts) - 2]]
-    return dict(zip(zip(*sizes, strict=True), np.split(rows[order], starts[1:]), strict=True))

@@ -179,3 +179,22 @@ def test_bad_input_gets_one_message_and_leaves_nothing(run, line, message):
     assert result.stderr.count("Error:") == 1
     assert message in result.stderr
     assert (result.stdout, list(Path().iterdir())) == ("", [])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "test 7/150 12/150",
+        "test 7/15 12/15 --confidence-level 0.77",
+        "paired 6 16 161",
+        "multinomial 7 8 12 3",
+        "region 50 50",
+        "power 0.2 0.4 50 50",
+        "sample-size 0.2 0.4",
+    ],
+)
+def test_every_command_takes_a_time_limit(run, line):
+    late = run(*line.split(), "--timeout", 1e-9, status=1)
+    assert (late.stdout, "not ready within timeout=1e-09" in late.stderr) == ("", True)
+    assert run(*line.split(), "--timeout", 60).stdout == run(*line.split()).stdout
+    assert "positive" in run(*line.split(), "--timeout", 0, status=1).stderr

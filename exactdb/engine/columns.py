@@ -1,0 +1,142 @@
+"""Live answers for columns of tables, each distinct table computed once.
+
+Counts are valid, and no group is empty. The answers do not depend on the number of threads.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from exactdb.engine import direct, live, unconditional
+from exactdb.errors import TimeLimitError
+from exactdb.question.design import (
+    Counts,
+    Design,
+    Floats,
+    Ints,
+    cells,
+    distinct_rows,
+    part,
+    rows_by_design,
+    split,
+    take,
+)
+from exactdb.question.limits import check_size, limit_for
+from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import Pace, checkpoint, time_limit
+from exactdb.runtime.threads import share, thread_count
+
+_CELLS_FOR_ONE_PVALUE = 50  # a matrix this much larger than the outcomes wanted costs the same
+_TASKS_A_THREAD = 16  # so that the threads end together, though rows differ in cost
+_MOST_SEARCHES_A_TASK = 16  # so that slow rows show progress
+
+
+class _Task(NamedTuple):
+    rows: Ints
+    compute: Callable[[Counts], Floats]
+
+
+def pvalues(spec: Spec, counts: Counts, pace: Pace) -> Floats:
+    tables, inverse = _distinct(spec, counts, "pvalue")
+    if spec.unconditional:
+        tasks = _searches(spec, tables, pace)
+    else:
+        tasks = _parts(lambda some: direct.pvalues(spec, some)[0], tables, pace)
+    return _run(tasks, tables, np.empty(len(tables[0])), pace, np.bincount(inverse))[inverse]
+
+
+def intervals(spec: Spec, counts: Counts, level: float, pace: Pace) -> Floats:
+    """A row of (low, high) for each table."""
+
+    def limits(one: Counts) -> Floats:
+        with time_limit(pace.row_timeout):
+            return np.array(live.interval(spec, *split(tuple(c.item() for c in one)), level))
+
+    tables, inverse = _distinct(spec, counts, "interval")
+    tasks = [_Task(row, limits) for row in np.arange(len(tables[0]))[:, None]]
+    return _run(tasks, tables, np.empty((len(tasks), 2)), pace, np.bincount(inverse))[inverse]
+
+
+def row_by_row(compute: Callable[[Counts], Floats], counts: Counts, pace: Pace) -> Floats:
+    """`compute(counts)`, for a function that gives each row a number of its own."""
+    size = len(counts[0])
+    return _run(_parts(compute, counts, pace), counts, np.empty(size), pace, np.ones(size, int))
+
+
+def _distinct(spec: Spec, counts: Counts, wanted: str) -> tuple[Counts, Ints]:
+    """The tables, sorted by design, and each row's place among them. None may be too large."""
+    sizes, outcomes = part(counts)
+    for measure in (np.maximum(sizes[0], sizes[-1]), (sizes[0] + 1.0) * (sizes[-1] + 1.0)):
+        largest = np.argmax(measure)
+        check_size(spec, tuple(int(column[largest]) for column in sizes), wanted)
+    rows, inverse = distinct_rows((*sizes, *outcomes))
+    return take(counts, rows), inverse
+
+
+def _run(tasks: list[_Task], tables: Counts, found: Floats, pace: Pace, copies: Ints) -> Floats:
+    def work(task: _Task) -> None:
+        found[task.rows] = task.compute(take(tables, task.rows))
+
+    share(work, tasks, pace.workers, lambda task: pace.report(int(copies[task.rows].sum())))
+    return found
+
+
+def _rows_a_task(size: int, pace: Pace) -> int:
+    threads = thread_count(pace.workers)
+    whole = threads == 1 and pace.progress is None
+    return max(1, size if whole else math.ceil(size / (_TASKS_A_THREAD * threads)))
+
+
+def _cut(rows: Ints, step: int) -> list[Ints]:
+    return [rows[start : start + step] for start in range(0, len(rows), step)]
+
+
+def _parts(compute: Callable[[Counts], Floats], tables: Counts, pace: Pace) -> list[_Task]:
+    size, timed = len(tables[0]), partial(_halving, compute, pace.row_timeout)
+    return [_Task(rows, timed) for rows in _cut(np.arange(size), _rows_a_task(size, pace))]
+
+
+def _halving(compute: Callable[[Counts], Floats], seconds: float | None, tables: Counts) -> Floats:
+    """Rows that outrun one row's time together are halved, until one does so alone."""
+    try:
+        with time_limit(seconds):
+            return compute(tables)
+    except TimeLimitError:
+        checkpoint()  # it may be the whole call's time that is up
+        if len(tables[0]) == 1:
+            raise
+    halves = np.array_split(np.arange(len(tables[0])), 2)
+    return np.concatenate([_halving(compute, seconds, take(tables, half)) for half in halves])
+
+
+def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
+    step = min(_rows_a_task(len(tables[0]), pace), _MOST_SEARCHES_A_TASK)
+    tasks = []
+    for design, rows in rows_by_design(part(tables)[0]).items():
+        many = len(rows) > 4 + cells(design) / _CELLS_FOR_ONE_PVALUE
+        if many and limit_for(spec, "table").admits(design):
+            tasks.append(_Task(rows, partial(_from_matrix, spec, design, pace.row_timeout)))
+        else:
+            search = partial(_one_by_one, spec, design, pace.row_timeout)
+            tasks += [_Task(some, search) for some in _cut(rows, step)]
+    return tasks
+
+
+def _from_matrix(spec: Spec, design: Design, seconds: float | None, tables: Counts) -> Floats:
+    """The rows pool their time, since they share the work."""
+    with time_limit(seconds, times=len(tables[0])):
+        return unconditional.table(spec, design).pvalue[part(tables)[1]]
+
+
+def _one_by_one(spec: Spec, design: Design, seconds: float | None, tables: Counts) -> Floats:
+    first, second = part(tables)[1]
+    found, sides = [], None
+    for outcome in zip(first.tolist(), second.tolist(), strict=True):
+        with time_limit(seconds):
+            checkpoint()
+            sides = sides or unconditional.sides_of(spec, design)
+            found.append(unconditional.pvalue(sides, outcome))
+    return np.array(found)
