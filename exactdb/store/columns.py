@@ -22,10 +22,11 @@ _SHEET_SHARE = 0.9  # of the cache
 
 def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
     sheet: Sheet | None = CACHE.get((search, spec))
-    found = sheet.gather(counts) if sheet else np.full(len(counts[0]), np.nan)
-    lacking = np.isnan(found)
-    if not lacking.any():
+    size = len(counts[0])
+    found, complete = sheet.gather(counts) if sheet else (np.full(size, np.nan), size == 0)
+    if complete:
         return found
+    lacking = np.isnan(found)
     # Rows too large to be stored are common in big batches, and not worth sorting by design.
     snapshot = search.snapshot(strict)
     largest = coverage.largest_size(snapshot, spec)

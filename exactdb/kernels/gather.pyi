@@ -1,0 +1,14 @@
+from numpy import float64, int64
+from numpy.typing import NDArray
+
+def gather(
+    values: NDArray[float64],
+    rows: NDArray[int64],
+    columns: NDArray[int64],
+    starts: NDArray[int64],
+    x1: NDArray[int64],
+    n1: NDArray[int64],
+    x2: NDArray[int64],
+    n2: NDArray[int64],
+    found: NDArray[float64],
+) -> int: ...
