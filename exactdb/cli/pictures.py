@@ -10,6 +10,7 @@ import click
 
 from exactdb.cli import options
 from exactdb.cli.options import Command
+from exactdb.plots._drawing import require_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,13 +22,11 @@ _SHARED_WITH_RIVALS = ("alternative", "parameter", "null", "db", "source")
 def _check(ctx: click.Context, param: click.Parameter, path: Path | None) -> Path | None:
     """Fail before a long computation, not after it."""
     if path is not None:
-        from exactdb import plots
-
         if path.suffix.lower() not in _SUFFIXES:
             raise click.BadParameter(f"{path} must end in one of {', '.join(_SUFFIXES)}")
         if not path.parent.is_dir():
             raise click.BadParameter(f"there is no folder {path.parent}")
-        plots._require_matplotlib()
+        require_matplotlib()
     return path
 
 

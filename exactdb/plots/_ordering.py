@@ -1,0 +1,33 @@
+"""An ordering as a heat map."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from exactdb.errors import InputError
+from exactdb.plots._drawing import axes_or_new, outcome_grid
+from exactdb.question.design import describe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def ordering(ranks: ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the ranks from `exactdb.ordering` or `exactdb.paired.ordering` as a heat map.
+
+    >>> import exactdb, exactdb.plots
+    >>> exactdb.plots.ordering(exactdb.ordering(15, 20, method="csm")).get_xlabel()
+    'Events in group 1, x1'
+    """
+    matrix = np.asarray(ranks)
+    if matrix.ndim != 2 or matrix.dtype.kind not in "iu" or not matrix.size:
+        raise InputError("ranks must be a matrix of whole numbers, as `ordering` returns")
+    rows, columns = matrix.shape
+    # Only pairs have impossible outcomes, whose rank is 0.
+    design = (rows - 1, columns - 1) if matrix.all() else (rows - 1,)
+    ax = axes_or_new(ax)
+    image = outcome_grid(ax, design, matrix, cmap="viridis")
+    ax.figure.colorbar(image, ax=ax, label="Rank (1 is the most extreme)")
+    ax.set_title(f"Ordering, {describe(design)}")
+    return ax

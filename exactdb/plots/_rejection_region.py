@@ -1,0 +1,61 @@
+"""A rejection region, or two compared."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exactdb.errors import InputError
+from exactdb.plots._drawing import (
+    BLUE,
+    ORANGE,
+    SKY,
+    add_legend,
+    axes_or_new,
+    names_of,
+    outcome_grid,
+)
+from exactdb.question.design import describe, possible
+from exactdb.region import Region
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def rejection_region(
+    region: Region, other: Region | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw a rejection region, or where two regions of one design agree and differ.
+
+    >>> import exactdb, exactdb.plots
+    >>> regions = [exactdb.rejection_region(15, 20, method=m) for m in ("csm", "fisher")]
+    >>> exactdb.plots.rejection_region(*regions).get_title()
+    'Rejection regions, 15 v 20, α = 0.05'
+    """
+    regions = [region] if other is None else [region, other]
+    if regions[-1].design != region.design:
+        raise InputError(
+            f"the regions are for {describe(region.design)} and {describe(regions[-1].design)}; "
+            "compare two regions of one design"
+        )
+    ax = axes_or_new(ax)
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    names, kinds = names_of(regions), region.mask.astype(np.uint8)
+    keys = [("0.93", "not rejected"), (BLUE, f"rejected by {names[0]}")]
+    if other is not None:
+        kinds += other.mask * np.uint8(2)
+        only = [(ORANGE, f"{names[0]} only"), ("#000000", f"{names[1]} only")]
+        keys = [("0.93", "neither"), *only, (SKY, "both")]
+    colours = ListedColormap([colour for colour, _ in keys])
+    outcome_grid(ax, region.design, kinds, cmap=colours, vmin=0, vmax=len(keys) - 1)
+    inside = possible(region.design)
+    patches = [
+        Patch(color=colour, label=f"{label} ({np.count_nonzero((kinds == kind) & inside):,})")
+        for kind, (colour, label) in enumerate(keys)
+    ]
+    add_legend(ax, handles=patches[1:] + patches[:1])
+    levels = " and ".join(dict.fromkeys(f"{each.alpha:g}" for each in regions))
+    what = "Rejection region" if other is None else "Rejection regions"
+    ax.set_title(f"{what}, {describe(region.design)}, α = {levels}")
+    return ax
