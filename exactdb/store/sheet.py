@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from exactdb.kernels.gather import gather
 from exactdb.question.design import Counts, Design, Floats, Ints, take
 from exactdb.runtime.pacing import pieces
 
@@ -50,6 +49,8 @@ class Sheet:
 
     def gather(self, counts: Counts) -> tuple[Floats, bool]:
         """NaN where the design is not here or the counts are impossible, and whether none is."""
+        from exactdb.kernels.gather import gather
+
         found, lacking = np.empty(len(counts[0])), 0
         for start, stop in pieces(len(found), _WORK_A_ROW):
             x1, n1, x2, n2 = take(as_groups(counts), slice(start, stop))
