@@ -1,14 +1,14 @@
 """Exact tests on 2×2 tables, with certified p-values.
 
-The public interface is what `__all__` lists, with `exactdb.compat` and `exactdb.plots`. Every
-other module is private.
+The public interface is what `__all__` lists, with `exactdb.compat`. Every other
+module is private.
 
 >>> import exactdb
 >>> round(exactdb.pvalue(7, 15, 12, 15), 4)
 0.0682
 """
 
-from exactdb import paired
+from exactdb import paired, plots
 from exactdb._version import __version__
 from exactdb.database import Database, connect
 from exactdb.errors import (
@@ -53,6 +53,7 @@ __all__ = [
     "multinomial_test",
     "ordering",
     "paired",
+    "plots",
     "power",
     "pvalue",
     "pvalue_matrix",

@@ -49,6 +49,11 @@ class Described:
     def _design(self) -> Design:
         return self.design  # type: ignore[attr-defined]
 
+    def _test_record(self) -> dict[str, Any]:
+        """What every `to_dict` ends with."""
+        method = self._question.spec.method_name
+        return {"model": self.model, **self.options, "method": method, "notes": list(self.notes)}
+
     def _cautions(self) -> list[str]:
         spec, cautions = self._question.spec, []
         if spec.traits.family == "asymptotic":

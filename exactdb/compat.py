@@ -6,13 +6,14 @@ The signatures and table layouts are SciPy's: `fisher_exact` takes groups as row
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from exactdb.errors import InputError
 from exactdb.independent import exact_test
+from exactdb.question.keywords import Alternative, IndependentMethod
 from exactdb.question.options import number
 
 __all__ = [
@@ -51,8 +52,24 @@ class BoschlooExactResult:
 def fisher_exact(
     table: ArrayLike, alternative: str | None = None, *, method: None = None
 ) -> SignificanceResult:
-    """Fisher's exact test, for a 2×2 table only. The statistic is the sample odds ratio.
+    """Fisher's exact test, for a 2×2 table only.
 
+    Parameters
+    ----------
+    table
+        A 2×2 table with a row for each group: its events, then its non-events.
+    alternative
+        'two-sided' (the default), 'less' or 'greater': the first group against the second.
+    method
+        Must be None. In SciPy it asks for resampling.
+
+    Returns
+    -------
+    SignificanceResult
+        `statistic`, which is the sample odds ratio, and `pvalue`.
+
+    Examples
+    --------
     >>> odds_ratio, pvalue = fisher_exact([[8, 2], [1, 5]])
     >>> odds_ratio, round(pvalue, 6)
     (20.0, 0.034965)
@@ -62,7 +79,7 @@ def fisher_exact(
             f"method={method!r} asks for resampling; leave it out, as the p-value here is exact"
         )
     cells = _square(table)
-    result = exact_test(cells, method="fisher", alternative=alternative)
+    result = exact_test(cells, method="fisher", alternative=cast(Alternative, alternative))
     a, b, c, d = map(int, cells.flat)
     odds_ratio = a * d / (b * c) if b * c else math.inf if a * d else math.nan
     return SignificanceResult(odds_ratio, result.pvalue)
@@ -73,13 +90,29 @@ def barnard_exact(
 ) -> BarnardExactResult:
     """The `z-pooled` or `z-unpooled` test, with the groups as columns.
 
-    `n`, the size of SciPy's search, has no effect: the p-value is certified instead.
+    Parameters
+    ----------
+    table
+        A 2×2 table with a column for each group: its events, then its non-events.
+    alternative
+        'two-sided' (the default), 'less' or 'greater': the first group against the second.
+    pooled
+        Whether the statistic takes its variance from the pooled rate.
+    n
+        The size of SciPy's search. It has no effect, since the p-value is certified.
 
+    Returns
+    -------
+    BarnardExactResult
+        `statistic`, which is z, and `pvalue`.
+
+    Examples
+    --------
     >>> result = barnard_exact([[7, 12], [8, 3]], alternative="less")
     >>> round(result.statistic, 4), round(result.pvalue, 4)
     (-1.8943, 0.0341)
     """
-    method = "z-pooled" if pooled else "z-unpooled"
+    method: IndependentMethod = "z-pooled" if pooled else "z-unpooled"
     return BarnardExactResult(*_by_columns(table, method, alternative, n))
 
 
@@ -88,8 +121,24 @@ def boschloo_exact(
 ) -> BoschlooExactResult:
     """Boschloo's test, with the groups as columns.
 
-    `n` has no effect, as in `barnard_exact`. An empty group gives p = 1, where SciPy gives NaN.
+    An empty group gives p = 1, where SciPy gives NaN.
 
+    Parameters
+    ----------
+    table
+        A 2×2 table with a column for each group: its events, then its non-events.
+    alternative
+        'two-sided' (the default), 'less' or 'greater': the first group against the second.
+    n
+        The size of SciPy's search. It has no effect, since the p-value is certified.
+
+    Returns
+    -------
+    BoschlooExactResult
+        `statistic`, which is Fisher's one-sided p-value, and `pvalue`.
+
+    Examples
+    --------
     >>> result = boschloo_exact([[74, 31], [43, 32]], alternative="greater")
     >>> round(result.statistic, 4), round(result.pvalue, 4)
     (0.0483, 0.0356)
@@ -97,11 +146,13 @@ def boschloo_exact(
     return BoschlooExactResult(*_by_columns(table, "boschloo", alternative, n))
 
 
-def _by_columns(table: ArrayLike, method: str, alternative: str, n: int) -> tuple[float, float]:
+def _by_columns(
+    table: ArrayLike, method: IndependentMethod, alternative: str, n: int
+) -> tuple[float, float]:
     if number("n", n) <= 0:
         raise InputError(f"n={n!r} must be positive; leave it out, as it has no effect")
     groups = _square(table).T
-    result = exact_test(groups, method=method, alternative=alternative)
+    result = exact_test(groups, method=method, alternative=cast(Alternative, alternative))
     return (result.statistic if groups.any(axis=1).all() else math.nan), result.pvalue
 
 

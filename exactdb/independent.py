@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from os import environ
-from typing import Any, Unpack
+from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike
 
 from exactdb import _calls, planning
 from exactdb.planning import SampleSize
 from exactdb.question.design import Floats, Ranks
-from exactdb.question.keywords import WHOLE_TYPES, Options
+from exactdb.question.keywords import WHOLE_TYPES, Number, Numbers, Options
+from exactdb.question.manual import with_options
 from exactdb.region import Region
 from exactdb.result import Result
 from exactdb.store.stored import HOT
@@ -19,6 +20,7 @@ from exactdb.store.stored import HOT
 _MODEL = "independent"
 
 
+@with_options(_MODEL)
 def exact_test(
     x1: ArrayLike | None = None,
     n1: float | None = None,
@@ -32,25 +34,31 @@ def exact_test(
 ) -> Result:
     """Test group 1 against group 2, from four counts or from a 2×2 table.
 
-    In a table the rows are the groups, and the first column counts events. If it has labels, as
-    a `pandas.crosstab` does, `event` names the column of events instead, and `groups` the rows of
-    group 1 and group 2. The null hypothesis is that the effect `parameter` equals `null`; by
-    default, that the two rates are equal.
+    The null hypothesis is that the effect `parameter` equals `null`; by default, that the two rates
+    are equal.
 
-    Every function takes these options:
+    Parameters
+    ----------
+    x1, n1
+        The number of events in group 1, and its size.
+    x2, n2
+        The same for group 2.
+    table
+        In place of the counts, a 2×2 table with a row for each group: its events, then its
+        non-events. It may be the first argument.
+    event
+        The label of the column of events, in a table that has labels, as a `pandas.crosstab` does.
+        The default is the first column.
+    groups
+        The labels of the rows of group 1 and group 2. The default is the rows in order.
 
-    method       z-pooled (default), z-unpooled, wald-pooled, wald-unpooled, santner-snell,
-                 boschloo, fisher-adj, csm, borr, fisher, melded, pearson, yates, or a function
-    alternative  two-sided, less or greater
-    two_sided    central, square, minlike or blaker
-    parameter    difference, ratio or odds-ratio
-    null         the effect under the null hypothesis
-    midp, tiebreak, e_plus_m   adjustments, True or False
-    berger_boos, nuisance_set  γ, and rectangle or pooled
-    tuning, csm_grid           for borr, and for csm
-    db           a Database or its folder
-    source       auto, stored (never compute) or live (never read a table)
+    Returns
+    -------
+    Result
+        It has `pvalue`, `estimate` and `confidence_interval()`, and prints as a report.
 
+    Examples
+    --------
     >>> round(exact_test(7, 15, 12, 15).pvalue, 4)
     0.0682
     >>> round(exact_test([[7, 8], [12, 3]], method="fisher", alternative="less").pvalue, 4)
@@ -59,11 +67,34 @@ def exact_test(
     return _calls.exact_test(_MODEL, (x1, n1, x2, n2), table, event, groups, options)
 
 
+@overload
+def pvalue(  # type: ignore[overload-overlap]
+    x1: Number, n1: Number, x2: Number, n2: Number, **options: Unpack[Options]
+) -> float: ...
+@overload
+def pvalue(
+    x1: Numbers, n1: Numbers, x2: Numbers, n2: Numbers, **options: Unpack[Options]
+) -> Floats: ...
+@with_options(_MODEL)
 def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> Any:
-    """The p-value alone: a float, or an array for arrays and data-frame columns.
+    """The p-value alone, for one table or for many.
 
-    Arrays broadcast, and a missing count in one gives NaN. Options are as for `exact_test`.
+    Each count is a number, an array or a data-frame column, and they broadcast.
 
+    Parameters
+    ----------
+    x1, n1
+        The number of events in group 1, and its size.
+    x2, n2
+        The same for group 2.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        A float if every count is a single number. In an array, a missing count gives NaN.
+
+    Examples
+    --------
     >>> round(pvalue(7, 15, 12, 15), 4)
     0.0682
     >>> pvalue([7, 3, None], 15, 12, 15, method="boschloo").round(4)
@@ -81,9 +112,22 @@ def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> An
     return _calls.pvalue(_MODEL, (x1, n1, x2, n2), options, key)
 
 
+@with_options(_MODEL)
 def pvalue_matrix(n1: int, n2: int, **options: Unpack[Options]) -> Floats:
-    """The p-value of every outcome, indexed [x1, x2]. Options are as for `exact_test`.
+    """The p-value of every outcome that a study of this size can have.
 
+    Parameters
+    ----------
+    n1, n2
+        The sizes of the two groups.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (n1 + 1, n2 + 1), indexed [x1, x2].
+
+    Examples
+    --------
     >>> pvalue_matrix(1, 2, alternative="less").round(3)
     array([[1.   , 0.385, 0.148],
            [1.   , 1.   , 1.   ]])
@@ -91,20 +135,49 @@ def pvalue_matrix(n1: int, n2: int, **options: Unpack[Options]) -> Floats:
     return _calls.pvalue_matrix(_MODEL, (n1, n2), options)
 
 
+@with_options(_MODEL)
 def ordering(n1: int, n2: int, **options: Unpack[Options]) -> Ranks:
-    """The rank of every outcome, indexed [x1, x2]: 1 is the most extreme, and ties share a rank.
+    """The order in which a test ranks the outcomes.
 
     A central unconditional test has two orderings, so ask for one side of it.
 
+    Parameters
+    ----------
+    n1, n2
+        The sizes of the two groups.
+
+    Returns
+    -------
+    numpy.ndarray
+        Ranks, indexed [x1, x2]: 1 is the most extreme, and ties share a rank.
+
+    Examples
+    --------
     >>> ordering(2, 2, method="csm", alternative="less").tolist()
     [[4, 2, 1], [5, 3, 2], [6, 5, 4]]
     """
     return _calls.ordering(_MODEL, (n1, n2), options)
 
 
+@with_options(_MODEL)
 def rejection_region(n1: int, n2: int, alpha: float = 0.05, **options: Unpack[Options]) -> Region:
-    """The outcomes whose p-value is at most `alpha`. Options are as for `exact_test`.
+    """The outcomes whose p-value is at most `alpha`.
 
+    Parameters
+    ----------
+    n1, n2
+        The sizes of the two groups.
+    alpha
+        The level of the test, between 0 and 1.
+
+    Returns
+    -------
+    Region
+        `mask[x1, x2]` is True where the test rejects, and `size` is the highest chance of that
+        under the null hypothesis.
+
+    Examples
+    --------
     >>> region = rejection_region(15, 20, alpha=0.05)
     >>> int(region.mask.sum()), round(region.size, 4)
     (174, 0.0498)
@@ -112,26 +185,68 @@ def rejection_region(n1: int, n2: int, alpha: float = 0.05, **options: Unpack[Op
     return _calls.rejection_region(_MODEL, (n1, n2), alpha, options)
 
 
+@overload
+def power(  # type: ignore[overload-overlap]
+    p1: Number,
+    p2: Number,
+    n1: Number,
+    n2: Number,
+    alpha: float = 0.05,
+    *,
+    approximate: bool = False,
+    **options: Unpack[Options],
+) -> float: ...
+@overload
 def power(
-    p1: ArrayLike,
-    p2: ArrayLike,
-    n1: ArrayLike,
-    n2: ArrayLike,
+    p1: Numbers,
+    p2: Numbers,
+    n1: Numbers,
+    n2: Numbers,
+    alpha: float = 0.05,
+    *,
+    approximate: bool = False,
+    **options: Unpack[Options],
+) -> Floats: ...
+@with_options(_MODEL)
+def power(
+    p1: Numbers,
+    p2: Numbers,
+    n1: Numbers,
+    n2: Numbers,
     alpha: float = 0.05,
     *,
     approximate: bool = False,
     **options: Unpack[Options],
 ) -> Any:
-    """The exact probability of rejecting at the true rates p1 and p2. Rates and sizes broadcast.
+    """The exact probability that the test rejects, at the true rates.
 
-    `approximate=True` gives the normal approximation for `fisher` instead.
+    Rates and sizes may be arrays, and they broadcast.
 
+    Parameters
+    ----------
+    p1, p2
+        The true rates of the event in the two groups.
+    n1, n2
+        The sizes of the two groups.
+    alpha
+        The level of the test, between 0 and 1.
+    approximate
+        True uses the normal approximation to the power of Fisher's test.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        A float if every rate and size is a single number.
+
+    Examples
+    --------
     >>> round(power(0.15, 0.6, 15, 30), 3)
     0.851
     """
     return planning.power(_MODEL, (p1, p2), (n1, n2), alpha, approximate, options)
 
 
+@with_options(_MODEL)
 def sample_size(
     p1: float,
     p2: float,
@@ -145,8 +260,29 @@ def sample_size(
 ) -> SampleSize:
     """The smallest n1, with n2 = ⌈ratio·n1⌉, whose power reaches `power`.
 
-    `progress`, if given, is called with each n1 before it is tried.
+    Parameters
+    ----------
+    p1, p2
+        The true rates of the event in the two groups.
+    power
+        The power to reach, between 0 and 1.
+    alpha
+        The level of the test, between 0 and 1.
+    ratio
+        The allocation, n2 / n1.
+    approximate
+        True uses the normal approximation to the power of Fisher's test.
+    progress
+        A function that is called with each n1 before it is tried.
 
+    Returns
+    -------
+    SampleSize
+        It has `n1`, `n2` and the `power` there. Power can dip again at a larger size, and holds
+        from `stable_n1`.
+
+    Examples
+    --------
     >>> plan = sample_size(0.3, 0.1, alpha=0.025, method="boschloo", alternative="greater")
     >>> plan.n1, plan.n2, round(plan.power, 4)
     (63, 63, 0.8006)

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from exactdb.errors import NotStoredError, TooLargeError
 from exactdb.lookup import Question
 from exactdb.question.crosstabs import read_table
-from exactdb.question.keywords import Options
+from exactdb.question.keywords import MultinomialOptions
 from exactdb.question.limits import LARGEST_MULTINOMIAL_TOTAL
+from exactdb.question.manual import with_options
 from exactdb.result import Result
 from exactdb.runtime.caching import cached_attribute
 from exactdb.runtime.pacing import checkpoint, time_limit
@@ -40,18 +41,35 @@ class _MultinomialResult(Result):
         return a, a + b, c, c + d
 
 
+@with_options("multinomial")
 def multinomial_test(
     table: ArrayLike,
     *,
     event: object = None,
     groups: Sequence[object] | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[MultinomialOptions],
 ) -> Result:
     """Test the independence of rows and columns when neither margin was fixed in advance.
 
-    `method` is `z-pooled`, `z-unpooled`, `santner-snell` or `boschloo`, with the rows taken as the
-    groups. `event`, `groups`, `alternative` and `berger_boos` are as for `exact_test`.
+    The rows are taken as the groups when the outcomes are ordered.
 
+    Parameters
+    ----------
+    table
+        A 2×2 table of counts, of which only the total was fixed.
+    event
+        The label of the column of events, in a table that has labels, as a `pandas.crosstab` does.
+        The default is the first column.
+    groups
+        The labels of the rows of group 1 and group 2. The default is the rows in order.
+
+    Returns
+    -------
+    Result
+        It has `pvalue` and `estimate`, and prints as a report. This model has no interval.
+
+    Examples
+    --------
     >>> round(multinomial_test([[7, 8], [12, 3]]).pvalue, 4)
     0.0765
     """

@@ -24,6 +24,7 @@ from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
 from exactdb.region import in_shape
 from exactdb.runtime.pacing import checkpoint, time_limit
+from exactdb.runtime.strict_json import json_text
 from exactdb.runtime.threads import share
 
 if TYPE_CHECKING:
@@ -74,8 +75,33 @@ class SampleSize(Described):
         """The number of pairs; for independent groups, their total."""
         return sum(self.design)
 
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as plain values.
+
+        >>> import exactdb
+        >>> record = exactdb.sample_size(0.15, 0.6, ratio=2).to_dict()
+        >>> record["p1"], record["n1"], record["n2"], record["method"]
+        (0.15, 14, 28, 'z-pooled')
+        """
+        first, second = self.rates
+        record: dict[str, Any] = {"p12": first, "p21": second}
+        if self.model != "paired":
+            record = {"p1": first, "p2": second, "ratio": self.ratio, "n1": self.n1, "n2": self.n2}
+        for name in ("n", "power", "stable_n1", "searched_to", "target", "alpha"):
+            record[name] = getattr(self, name)
+        return record | {"approximate": bool(self.approximate)} | self._test_record()
+
+    def to_json(self) -> str:
+        """`to_dict` as strict JSON.
+
+        >>> import exactdb
+        >>> exactdb.paired.sample_size(0.15, 0.45).to_json()[:34]
+        '{"p12": 0.15, "p21": 0.45, "n": 49'
+        """
+        return json_text(self.to_dict())
+
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw power against sample size around this one.
+        """Draw power against sample size, on `ax` or a new figure, and return the Axes.
 
         >>> import exactdb
         >>> exactdb.sample_size(0.15, 0.6).plot().figure.savefig("power.png")

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
-from numpy.typing import ArrayLike
+import numpy as np
 
 from exactdb import lookup
 from exactdb._described import Described
 from exactdb.engine.chances import mask_chances
+from exactdb.errors import NotStoredError
 from exactdb.lookup import Question
 from exactdb.question.counts import true_rates
-from exactdb.question.design import Design, Floats, Mask, describe, possible
+from exactdb.question.design import DESIGN_COLUMNS, Design, Floats, Mask, describe, possible
+from exactdb.question.keywords import Number, Numbers
 from exactdb.runtime.caching import cached_attribute
+from exactdb.runtime.strict_json import json_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,8 +49,17 @@ class Region(Described):
         with self._question.timed_again():
             return lookup.region_size(self._question, self.design, self.alpha, self.mask)
 
-    def power(self, p1: ArrayLike, p2: ArrayLike, *, timeout: float | None = None) -> Any:
-        """The region's probability at the true rates (p12 and p21 for pairs), which broadcast.
+    @overload
+    def power(  # type: ignore[overload-overlap]
+        self, p1: Number, p2: Number, *, timeout: float | None = None
+    ) -> float: ...
+    @overload
+    def power(self, p1: Numbers, p2: Numbers, *, timeout: float | None = None) -> Floats: ...
+    def power(self, p1: Numbers, p2: Numbers, *, timeout: float | None = None) -> Any:
+        """The region's probability at the true rates `p1` and `p2` (p12 and p21 for pairs).
+
+        They broadcast, and give a float or an array.
+        `timeout`, in seconds, replaces the one that the test was given.
 
         >>> import exactdb
         >>> exactdb.rejection_region(15, 30).power(0.15, [0.15, 0.6]).round(3)
@@ -58,8 +70,41 @@ class Region(Described):
         with self._question.timed_again(timeout):
             return in_shape(mask_chances(self.design, self.mask, window, first, second), shape)
 
+    def to_dict(self, *, timeout: float | None = None) -> dict[str, Any]:
+        """Every field as plain values, with the rejected outcomes as pairs of counts.
+
+        `size` is None if `source="stored"` was asked for and it is not stored at this level.
+        `timeout`, in seconds, replaces the one that the test was given.
+
+        >>> import exactdb
+        >>> record = exactdb.rejection_region(3, 3).to_dict()
+        >>> record["rejected"], round(record["size"], 3)
+        ([[0, 3], [3, 0]], 0.031)
+        """
+        with self._question.timed_again(timeout):
+            size = self._size_if_allowed()
+        return {
+            **dict(zip(DESIGN_COLUMNS[self.model], self.design, strict=True)),
+            "alpha": self.alpha,
+            "size": size,
+            "source": self.source,
+            **self._test_record(),
+            "rejected": np.argwhere(self.mask).tolist(),
+        }
+
+    def to_json(self, *, timeout: float | None = None) -> str:
+        """`to_dict` as strict JSON.
+
+        `timeout`, in seconds, replaces the one that the test was given.
+
+        >>> import exactdb
+        >>> exactdb.rejection_region(3, 3).to_json()[:32]
+        '{"n1": 3, "n2": 3, "alpha": 0.05'
+        """
+        return json_text(self.to_dict(timeout=timeout))
+
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the region on the grid of outcomes.
+        """Draw the region on the grid of outcomes, on `ax` or a new figure, and return the Axes.
 
         >>> import exactdb
         >>> exactdb.rejection_region(15, 20).plot().figure.savefig("region.png")
@@ -67,6 +112,12 @@ class Region(Described):
         from exactdb import plots
 
         return plots.rejection_region(self, ax=ax)
+
+    def _size_if_allowed(self) -> float | None:
+        try:
+            return self.size
+        except NotStoredError:  # sizes are stored at some levels only
+            return None
 
     def __repr__(self) -> str:
         rejected = f"{self.mask.sum():,} of {possible(self.design).sum():,} outcomes"

@@ -16,6 +16,7 @@ from exactdb.question.design import Design, as_columns, split
 from exactdb.question.effects import estimates
 from exactdb.question.options import check_interval, error_rate, fraction
 from exactdb.runtime.caching import cached_attribute
+from exactdb.runtime.strict_json import json_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -120,6 +121,9 @@ class Result(Described):
     ) -> Interval:
         """The smallest interval that holds every null value which this test does not reject.
 
+        `confidence_level` lies between 0 and 1. The `Interval` has `low` and `high`.
+        `timeout`, in seconds, replaces the one that the test was given.
+
         >>> import exactdb
         >>> low, high = exactdb.exact_test(7, 15, 12, 15).confidence_interval(0.95)
         >>> round(low, 3), round(high, 3)
@@ -136,7 +140,9 @@ class Result(Described):
     def to_dict(
         self, confidence_level: float | None = None, *, timeout: float | None = None
     ) -> dict[str, Any]:
-        """Every field as plain values, with the interval if a level is given.
+        """Every field as plain values, with the interval if `confidence_level` is given.
+
+        `timeout`, in seconds, replaces the one that the test was given.
 
         >>> import exactdb
         >>> record = exactdb.exact_test(7, 15, 12, 15).to_dict()
@@ -152,12 +158,28 @@ class Result(Described):
                 record[name] = getattr(self, name)
             if confidence_level is not None:
                 low, high = self.confidence_interval(confidence_level)
-                record |= {"confidence_level": confidence_level, "low": low, "high": high}
-        described = {"model": self.model, **self.options, "method": self._question.spec.method_name}
-        return record | described | {"notes": list(self.notes)}
+                record |= {"confidence_level": float(confidence_level), "low": low, "high": high}
+        return record | self._test_record()
+
+    def to_json(
+        self, confidence_level: float | None = None, *, timeout: float | None = None
+    ) -> str:
+        """`to_dict` as strict JSON: NaN becomes null, and infinity the text "Infinity".
+
+        It has the interval if `confidence_level` is given.
+        `timeout`, in seconds, replaces the one that the test was given.
+
+        >>> import exactdb, json
+        >>> text = exactdb.exact_test(5, 5, 1, 9, method="fisher").to_json(0.95)
+        >>> json.loads(text)["high"], json.loads(text)["nuisance"]
+        ('Infinity', None)
+        """
+        return json_text(self.to_dict(confidence_level, timeout=timeout))
 
     def report(self, confidence_level: float | None = None, *, timeout: float | None = None) -> str:
-        """What `print` shows: it includes each interval computed so far, and the one asked for.
+        """What `print` shows: each interval computed so far, and the one at `confidence_level`.
+
+        `timeout`, in seconds, replaces the one that the test was given.
 
         >>> import exactdb
         >>> print(exactdb.exact_test(7, 15, 12, 15).report(0.95))
@@ -178,7 +200,8 @@ class Result(Described):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tail probability against the nuisance rate, with its supremum marked.
 
-        A test that has no nuisance rate draws its p-value against the null value instead.
+        A test that has no nuisance rate draws its p-value against the null value instead. It draws
+        on `ax`, or on a new figure, and returns the Axes.
 
         >>> import exactdb
         >>> exactdb.exact_test(7, 15, 12, 15).plot().figure.savefig("tail.png")

@@ -11,9 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from exactdb.cli import arguments, options, pictures
-from exactdb.cli.reports import print_json
-from exactdb.errors import NotStoredError
-from exactdb.question.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, possible
+from exactdb.question.design import OUTCOME_COLUMNS, possible
 
 if TYPE_CHECKING:
     from exactdb.region import Region
@@ -79,7 +77,7 @@ def command(
     if out is not None:
         _write_csv(region, out)
     if as_json:
-        print_json(_record(region))
+        click.echo(region.to_json())
     elif out != "-":
         click.echo(_summary(region))
         click.echo("\n" + "\n".join(_drawing(region, shutil.get_terminal_size().columns)))
@@ -94,32 +92,10 @@ def command(
                 ax.set_title(f"{ax.get_title()}: {region.method}, {region.alternative}")
 
 
-def _size(region: "Region") -> float | None:
-    try:
-        return region.size
-    except NotStoredError:  # sizes are stored at some levels only
-        return None
-
-
 def _summary(region: "Region") -> str:
-    size = _size(region)
+    size = region._size_if_allowed()
     text, mark, notes = str(region).partition("\nNote:")
     return f"{text}\n  {'size':<14}{'not stored' if size is None else f'{size:.6g}'}{mark}{notes}"
-
-
-def _record(region: "Region") -> dict[str, Any]:
-    import numpy as np
-
-    sizes = DESIGN_COLUMNS[region.model]
-    return {
-        **dict(zip(sizes, region.design, strict=True)),
-        "alpha": region.alpha,
-        "size": _size(region),
-        "source": region.source,
-        "model": region.model,
-        **region.options,
-        "rejected": np.argwhere(region.mask).tolist(),
-    }
 
 
 def _write_csv(region: "Region", out: str) -> None:

@@ -10,24 +10,18 @@ from exactdb.cli import options, pictures
 from exactdb.cli.options import Command
 from exactdb.cli.progress import progress_line
 from exactdb.errors import InputError
+from exactdb.runtime.strict_json import json_text
 
 if TYPE_CHECKING:
     from exactdb.result import Result
 
 
 def print_json(record: dict[str, Any]) -> None:
-    import json
-
-    from exactdb.tabular.strict_json import json_ready
-
-    click.echo(json.dumps(json_ready(record), allow_nan=False))
+    click.echo(json_text(record))
 
 
 def print_result(result: "Result", as_json: bool, level: float | None = None) -> None:
-    if as_json:
-        print_json(result.to_dict(level))
-    else:
-        click.echo(result.report(level))
+    click.echo(result.to_json(level) if as_json else result.report(level))
 
 
 def one_table_options(command: Command) -> Command:

@@ -7,7 +7,6 @@ import click
 
 from exactdb.cli import arguments, options, pictures
 from exactdb.cli.progress import progress_line
-from exactdb.cli.reports import print_json
 
 
 @click.command("sample-size", cls=arguments.NumbersCommand)
@@ -51,14 +50,7 @@ def command(
         plan = arguments.library(paired).sample_size(
             p1, p2, progress=lambda n: update(f"Trying {size} = {n:,}", None), **settings
         )
-    if as_json:
-        given = {"p12": p1, "p21": p2} if paired else {"p1": p1, "p2": p2, "ratio": plan.ratio}
-        sizes = ("n",) if paired else ("n1", "n2", "n")
-        names = (*sizes, "power", "stable_n1", "searched_to", "target", "alpha", "approximate")
-        found = {name: getattr(plan, name) for name in (*names, "model")}
-        print_json(given | found | plan.options)
-    else:
-        click.echo(plan)
+    click.echo(plan.to_json() if as_json else plan)
     if plot is not None:
         with progress_line("Drawing"), pictures.canvas(plot) as ax:
             plan.plot(ax)

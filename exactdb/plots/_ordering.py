@@ -16,7 +16,21 @@ if TYPE_CHECKING:
 def ordering(ranks: ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the ranks from `exactdb.ordering` or `exactdb.paired.ordering` as a heat map.
 
-    >>> import exactdb, exactdb.plots
+    Parameters
+    ----------
+    ranks
+        A matrix of ranks, with 0 for impossible outcomes.
+    ax
+        The matplotlib Axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on. `.figure.savefig(path)` saves the picture.
+
+    Examples
+    --------
+    >>> import exactdb
     >>> exactdb.plots.ordering(exactdb.ordering(15, 20, method="csm")).get_xlabel()
     'Events in group 1, x1'
     """

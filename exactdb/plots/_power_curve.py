@@ -18,7 +18,21 @@ _MOST_SIZES = 80
 def power_curve(plan: SampleSize, *, ax: "Axes | None" = None) -> "Axes":
     """Draw power at every sample size around the one found, which shows the sawtooth.
 
-    >>> import exactdb, exactdb.plots
+    Parameters
+    ----------
+    plan
+        What `sample_size` returned.
+    ax
+        The matplotlib Axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on. `.figure.savefig(path)` saves the picture.
+
+    Examples
+    --------
+    >>> import exactdb
     >>> exactdb.plots.power_curve(exactdb.sample_size(0.15, 0.6)).get_ylabel()
     'Power'
     """
@@ -28,7 +42,8 @@ def power_curve(plan: SampleSize, *, ax: "Axes | None" = None) -> "Axes":
     reach = min(max(plan.n1 // 2, 10), _MOST_SIZES // 2)
     last = plan.n1 + reach if plan.approximate else min(plan.stable_n1 + reach, plan.searched_to)
     sizes = range(max(1, plan.n1 - reach), last + 1)
-    powers = [power(plan._design_at(n1), first, second)[0] for n1 in sizes]
+    with plan._question.timed_again():
+        powers = [power(plan._design_at(n1), first, second)[0] for n1 in sizes]
     ax.plot(sizes, powers, ".-", color=BLUE, linewidth=1)
     ax.axhline(plan.target, **GUIDE, label=f"target {plan.target:g}")
     ax.plot([plan.n1], [plan.power], "o", color=RED, label=f"smallest: {describe(plan.design)}")

@@ -32,7 +32,23 @@ def pvalue_function(
 ) -> "Axes":
     """Draw the p-value against the null value, with `alpha` and the interval at 1 − `alpha`.
 
-    >>> import exactdb, exactdb.plots
+    Parameters
+    ----------
+    results
+        One result of `exact_test`, or several that test the same parameter.
+    alpha
+        The level of the test, between 0 and 1.
+    ax
+        The matplotlib Axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on. `.figure.savefig(path)` saves the picture.
+
+    Examples
+    --------
+    >>> import exactdb
     >>> forms = ("minlike", "central")
     >>> results = [exactdb.exact_test(7, 15, 12, 15, method="fisher", two_sided=f) for f in forms]
     >>> exactdb.plots.pvalue_function(results).get_xscale()
@@ -53,10 +69,11 @@ def pvalue_function(
         zip(tests, names_of(tests), cycle(LINES))
     ):
         question, (low, high) = test._question, intervals[place]
-        pvalues = [
-            lookup.pvalue(question._replace(spec=question.spec.at(null)), *tables[place])[0]
-            for null in nulls.tolist()
-        ]
+        with question.timed_again():
+            pvalues = [
+                lookup.pvalue(question._replace(spec=question.spec.at(null)), *tables[place])[0]
+                for null in nulls.tolist()
+            ]
         label = f"{name}: {' '.join(test._interval_words(level))}"
         ax.plot(nulls, pvalues, color=colour, linestyle=style, label=label)
         ends = np.clip([low, high], nulls[0], nulls[-1])

@@ -26,7 +26,23 @@ def rejection_region(
 ) -> "Axes":
     """Draw a rejection region, or where two regions of one design agree and differ.
 
-    >>> import exactdb, exactdb.plots
+    Parameters
+    ----------
+    region
+        What `exactdb.rejection_region` or its paired twin returned.
+    other
+        A second region of the same design, to compare with the first.
+    ax
+        The matplotlib Axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on. `.figure.savefig(path)` saves the picture.
+
+    Examples
+    --------
+    >>> import exactdb
     >>> regions = [exactdb.rejection_region(15, 20, method=m) for m in ("csm", "fisher")]
     >>> exactdb.plots.rejection_region(*regions).get_title()
     'Rejection regions, 15 v 20, α = 0.05'

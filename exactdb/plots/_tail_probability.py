@@ -26,7 +26,21 @@ def tail_probability(result: Result, *, ax: "Axes | None" = None) -> "Axes":
 
     The supremum is marked. A central test shows the side that sets its p-value.
 
-    >>> import exactdb, exactdb.plots
+    Parameters
+    ----------
+    result
+        What `exact_test` returned, for an unconditional test.
+    ax
+        The matplotlib Axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The Axes drawn on. `.figure.savefig(path)` saves the picture.
+
+    Examples
+    --------
+    >>> import exactdb
     >>> exactdb.plots.tail_probability(exactdb.exact_test(7, 15, 12, 15)).get_ylabel()
     'Tail probability'
     """
@@ -42,10 +56,11 @@ def tail_probability(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     ax = axes_or_new(ax)
     from exactdb.engine import live
 
-    side = min(spec.sides(), key=lambda side: live.pvalue(side, design, outcome))
-    ((_, rates, heights),) = live.tail_curve(side, design, outcome)
+    with result._question.timed_again():
+        side = min(spec.sides(), key=lambda side: live.pvalue(side, design, outcome))
+        ((_, rates, heights),) = live.tail_curve(side, design, outcome)
+        nuisance, pvalue = live.nuisance(side, design, outcome), live.pvalue(side, design, outcome)
     ax.plot(rates, heights, color=BLUE, label=f"{side.alternative} tail")
-    nuisance, pvalue = live.nuisance(side, design, outcome), live.pvalue(side, design, outcome)
     if not math.isnan(nuisance):
         top = pvalue - spec.berger_boos if pvalue < 1 else np.interp(nuisance, rates, heights)
         where = " in the confidence set" if spec.berger_boos else ""

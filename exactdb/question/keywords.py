@@ -1,10 +1,12 @@
 """The keyword options that every public function takes."""
 
 import os
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypedDict
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from exactdb.errors import InputError
 from exactdb.question.options import number
@@ -16,25 +18,64 @@ WHOLE_TYPES = frozenset({int, np.int64, np.int32})
 """The counts that `pvalue` looks up with no further checks."""
 
 
-class Options(TypedDict, total=False):
-    """docs/python.md says what each one means. None stands for the default."""
+Number = float | Decimal | np.integer[Any] | np.floating[Any]
+Numbers = Number | ArrayLike | Sequence[Any]
 
-    method: str | Callable[..., Any] | None
-    alternative: str | None
-    two_sided: str | None
-    parameter: str | None
+# These spellings are for type checkers and editors. At run time R's work too.
+IndependentMethod = Literal[
+    "z-pooled",
+    "z-unpooled",
+    "wald-pooled",
+    "wald-unpooled",
+    "santner-snell",
+    "boschloo",
+    "fisher-adj",
+    "csm",
+    "borr",
+    "fisher",
+    "melded",
+    "pearson",
+    "yates",
+]
+PairedMethod = Literal["uam", "uamcc", "ucm", "csm", "mcnemar", "am", "amcc"]
+MultinomialMethod = Literal["z-pooled", "z-unpooled", "santner-snell", "boschloo"]
+Alternative = Literal["two-sided", "less", "greater"]
+Form = Literal["central", "square", "minlike", "blaker"]
+Parameter = Literal["difference", "ratio", "odds-ratio"]
+NuisanceSet = Literal["rectangle", "pooled"]
+Source = Literal["auto", "stored", "live"]
+
+
+class _SharedOptions(TypedDict, total=False):
+    """`manual.py` says what each one means. None stands for the default."""
+
+    alternative: Alternative | None
+    two_sided: Form | None
+    parameter: Parameter | None
     null: float | None
     midp: bool | None
     tiebreak: bool | None
     e_plus_m: bool | None
     berger_boos: float | None
-    nuisance_set: str | None
+    nuisance_set: NuisanceSet | None
     tuning: float | None
     csm_grid: int | None
     db: "Database | str | os.PathLike[str] | None"
-    source: str | None
+    source: Source | None
     workers: int | None
     timeout: float | None
+
+
+class Options(_SharedOptions, total=False):
+    method: IndependentMethod | Callable[..., Any] | None
+
+
+class PairedOptions(_SharedOptions, total=False):
+    method: PairedMethod | None
+
+
+class MultinomialOptions(_SharedOptions, total=False):
+    method: MultinomialMethod | None
 
 
 def checked_workers(value: object) -> int:

@@ -92,11 +92,22 @@ CACHE = Cache()
 
 
 def set_cache_limit(megabytes: float) -> float:
-    """Bound the memory that this process keeps stored tables in, and return the bound before.
+    """Bound the memory that this process keeps stored tables in.
 
-    The bound starts as the environment variable `EXACTDB_CACHE_MB`, or 256. Lowering it frees
-    memory at once. With 0 every lookup reads the disk.
+    The bound starts as the environment variable `EXACTDB_CACHE_MB`, or 256.
 
+    Parameters
+    ----------
+    megabytes
+        The new bound. Lowering it frees memory at once, and with 0 every lookup reads the disk.
+
+    Returns
+    -------
+    float
+        The bound before, in megabytes.
+
+    Examples
+    --------
     >>> before = set_cache_limit(64)
     >>> set_cache_limit(before)
     64.0

@@ -198,3 +198,12 @@ def test_every_command_takes_a_time_limit(run, line):
     assert (late.stdout, "not ready within timeout=1e-09" in late.stderr) == ("", True)
     assert run(*line.split(), "--timeout", 60).stdout == run(*line.split()).stdout
     assert "positive" in run(*line.split(), "--timeout", 0, status=1).stderr
+
+
+def test_json_is_what_python_gives(run):
+    for line, text in {
+        "test 7/15 12/15 --ci": exactdb.exact_test(7, 15, 12, 15).to_json(0.95),
+        "region 7 9 --midp": exactdb.rejection_region(7, 9, midp=True).to_json(),
+        "sample-size 0.1 0.6": exactdb.sample_size(0.1, 0.6).to_json(),
+    }.items():
+        assert run(*line.split(), "--json").stdout == text + "\n"

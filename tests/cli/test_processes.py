@@ -4,6 +4,7 @@ import contextlib
 import os
 import pty
 import resource
+import select
 import signal
 import subprocess
 import sys
@@ -152,3 +153,29 @@ def test_progress_goes_to_a_terminal_and_not_into_the_results(arguments, shown):
     assert process.returncode == 0
     assert shown in seen
     assert output and b"\x1b" not in output
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_slow_interval_shows_that_it_is_working_and_a_quick_one_does_not():
+    code = (
+        "import sys; from exactdb import lookup; from exactdb.cli import main\n"
+        "words = ['test', '7/15', '12/15', '--ci']\n"
+        "import exactdb.cli.progress as progress; usual = progress._PATIENCE_SECONDS\n"
+        "progress._PATIENCE_SECONDS = 60; main(words, standalone_mode=False)\n"
+        "print('rich' in sys.modules); progress._PATIENCE_SECONDS = usual\n"
+        "lookup.interval = lambda *_: (sys.stdin.read(), (-0.5, 0.25))[1]\n"
+        "main(words)"
+    )
+    screen, terminal = os.openpty()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": terminal}
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen((sys.executable, "-c", code), env=environment, **pipes) as process:
+        os.close(terminal)
+        shown = b""
+        while b"Finding the interval" not in shown:
+            assert select.select([screen], [], [], 30)[0], shown
+            shown += os.read(screen, 4096)
+        printed = process.communicate()[0]
+    os.close(screen)
+    assert process.returncode == 0
+    assert b"\nFalse\n" in printed and b"-0.5 to 0.25" in printed and b"Finding" not in printed

@@ -1,0 +1,75 @@
+"""Puts the one description of the options into each public function's docstring."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, TypeVar
+
+from exactdb.question.catalog import FOR_FUNCTIONS, MODELS
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_MEANINGS = {
+    "method": "The test: {methods}.",
+    "alternative": "'two-sided' (the default for most methods), 'less' or 'greater': the first "
+    "rate against the second.",
+    "two_sided": "How a two-sided p-value is formed: {forms}. Each method takes some of these, "
+    "and has its own default.",
+    "parameter": "The effect that is tested: {parameters}. The default depends on the method.",
+    "null": "The effect under the null hypothesis, such as a non-inferiority margin. The default "
+    "is no effect.",
+    "midp": "True counts the outcomes that tie with the observed one half. The test may then "
+    "exceed its level.",
+    "tiebreak": "True breaks the ties in the Santner-Snell ordering.",
+    "e_plus_m": "True orders the outcomes by their estimated p-values, as in Lloyd's E+M test.",
+    "berger_boos": "A small γ, such as 0.001: search only a 1 − γ confidence set of the nuisance "
+    "rate, and add γ. The default is 0.",
+    "nuisance_set": "That confidence set: 'rectangle' (the default) or 'pooled'.",
+    "tuning": "The tuning constant of the BORR ordering. The default is 0.025.",
+    "csm_grid": "How many nuisance rates the CSM ordering is built on. The default is 100.",
+    "db": "A `Database`, or its folder. The default is the search path.",
+    "source": "'auto' (the default) reads a stored table if there is one, 'stored' never "
+    "computes, and 'live' never reads a table.",
+    "workers": "The number of threads that share arrays of counts or sizes; -1 is one for each "
+    "core. The default is 1.",
+    "timeout": "Seconds, after which `TimeLimitError` is raised. The default is no limit.",
+}
+_NOT_TAKEN = {
+    "independent": "",
+    "paired": "tiebreak nuisance_set tuning",
+    "multinomial": "two_sided parameter null midp tiebreak e_plus_m tuning csm_grid",
+}
+
+
+def with_options(model: str) -> Callable[[Function], Function]:
+    """Describe the options just before the docstring's examples."""
+
+    def describe(function: Function) -> Function:
+        if function.__doc__:  # python -OO leaves none
+            before, heading, after = inspect.cleandoc(function.__doc__).partition("Examples\n---")
+            function.__doc__ = before + _section(model) + heading + after
+        return function
+
+    return describe
+
+
+@cache
+def _section(model: str) -> str:
+    return "\n".join(["Other Parameters", "----------------", *_lines(model), "", ""])
+
+
+def _lines(model: str) -> Iterator[str]:
+    records = MODELS[model].values()
+    default, *others = map(repr, MODELS[model])
+    function = ["or a function that orders the outcomes"] if model in FOR_FUNCTIONS else []
+    choices = {
+        "methods": ", ".join([f"{default} (the default)", *others, *function]),
+        "forms": ", ".join(sorted({repr(form) for record in records for form in record.forms})),
+        "parameters": ", ".join(sorted({repr(p) for record in records for p in record.parameters})),
+    }
+    for name, meaning in _MEANINGS.items():
+        if name not in _NOT_TAKEN[model].split():
+            yield name
+            lines = textwrap.wrap(meaning.format(**choices), 76, break_on_hyphens=False)
+            yield from (f"    {line}" for line in lines)
