@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -19,6 +19,9 @@ from exactdb_builder.jobs import stock_of
 CONDEMNED = ".rebuild"
 """Lists the files that `verify` found wrong in spite of a right checksum."""
 
+REMOVED = ".removed"
+"""Lists the files that `remove` is taking out, so that a build does not take them in again."""
+
 _LOCK = ".lock"
 _PARTIAL = ".partial"
 _FILE_NAME = re.compile(rf"[0-9a-f]{{{writer.NAME_DIGITS}}}\.parquet")
@@ -34,9 +37,9 @@ def locked(path: Path) -> Iterator[None]:
         held = filelock.FileLock(path / _LOCK).acquire(blocking=False)
     except filelock.Timeout:
         raise DatabaseError(
-            f"another build is writing to {path}; run this again when it has finished. On a file "
-            "system without locks, a build that was killed leaves a marker behind: if you are "
-            f"sure that none is running, on any machine, delete {path / _LOCK}"
+            f"another build is writing to {path}, or a removal is; run this again when it has "
+            "finished. On a file system without locks, one that was killed leaves a marker behind: "
+            f"if you are sure that none is running, on any machine, delete {path / _LOCK}"
         ) from None
     with held:
         yield
@@ -53,9 +56,7 @@ class Destination:
         self.path = path
         self.entries: list[Entry] = []
         self.lost: list[Contents] = []
-        self._condemned: list[str] = []
-        with suppress(FileNotFoundError, NotADirectoryError):
-            self._condemned = (path / CONDEMNED).read_text("ascii", "replace").split()
+        self._condemned = noted(path / CONDEMNED)
         try:
             files = Folder.open(path).files if (path / manifest.NAME).exists() else []
         except NewerFormatError:
@@ -73,7 +74,10 @@ class Destination:
                 outdated[file.entry.path] = file.entry.contents
             elif file.folder.fault(file) or not self._admit(file.entry):
                 self.lost.append(file.entry.contents)
-        for entry in self._unlisted():
+        removed = set(noted(path / REMOVED))
+        for entry in unlisted(path, self.entries):
+            if entry.path in removed:
+                continue
             if entry.outdated:
                 outdated[entry.path] = entry.contents
             else:
@@ -86,7 +90,7 @@ class Destination:
 
     def add(self, entry: Entry, data: bytes) -> None:
         """Write a file, which readers do not see until `publish`."""
-        self._write(entry.path, data)
+        write_whole(self.path, entry.path, data)
         self.entries.append(entry)
 
     def replace(self, old: Entry, new: Entry, data: bytes) -> None:
@@ -98,12 +102,12 @@ class Destination:
         text = manifest.dump(self.entries)
         current = self.path / manifest.NAME
         if not current.exists() or current.read_bytes() != text:
-            self._write(manifest.NAME, text)
+            write_whole(self.path, manifest.NAME, text)
         listed = {self.path / entry.path for entry in self.entries}
         for path in [*data_files(self.path), self.path / CONDEMNED, self.path / _PARTIAL]:
             if path not in listed:
-                with suppress(PermissionError):  # open in a reader, on Windows: left for next time
-                    path.unlink(missing_ok=True)
+                _delete(path)
+        delete_removed(self.path, self.entries)
 
     def _admit(self, entry: Entry) -> bool:
         """Take a file, unless it is condemned or would repeat rows."""
@@ -115,45 +119,71 @@ class Destination:
         self.entries.append(entry)
         return True
 
-    def _unlisted(self) -> Iterator[Entry]:
-        """Sound files that a build finished but did not publish, or that lost their manifest."""
-        listed = {self.path / entry.path for entry in self.entries}
-        for path in data_files(self.path):
-            if (
-                path in listed
-                or path.is_symlink()
-                or not (digest := sha256(path)).startswith(path.stem)
-            ):
-                continue
-            with suppress(ValueError, KeyError, TypeError):
-                contents, version = writer.read_label(path)
-                entry = writer.entry_for(contents, path.stat().st_size, digest, version)
-                if self.path / entry.path == path:
-                    yield entry
 
-    def _write(self, name: str, data: bytes) -> None:
-        """Write aside and rename, so that a file is whole or absent even after a power cut."""
-        target, partial = self.path / name, self.path / _PARTIAL
-        if not target.parent.resolve().is_relative_to(self.path.resolve()):
-            raise DatabaseError(f"{target.parent} leads outside the database; remove the link")
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            partial.unlink(missing_ok=True)
-            with open(partial, "xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            patiently(lambda: partial.replace(target))
-        except OSError as error:
-            with suppress(OSError):
-                partial.unlink()
-            held = isinstance(error, PermissionError) and target.exists()
-            reason = f"{error.strerror}{'; another program may have it open' if held else ''}"
-            raise DatabaseError(
-                f"cannot write {target}: {reason}. The database is as it was, and "
-                "running the command again goes on from the finished work"
-            ) from error
-        _sync_folder(target.parent)
+def unlisted(folder: Path, entries: Iterable[Entry]) -> Iterator[Entry]:
+    """Sound files that a build finished but did not publish, or that lost their manifest."""
+    listed = {folder / entry.path for entry in entries}
+    for path in data_files(folder):
+        if (
+            path in listed
+            or path.is_symlink()
+            or not (digest := sha256(path)).startswith(path.stem)
+        ):
+            continue
+        with suppress(ValueError, KeyError, TypeError):
+            contents, version = writer.read_label(path)
+            entry = writer.entry_for(contents, path.stat().st_size, digest, version)
+            if folder / entry.path == path:
+                yield entry
+
+
+def write_whole(folder: Path, name: str, data: bytes) -> None:
+    """Write aside and rename, so that a file is whole or absent even after a power cut."""
+    target, partial = folder / name, folder / _PARTIAL
+    if not target.parent.resolve().is_relative_to(folder.resolve()):
+        raise DatabaseError(f"{target.parent} leads outside the database; remove the link")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.unlink(missing_ok=True)
+        with open(partial, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        patiently(lambda: partial.replace(target))
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        held = isinstance(error, PermissionError) and target.exists()
+        reason = f"{error.strerror}{'; another program may have it open' if held else ''}"
+        raise DatabaseError(
+            f"cannot write {target}: {reason}. The database is as it was, and "
+            "running the command again goes on from the finished work"
+        ) from error
+    _sync_folder(target.parent)
+
+
+def noted(path: Path) -> list[str]:
+    """The files that `CONDEMNED` or `REMOVED` lists."""
+    try:
+        return path.read_text("ascii", "replace").split()
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def delete_removed(folder: Path, entries: Iterable[Entry]) -> None:
+    """Finish a removal. `entries` are those of the published manifest."""
+    names = set(noted(folder / REMOVED)) - {entry.path for entry in entries}
+    doomed = [path for path in data_files(folder) if path.relative_to(folder).as_posix() in names]
+    if sum(map(_delete, doomed)) == len(doomed):
+        _delete(folder / REMOVED)
+
+
+def _delete(path: Path) -> bool:
+    try:
+        path.unlink(missing_ok=True)
+    except PermissionError:  # open in a reader, on Windows: left for next time
+        return False
+    return True
 
 
 def data_files(folder: Path) -> list[Path]:

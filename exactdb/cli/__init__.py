@@ -25,6 +25,7 @@ _MODULES = {
     "info": "info",
     "build": "build",
     "verify": "verify",
+    "remove": "remove",
 }
 # What a shell reports for a process ended by SIGINT and by SIGPIPE.
 _INTERRUPTED = 130

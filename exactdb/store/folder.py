@@ -43,6 +43,11 @@ class File(NamedTuple):
             raise self.error(fault)
 
     def error(self, fault: str) -> DatabaseError:
+        if not os.path.exists(self.path) and self.folder.has_dropped(self):
+            return DatabaseError(
+                f"{self.path} is missing, because a build or `exactdb remove` has taken it out of "
+                "its database meanwhile; make the query again, or attach again"
+            )
         return DatabaseError(f"{self.path} {fault}; building into its database again repairs it")
 
 
@@ -88,6 +93,13 @@ class Folder:
         for first, last, file in runs.get(design[:-1], ()):
             if first <= design[-1] <= last:
                 yield file
+
+    def has_dropped(self, file: File) -> bool:
+        """Whether the manifest has changed since it was read, and no longer lists the file."""
+        try:
+            return file.entry not in (each.entry for each in Folder.open(self.path).files)
+        except DatabaseError:
+            return False
 
     def fault(self, file: File) -> str | None:
         """What is wrong with a file. It is hashed on first use, and again if it changes."""
