@@ -26,7 +26,8 @@ start = time.perf_counter()
 exactdb.pvalue(1, int(sys.argv[2]), 2, int(sys.argv[2]) - 1, db=sys.argv[1], source="stored")
 print(time.perf_counter() - start)
 """
-REGION = """
+FUNCTION = "from rejection_region($3, $4, method := $1, two_sided := $2, source := 'stored')"
+VIEW = """
 select x1, x2, pvalue from rejection_regions
 where method = ? and two_sided = ? and n1 = ? and n2 = ? and alpha = 0.05
 """
@@ -58,8 +59,8 @@ def main() -> None:
     def large_design() -> list[int]:
         return rng.integers(largest // 2, largest + 1, 2).tolist()
 
-    def region(method: str, form: str) -> None:
-        if not db.sql(REGION, [method, form, *large_design()]).fetchall():
+    def region(method: str, form: str, query: str = VIEW) -> None:
+        if not db.sql(query, [method, form, *large_design()]).fetchall():
             raise SystemExit(f"{folder} has no {form} {method} regions; build the standard plan")
 
     print(f"Designs to {largest} a group.\n\n| work | median | worst | target |\n|---|---|---|---|")
@@ -76,9 +77,14 @@ def main() -> None:
     report("a further new design", times, "10 ms")
 
     report("first SQL query of a process", [seconds(partial(region, "fisher", "minlike"))])
+    report(
+        "first call of an SQL function", [seconds(partial(region, "fisher", "minlike", FUNCTION))]
+    )
     for method, form in (("csm", "square"), ("boschloo", "central")):
         times = [seconds(partial(region, method, form)) for _ in range(REPETITIONS)]
-        report(f"one design's {form} {method} region in SQL", times, "50 ms")
+        report(f"one design's {form} {method} region from the view", times, "50 ms")
+        times = [seconds(partial(region, method, form, FUNCTION)) for _ in range(REPETITIONS)]
+        report("the same from `rejection_region`", times, "20 ms")
 
     n1, n2 = rng.integers(1, largest + 1, (2, 1_000_000))
     million = partial(lookup, rng.integers(0, n1 + 1), n1, rng.integers(0, n2 + 1), n2)

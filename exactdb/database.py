@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from exactdb import lookup
 from exactdb.errors import InputError
-from exactdb.question.design import join
 from exactdb.question.options import flag, make_spec, number
 from exactdb.store import columns, coverage, duck, layout, outdated
 from exactdb.store.search import absolute, search_for
 
 if TYPE_CHECKING:
-    from duckdb import DuckDBPyRelation
+    from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
     from exactdb.sql.session import Session
 
@@ -47,7 +47,7 @@ class Database:
     def sql(
         self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
     ) -> "DuckDBPyRelation":
-        """Run DuckDB SQL on the views, and return a DuckDB relation.
+        """Run DuckDB SQL with the functions and views, and return a DuckDB relation.
 
         `params` fills `?` or `$name` placeholders. A data frame can be queried by the name of its
         variable. A query runs when its rows are read; any other statement runs at once.
@@ -59,6 +59,23 @@ class Database:
         [(3, 4)]
         """
         return self._open_session().run(query, params)
+
+    def attach(self, connection: "DuckDBPyConnection", *, prefix: str = "") -> "DuckDBPyConnection":
+        """Put the SQL functions and views on your own DuckDB connection, and return it.
+
+        They are temporary: nothing is written to the connection's file, and no setting changes.
+        A name that you already use is left to you, with a warning; `prefix` goes before each of
+        exactdb's names. The views show the tables stored now, so attach again after a build.
+
+        >>> import duckdb
+        >>> connection = connect().attach(duckdb.connect())
+        >>> connection.sql("select round(exact_pvalue(7, 15, 12, 15), 4)").fetchall()
+        [(0.0682,)]
+        """
+        from exactdb.sql.attaching import attach
+
+        attach(connection, self._search.snapshot(strict=True), self._twin(), prefix)
+        return connection
 
     def coverage(self) -> list[dict[str, Any]]:
         """One record for each test that the stored tables answer.
@@ -94,10 +111,8 @@ class Database:
         wanted = (design for design in designs if max_n is None or max(design) <= max_n)
         loaded = columns.preload(self._search, spec, wanted)
         if flag("live", live):
-            import exactdb
-
-            pvalue = exactdb.paired.pvalue if paired else exactdb.pvalue
-            pvalue(*join((9,) if paired else (9, 8), (2, 5)), source="live", **options)
+            question = lookup.Question.of(model, options | {"source": "live"})
+            lookup.pvalue(question, (9,) if paired else (9, 8), (2, 5))
         return len(loaded)
 
     def close(self) -> None:
@@ -115,11 +130,14 @@ class Database:
             from exactdb.sql.session import Session
 
             if self._session is None or self._session.process != os.getpid():
-                # DuckDB holds what `exact_pvalue` reads, which must not hold DuckDB in turn.
-                twin = object.__new__(Database)
-                vars(twin).update(vars(self), _session=None)
-                self._session = Session(self._search, twin)
+                self._session = Session(self._search, self._twin())
             return self._session
+
+    def _twin(self) -> "Database":
+        """DuckDB holds what the functions read, which must not hold DuckDB in turn."""
+        twin = object.__new__(Database)
+        vars(twin).update(vars(self), _session=None)
+        return twin
 
     def __enter__(self) -> Self:
         return self

@@ -17,7 +17,7 @@ def with_callers_variables(call: Callable[..., T], query: str, **options: Any) -
     variables: dict[str, Any] = {}
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
-        if frame.f_globals.get("__package__") == __package__:
+        if str(frame.f_globals.get("__package__")).partition(".")[0] == "exactdb":
             continue
         code = frame.f_code
         own = (*code.co_varnames, *code.co_cellvars, *code.co_freevars)

@@ -6,6 +6,8 @@ left alone, which costs time and never rows.
 """
 
 import math
+import operator
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -24,14 +26,37 @@ _SPELLINGS = {
     "two_sided": {form for ms in MODELS.values() for each in ms.values() for form in each.forms},
     "parameter": set(PARAMETERS),
 }
-# Whether the right side of a comparison bounds the left from below, and from above.
-_BOUNDS = {
-    "COMPARE_EQUAL": (True, True),
-    "COMPARE_LESSTHAN": (False, True),
-    "COMPARE_LESSTHANOREQUALTO": (False, True),
-    "COMPARE_GREATERTHAN": (True, False),
-    "COMPARE_GREATERTHANOREQUALTO": (True, False),
+_OPERATORS = {
+    "COMPARE_EQUAL": "=",
+    "COMPARE_LESSTHAN": "<",
+    "COMPARE_LESSTHANOREQUALTO": "<=",
+    "COMPARE_GREATERTHAN": ">",
+    "COMPARE_GREATERTHANOREQUALTO": ">=",
 }
+_REVERSED = str.maketrans("<>", "><")
+_HOLDS = {
+    "=": operator.eq,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+
+
+class Filter(NamedTuple):
+    """A column compared with a constant or, by `=`, with any of several."""
+
+    column: str
+    operator: str
+    values: list[Any]
+
+    def admits(self, stored: Any) -> bool:
+        """True too where DuckDB would cast between text and numbers."""
+        return stored is not None and any(
+            isinstance(value, str) != isinstance(stored, str)
+            or _HOLDS[self.operator](stored, value)
+            for value in self.values
+        )
 
 
 class Reference(NamedTuple):
@@ -41,6 +66,7 @@ class Reference(NamedTuple):
     span: slice  # in the query's UTF-8 bytes
     has_alias: bool
     need: Need | None
+    filters: Sequence[Filter]
 
 
 PROBE = (
@@ -105,11 +131,12 @@ def _references(tree: Node, query: bytes, params: Params) -> list[Reference]:
             plain = spelt and not any(
                 map(node.get, ("schema_name", "sample", "column_name_alias", "at_clause"))
             )
-            need = None
-            if plain and view not in own_names and not by_schema:
+            need, kept = None, []
+            if view not in own_names and not node.get("column_name_alias"):
                 alias = (node.get("alias") or view).lower()
-                need = _need(view, alias, filters.get(id(node), []), params)
-            found.append(Reference(view, span, bool(node.get("alias")), need))
+                kept = list(_filters(alias, filters.get(id(node), []), params))
+                need = _need(view, kept) if plain and not by_schema else None
+            found.append(Reference(view, span, bool(node.get("alias")), need, kept))
     return found
 
 
@@ -161,39 +188,43 @@ def _conjuncts(condition: Node | None) -> list[Node]:
     return [part for child in condition["children"] for part in _conjuncts(child)]
 
 
-def _need(view: str, alias: str, conditions: list[Node], params: Params) -> Need | None:
+def _filters(alias: str, conditions: list[Node], params: Params) -> Iterator[Filter]:
+    for condition in conditions:
+        for column, sign, operands in _comparisons(condition):
+            *qualifier, name = [part.lower() for part in column.get("column_names", [""])]
+            values = [_value(operand, params) for operand in operands]
+            if qualifier in ([], [alias]) and all(isinstance(v, str | int | float) for v in values):
+                yield Filter(name, sign, values)
+
+
+def _need(view: str, filters: list[Filter]) -> Need | None:
     options: dict[str, set[str]] = {}
     sizes: dict[str, tuple[float, float]] = {}
-    for condition in conditions:
-        for column, operands, (from_below, from_above) in _comparisons(condition):
-            *qualifier, name = [part.lower() for part in column.get("column_names", [""])]
-            if qualifier not in ([], [alias]):
-                continue
-            values = [_value(operand, params) for operand in operands]
-            kinds = set(map(type, values))
-            if name in _SPELLINGS and kinds == {str} and from_below and from_above:
-                if _SPELLINGS[name].issuperset(values):
-                    options[name] = set(values)
-            elif name in DESIGN_COLUMNS[NAMES[view][0]] and kinds == {int}:
-                low, high = sizes.get(name, (0, math.inf))
-                sizes[name] = (
-                    max(low, min(values)) if from_below else low,
-                    min(high, max(values)) if from_above else high,
-                )
+    for name, sign, values in filters:
+        kinds = set(map(type, values))
+        if name in _SPELLINGS and kinds == {str} and sign == "=":
+            if _SPELLINGS[name].issuperset(values):
+                options[name] = set(values)
+        elif name in DESIGN_COLUMNS[NAMES[view][0]] and kinds == {int}:
+            low, high = sizes.get(name, (0, math.inf))
+            sizes[name] = (
+                low if "<" in sign else max(low, min(values)),
+                high if ">" in sign else min(high, max(values)),
+            )
     return Need(options, sizes) if options or sizes else None
 
 
-def _comparisons(condition: Node) -> Iterator[tuple[Node, list[Node], tuple[bool, bool]]]:
-    """An expression, the values that it is compared with, and how they bound it."""
+def _comparisons(condition: Node) -> Iterator[tuple[Node, str, list[Node]]]:
+    """An expression, an operator, and the values that it is compared with."""
     kind = condition["type"]
-    if kind in _BOUNDS:
-        yield condition["left"], [condition["right"]], _BOUNDS[kind]
-        yield condition["right"], [condition["left"]], _BOUNDS[kind][::-1]
+    if kind in _OPERATORS:
+        yield condition["left"], _OPERATORS[kind], [condition["right"]]
+        yield condition["right"], _OPERATORS[kind].translate(_REVERSED), [condition["left"]]
     elif kind == "COMPARE_IN":
-        yield condition["children"][0], condition["children"][1:], (True, True)
+        yield condition["children"][0], "=", condition["children"][1:]
     elif kind == "COMPARE_BETWEEN":
-        yield condition["input"], [condition["lower"]], (True, False)
-        yield condition["input"], [condition["upper"]], (False, True)
+        yield condition["input"], ">=", [condition["lower"]]
+        yield condition["input"], "<=", [condition["upper"]]
 
 
 def _value(node: Node, params: Params) -> Any:
@@ -210,4 +241,8 @@ def _value(node: Node, params: Params) -> Any:
     kind, text = literal.get("kind"), literal.get("text", "")
     if kind == "INTEGER" and text.isdigit():
         return int(text)
+    if kind in ("INTEGER", "NUMERIC") and re.fullmatch(r"-?\d*\.?\d+(e[-+]?\d+)?", text, re.I):
+        return float(text)
+    if kind == "BOOLEAN":
+        return {"true": True, "false": False}.get(text)
     return text if kind == "STRING" else None

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import threading
+import time
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,19 +12,16 @@ from typing import Any
 
 import duckdb
 import numpy as np
-from duckdb.sqltypes import VARCHAR
 
-from exactdb.errors import DatabaseError, InputError
-from exactdb.sql import narrowing, views
+from exactdb.errors import DatabaseError, InputError, NotStoredError, TimeLimitError
+from exactdb.sql import hints, macros, narrowing, views
 from exactdb.sql.callers import with_callers_variables
+from exactdb.sql.guard import Guard
 from exactdb.sql.narrowing import Params, Reference
 from exactdb.sql.syntax import Node
 from exactdb.sql.views import Definition
 from exactdb.store import duck, outdated
-from exactdb.store.folder import File
 from exactdb.store.search import Search, Snapshot
-
-_GUARD = "_exactdb_checked"
 
 # With these words a query can list the views, or read one that it does not name.
 _CATALOG_WORDS = re.compile(
@@ -32,6 +30,13 @@ _CATALOG_WORDS = re.compile(
 _SCHEMA_WORDS = {"use", "search_path", "schema"}
 # What stands before a view's name in a statement that defines something with it, or in its place.
 _LASTING = r"\b((view|macro|function|prepare|rename)\b.*|(table|exists)\W+(\w+\W+)?)"
+_NEW_MACRO = re.compile(
+    r'\bcreate\s[\w\s]*?\b(?:macro|function)\s+(?:if\s+not\s+exists\s+)?(?:\S+?\.)*"?(\w+)'
+)
+_RAISED_AS_THEY_ARE = {
+    kind.__name__: kind for kind in (DatabaseError, NotStoredError, TimeLimitError)
+}
+_SECONDS_BETWEEN_INTERRUPTS = 0.02
 
 
 class Session:
@@ -39,20 +44,20 @@ class Session:
 
     def __init__(self, search: Search, db: object) -> None:
         self.process = os.getpid()
-        self._search, self._db = search, db
+        self._search, self._answerer = search, macros.Answerer(db)
         self._root = duck.connect()
         self._root.execute("SET GLOBAL parquet_metadata_cache = true")
         self._root.execute("SET GLOBAL python_scan_all_frames = true")
-        self._root.execute(views.BINOMIAL_PMF)
+        self._macros = macros.register(self._root, self._answerer)
+        for name, macro in self._macros.items():
+            self._root.execute(f"CREATE MACRO {name}{macro}")
         self._lock = threading.Lock()
         self._local = threading.local()
         self._made: dict[str, tuple[Snapshot, Definition]] = {}
-        self._guarded: dict[str, File] = {}  # by the path as SQL gives it
-        _add_guard(self._root, self._guarded)
+        self._guard = Guard(self._root)
         self._can_narrow: bool | None = None
         # Views that the user's own views and macros may read, or that the user has replaced.
         self._built_on: set[str] = set()
-        self._has_exact_pvalue = False
 
     def run(self, query: str, params: Params) -> duckdb.DuckDBPyRelation:
         if not isinstance(query, str) or not query.strip():
@@ -63,6 +68,45 @@ class Session:
                 query, used = self._prepare(query, params)
             outdated.warn_left_out(file for definition in used for file in definition.left_out)
             return with_callers_variables(connection.sql, query, params=params)
+
+    def not_stored(self, query: str) -> list[str]:
+        """A sentence for each view of which the last statement asks only what is not stored."""
+        with self._lock:
+            last = "".join(each.query for each in self._root.extract_statements(query)[-1:])
+            tree = self._parse(last)
+            found = self._references(tree, last, None) if tree else None
+        snapshot = self._search.snapshot(strict=False)
+        ours = (each for each in found or () if each.view not in self._built_on)
+        return sorted({text for each in ours if (text := hints.not_stored(snapshot, each))})
+
+    @contextmanager
+    def time_limit(self, seconds: float | None) -> Iterator[None]:
+        """Stop the queries that this thread runs, and the functions in them, after so long."""
+        if seconds is None:
+            yield
+            return
+        connection, done = self._connection(), threading.Event()
+        deadline = self._answerer.deadline = time.monotonic() + seconds
+
+        def interrupt() -> None:
+            pause = min(seconds, threading.TIMEOUT_MAX)
+            while not done.wait(pause):  # DuckDB forgets an interrupt when a statement starts
+                connection.interrupt()
+                pause = _SECONDS_BETWEEN_INTERRUPTS
+
+        timer = threading.Thread(target=interrupt, daemon=True)
+        timer.start()
+        try:
+            yield
+        except Exception as error:
+            if time.monotonic() < deadline:
+                raise
+            message = f"the query did not finish within timeout={seconds:g} seconds"
+            raise TimeLimitError(message) from error
+        finally:
+            done.set()
+            timer.join()
+            self._answerer.deadline = None
 
     def close(self) -> None:
         if self.process == os.getpid():
@@ -82,11 +126,15 @@ class Session:
         snapshot = self._search.snapshot(strict=True)
         lowered = query.lower()
         words = set(re.findall(r"\w+", lowered))
-        if "exact_pvalue" in words and not self._has_exact_pvalue:
-            from exactdb.sql.function import register
-
-            register(self._root, self._db)
-            self._has_exact_pvalue = True
+        if (
+            words & self._macros.keys()
+            and _NEW_MACRO.search(lowered)
+            and self._parse(query) is None
+        ):
+            for name in self._macros.keys() & _NEW_MACRO.findall(lowered):  # the user's comes first
+                kind = macros.kind_of(name)
+                self._root.execute(f"DROP {kind} IF EXISTS memory.main.{name}")
+                del self._macros[name]
         if words & _SCHEMA_WORDS and self._parse(query) is None:
             self._built_on |= set(views.NAMES)  # from now on a view's name may mean another table
         whole = set(views.NAMES) if _CATALOG_WORDS.search(lowered) else words & set(views.NAMES)
@@ -98,7 +146,7 @@ class Session:
             found = self._references(tree, query, params)
             for each in found or ():
                 if each.need and each.view not in self._built_on:
-                    definition = views.define(snapshot, each.view, each.need, _GUARD)
+                    definition = views.define(snapshot, each.view, each.need, self._guard.name)
                     cuts[each.span.start] = each, self._checked(definition)
             if found is not None:
                 whole = {each.view for each in found if each.span.start not in cuts}
@@ -126,7 +174,7 @@ class Session:
     def _make(self, name: str, snapshot: Snapshot) -> Definition:
         if name in self._made and self._made[name][0] is snapshot:
             return self._checked(self._made[name][1])
-        definition = self._checked(views.define(snapshot, name, guard=_GUARD))
+        definition = self._checked(views.define(snapshot, name, guard=self._guard.name))
         self._root.execute(views.create_view(name, definition))
         self._made[name] = snapshot, definition
         return definition
@@ -134,21 +182,7 @@ class Session:
     def _checked(self, definition: Definition) -> Definition:
         for file in definition.files:
             file.check()
-            self._guarded[duck.without_wildcards(file.path)] = file
-        return definition
-
-
-def _add_guard(connection: duckdb.DuckDBPyConnection, files: dict[str, File]) -> None:
-    """DuckDB plans a relation, view or prepared statement anew for each run, and so calls this."""
-
-    def checked(paths: list[str]) -> list[str]:
-        for path in paths:
-            files[path].check()
-        return paths
-
-    # `duckdb.list_type` would open DuckDB's default connection, on which a forked child hangs.
-    paths = connection.list_type(VARCHAR)
-    connection.create_function(_GUARD, checked, [paths], paths)
+        return self._guard.watch(definition)
 
 
 @contextmanager
@@ -159,8 +193,9 @@ def translated_errors() -> Iterator[None]:
     except duckdb.Error as error:
         # Without the quotation of the query, which may have been rewritten, or a traceback.
         message = re.split(r"\n+(?:LINE \d+:|At:)", str(error))[0]
-        kind = DatabaseError if "executing the UDF: DatabaseError: " in message else InputError
-        raise kind(re.sub(r"^.*executing the UDF: \w+: ", "", message)) from error
+        raised = re.match(r".*?executing the UDF: (\w+): ", message)
+        kind = _RAISED_AS_THEY_ARE.get(raised[1], InputError) if raised else InputError
+        raise kind(message[raised.end() :] if raised else message) from error
 
 
 def _plain(value: Any) -> Any:

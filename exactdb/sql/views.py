@@ -39,7 +39,7 @@ _VIEWS = {
 }
 NAMES = {layout.prefixed(model, view): (model, view) for model in DESIGN_COLUMNS for view in _VIEWS}
 
-BINOMIAL_PMF = """CREATE OR REPLACE MACRO binomial_pmf(k, n, p) AS CASE
+BINOMIAL_PMF = """(k, n, p) AS CASE
   WHEN k IS NULL OR n IS NULL OR p IS NULL THEN NULL
   WHEN NOT p BETWEEN 0 AND 1 THEN error('binomial_pmf: p=' || p || ' must lie from 0 to 1')
   WHEN n < 0 OR n <> floor(n) THEN error('binomial_pmf: n=' || n || ' must be a count')
@@ -61,6 +61,15 @@ class Definition(NamedTuple):
     select: str
     files: list[File]  # those that it reads
     left_out: list[File]  # those that it would read, were they not outdated
+
+
+def sql_name(option: str) -> str:
+    return "null_value" if option == "null" else option
+
+
+def kind_of(view: str) -> str:
+    """The kind of file that says which tests, designs and levels a view shows."""
+    return _VIEWS[view][0]
 
 
 def define(snapshot: Snapshot, name: str, need: Need | None = None, guard: str = "") -> Definition:
@@ -86,9 +95,10 @@ def create_view(name: str, definition: Definition) -> str:
 def script(snapshot: Snapshot) -> str:
     """The statements that make every view, and the macro, in any DuckDB client."""
     statements = [create_view(name, define(snapshot, name)) for name in NAMES]
+    statements.append(f"CREATE OR REPLACE MACRO binomial_pmf{BINOMIAL_PMF}")
     outdated.warn_left_out(snapshot.outdated)
     notice = "-- Outdated tables are left out. Run `exactdb build`, then print this again.\n"
-    return notice * bool(snapshot.outdated) + ";\n\n".join([*statements, BINOMIAL_PMF]) + ";"
+    return notice * bool(snapshot.outdated) + ";\n\n".join(statements) + ";"
 
 
 class _Writer:
@@ -241,7 +251,7 @@ def _limits(image: Image) -> tuple[str, str]:
 
 def _options(values: Mapping[str, str | float | None]) -> str:
     return ", ".join(
-        f"{literal(values.get(name))}::{sql_type} AS {'null_value' if name == 'null' else name}"
+        f"{literal(values.get(name))}::{sql_type} AS {sql_name(name)}"
         for name, sql_type in _OPTION_TYPES.items()
     )
 

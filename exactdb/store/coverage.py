@@ -28,6 +28,14 @@ def designs(snapshot: Snapshot, spec: Spec) -> set[Design]:
     return set.intersection(*(_designs(snapshot, layout.PVALUES, side) for side in spec.sides()))
 
 
+def extents(snapshot: Snapshot, kind: str, spec: Spec) -> list[tuple[float | None, set[Design]]]:
+    """Each level that a kind of file holds for a test, with its designs. P-values have no level."""
+    if kind == layout.PVALUES:
+        return [(None, designs(snapshot, spec))]
+    levels = _levels(snapshot, kind, spec)
+    return [(level, _designs(snapshot, kind, spec, level)) for level in levels]
+
+
 @lru_cache(maxsize=256)
 def largest_size(snapshot: Snapshot, spec: Spec) -> int:
     """No design with a larger group has p-values."""
@@ -70,14 +78,14 @@ def in_words(snapshot: Snapshot, spec: Spec) -> str:
         return "nothing is stored for this test" + (
             f", only for {', '.join(sorted(stored))}" if stored else ""
         )
-    text = f"this test is stored for {_extent(covered)}"
+    text = f"this test is stored for {extent(covered)}"
     if levels := _levels(snapshot, layout.INTERVALS, spec):
-        extent = _extent(_designs(snapshot, layout.INTERVALS, spec))
-        return f"{text}, with intervals at {', '.join(map(str, levels))} for {extent}"
+        sizes = extent(_designs(snapshot, layout.INTERVALS, spec))
+        return f"{text}, with intervals at {', '.join(map(str, levels))} for {sizes}"
     return f"{text}, without intervals"
 
 
-def _extent(covered: set[Design]) -> str:
+def extent(covered: set[Design]) -> str:
     first, last = min(covered), max(covered)
     if first == last:
         return describe(first)
@@ -96,10 +104,11 @@ def _held(snapshot: Snapshot, kind: str, spec: Spec) -> Iterator[tuple[Contents,
                 yield file.entry.contents, swap
 
 
-def _designs(snapshot: Snapshot, kind: str, spec: Spec) -> set[Design]:
+def _designs(snapshot: Snapshot, kind: str, spec: Spec, level: float | None = None) -> set[Design]:
     return {
         design[::-1] if swap else design
         for contents, swap in _held(snapshot, kind, spec)
+        if level is None or level in contents.levels
         for design in contents.designs()
     }
 

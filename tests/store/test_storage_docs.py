@@ -10,15 +10,15 @@ import exactdb
 from store.support import build, requests
 
 
-def blocks(page, language):
+def blocks(page, language, after=""):
     text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", text[text.index(after) :], re.DOTALL)
 
 
 @pytest.fixture(scope="module")
 def results():
     db = exactdb.connect()
-    return [db.sql(query).fetchall() for query in blocks("sql.md", "sql")]
+    return [db.sql(query).fetchall() for query in blocks("sql.md", "sql", "## Views")]
 
 
 def test_the_power_of_a_stored_region(results):
@@ -57,7 +57,7 @@ def test_the_examples_stay_right_whatever_else_is_stored(results, tmp_path, monk
     tests = "".join(f"[[tests]]\n{options}\n{designs}\n" for options in OTHER_OPTIONS)
     monkeypatch.setenv("EXACTDB_PATH", str(build(f"alphas = [0.05]\n{tests}", tmp_path)))
     power, most, disagree = (
-        exactdb.connect().sql(q).fetchall() for q in blocks("sql.md", "sql")[:3]
+        exactdb.connect().sql(q).fetchall() for q in blocks("sql.md", "sql", "## Views")
     )
     assert power == [pytest.approx(results[0][0])]
     assert disagree == results[2]

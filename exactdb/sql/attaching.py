@@ -1,0 +1,79 @@
+"""Puts the views and functions on the user's own connection, as temporary objects."""
+
+import re
+import uuid
+import warnings
+from typing import Any
+
+import duckdb
+
+from exactdb.errors import InputError
+from exactdb.sql import macros, views
+from exactdb.sql.guard import Guard
+from exactdb.store import outdated
+from exactdb.store.duck import literal
+from exactdb.store.search import Snapshot
+
+_MARK = "Attached by exactdb"
+_VISIBLE = f"in_search_path(database_name, schema_name) AND comment IS DISTINCT FROM '{_MARK}'"
+_TABLES = (
+    f"(SELECT lower(table_name) AS name FROM duckdb_tables() WHERE {_VISIBLE} UNION ALL"
+    f" SELECT lower(view_name) FROM duckdb_views() WHERE {_VISIBLE})"
+)
+_FUNCTIONS = f"SELECT DISTINCT lower(function_name) FROM duckdb_functions() WHERE {_VISIBLE}"
+
+
+def attach(connection: Any, snapshot: Snapshot, db: Any, prefix: str) -> None:
+    if not isinstance(connection, duckdb.DuckDBPyConnection):
+        raise InputError(
+            f"connection={connection!r} must be a DuckDB connection, such as duckdb.connect() "
+            "or duckdb.default_connection()"
+        )
+    if not isinstance(prefix, str) or not re.fullmatch(r"([a-z_][a-z0-9_]*)?", prefix):
+        raise InputError(
+            f"prefix={prefix!r} must be the start of an SQL name in lower case, such as 'exactdb_'"
+        )
+    tables, functions = (
+        {name for (name,) in connection.execute(query).fetchall()}
+        for query in (f"FROM {_TABLES}", _FUNCTIONS)
+    )
+    # Callbacks are shared by all connections to a database, but die with the one that made them.
+    hidden = f"_exactdb_{uuid.uuid4().hex[:12]}"
+    guard = Guard(connection, hidden)
+    taken = []
+    for name, macro in macros.register(connection, macros.Answerer(db), hidden).items():
+        if prefix + name in functions:
+            taken.append(prefix + name)
+        else:
+            kind = macros.kind_of(name)
+            connection.execute(f"CREATE OR REPLACE TEMP MACRO {prefix}{name}{macro}")
+            connection.execute(f"COMMENT ON {kind} temp.main.{prefix}{name} IS '{_MARK}'")
+    for name in views.NAMES:
+        if prefix + name in tables:
+            taken.append(prefix + name)
+        else:
+            definition = guard.watch(views.define(snapshot, name, guard=guard.name))
+            connection.execute(_create_view(prefix + name, definition))
+            connection.execute(f"COMMENT ON VIEW temp.main.{prefix}{name} IS '{_MARK}'")
+    outdated.warn_left_out(snapshot.outdated)
+    if taken:
+        warnings.warn(
+            f"the connection has its own {', '.join(taken)}, which attach has left in place of "
+            "exactdb's; attach(connection, prefix='exactdb_') gives all of exactdb's other names",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+def _create_view(name: str, definition: views.Definition) -> str:
+    """A temporary view would hide a table that the user makes later, so then it refuses to run."""
+    clash = (
+        f"{name} names both a table of yours and a view of exactdb's; "
+        f"`drop view temp.main.{name}` leaves yours"
+    )
+    return (
+        f"CREATE OR REPLACE TEMP VIEW {name} WITH (defer_binding = true) AS\n"
+        f"SELECT * FROM ({definition.select})\n"
+        f"WHERE (SELECT if(count(*) = 0, true, error({literal(clash)}))"
+        f" FROM {_TABLES} WHERE name = '{name}')"
+    )
