@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactdb.engine.ordering import Layers
 from exactdb.kernels import unconditional as kernels
 from exactdb.kernels.unconditional import (
     CERTAIN,
@@ -18,7 +19,7 @@ from exactdb.kernels.unconditional import (
 )
 from exactdb.question.design import Design, Floats, Ints, is_paired
 from exactdb.question.options import complement, lower_rate
-from exactdb.runtime.pacing import checkpoint, per_call, pieces
+from exactdb.runtime.pacing import checkpoint, pieces
 
 
 class Peak(NamedTuple):
@@ -31,6 +32,13 @@ class Peak(NamedTuple):
 def space(design: Design) -> tuple[int, int, bool]:
     """A sample space as kernels take it."""
     return design[0], design[-1], len(design) == 1
+
+
+def boundary_code(design: Design, parameter: str) -> int:
+    """A null boundary as kernels name it."""
+    if parameter == "difference":
+        return kernels.PAIRED_DIFFERENCE if is_paired(design) else kernels.DIFFERENCE
+    return kernels.RATIO if parameter == "ratio" else kernels.ODDS_RATIO
 
 
 def evaluation_work(design: Design, runs: int) -> float:
@@ -50,24 +58,13 @@ class Boundary:
 
     @classmethod
     def of(cls, design: Design, parameter: str, null: float) -> "Boundary":
-        weight = 1.0
+        rest = math.nan
         if parameter == "difference":
-            gap = abs(null)
-            rest = 1 - gap if gap <= 0.5 else complement(gap)
-            if is_paired(design):
-                higher, lower = (gap, rest, (1 + gap) / 2, 0.0), (0.0, rest, rest / 2, 0.0)
-            else:
-                higher, lower = (gap, rest, 1.0, 0.0), (0.0, 1.0, rest, gap)
-            first, second = (higher, lower) if null >= 0 else (lower, higher)
-        elif is_paired(design):  # θ12 / θ21 = null
-            first, second = (0.0, 1.0, null / (1 + null), 0.0), (0.0, 1.0, 1 / (1 + null), 0.0)
+            rest = 1 - abs(null) if abs(null) <= 0.5 else complement(abs(null))
         elif parameter == "ratio":
-            whole, part = (0.0, 1.0, 1.0, 0.0), (0.0, 1.0, *lower_rate(null))
-            first, second = (whole, part) if null > 1 else (part, whole)
-        else:
-            first, second, weight = (0.0, 1.0, null, 0.0), (0.0, 1.0, 1.0, 0.0), null
-        trials = 0 if is_paired(design) else design[1]
-        return cls(design, np.array([(*first, weight, design[0]), (*second, 1.0, trials)]))
+            rest = lower_rate(null)[1]
+        code = boundary_code(design, parameter)
+        return cls(design, kernels.boundary_curve(code, *space(design), null, rest))
 
     @property
     def edges(self) -> Floats:
@@ -101,11 +98,14 @@ class Boundary:
             curve[:, 4] = curve[:, 2:4].sum(axis=1) / curve[:, :2].sum(axis=1)
         return Boundary(self.design, curve)
 
-    def supremum(self, runs: Ints, floor: float = 0.0, ceiling: float = CERTAIN) -> Peak:
+    def supremum(self, tail: Ints | Layers, floor: float = 0.0, ceiling: float = CERTAIN) -> Peak:
         """Exact between `floor` and `ceiling`; otherwise it only tells which one was passed."""
-        values = np.empty(DEGREE * (len(self.edges) - 1) + 1)
-        values.fill(-1.0)
-        return self._search(runs, values, floor, ceiling)
+        checkpoint()
+        floor = max(floor, SMALLEST_PVALUE)
+        height, t, u = search(
+            tail, self.curve, *space(self.design), self.edges, floor, ceiling, checkpoint
+        )
+        return Peak(height, self.nuisance(t, u))
 
     def at_nodes(self, runs: Ints) -> Floats:
         """A set's probability at every node of every panel."""
@@ -114,24 +114,13 @@ class Boundary:
         t, u = np.vstack((*inside, self.edges[-1])).T
         return probability_at(self.design, runs, self.points(t, u))
 
-    def highest(self, values: Floats, limit: float) -> float:
-        """A number on the same side of `limit` as the supremum of a sum of `at_nodes` values."""
-        return self._search(np.empty((0, 3), dtype=np.int64), values, limit, limit).height
+    def passes(self, values: Floats, limit: float) -> bool:
+        """Whether a sum of `at_nodes` values is anywhere above `limit`."""
+        panels = np.lib.stride_tricks.sliding_window_view(values, DEGREE + 1)[::DEGREE]
+        return any(kernels.interpolant_peak(panel, -1.0, 1.0)[0] > limit for panel in panels)
 
-    def _search(self, runs: Ints, values: Floats, floor: float, ceiling: float) -> Peak:
-        n1, n2, paired = space(self.design)
-        budget = per_call(evaluation_work(self.design, len(runs)))
-        floor = max(floor, SMALLEST_PVALUE)
-        finished = False
-        while not finished:
-            checkpoint()
-            height, t, u, finished = search(
-                runs, self.curve, n1, n2, paired, self.edges, values, floor, ceiling, budget
-            )
-        return Peak(height, self.nuisance(t, u))
-
-    def exceeds(self, runs: Ints, limit: float) -> bool:
-        return self.supremum(runs, limit, limit).height > limit
+    def exceeds(self, tail: Ints | Layers, limit: float) -> bool:
+        return self.supremum(tail, limit, limit).height > limit
 
 
 def probability_at(design: Design, runs: Ints, points: Floats, cutoff: float = 0.0) -> Floats:
@@ -151,11 +140,7 @@ def as_points(design: Design, first: Floats, second: Floats) -> Floats:
 
 def likeliest_points(design: Design, parameter: str, null: float, outcomes: Floats) -> Floats:
     """The maximum-likelihood point of the null boundary for each outcome."""
-    code = {
-        "difference": kernels.PAIRED_DIFFERENCE if is_paired(design) else kernels.DIFFERENCE,
-        "ratio": kernels.RATIO,
-        "odds-ratio": kernels.ODDS_RATIO,
-    }[parameter]
+    code = boundary_code(design, parameter)
     return kernels.null_rates(code, outcomes, float(design[0]), float(design[-1]), null)
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactdb.engine.ordering import Ranking, mask_runs, stacked
-from exactdb.question.design import Design, Ints, Mask, possible, shape
+from exactdb.kernels.unconditional import runs_outside
+from exactdb.question.design import Design, Ints, Mask, is_paired, possible, shape
+from exactdb.runtime.caching import cached_attribute
 
 Axes = tuple[int, ...]
 BOTH_AXES = (0, 1)
@@ -21,16 +23,35 @@ class Tail:
 
     def __init__(self, design: Design, alternative: str, runs: Ints) -> None:
         self.design, self.alternative, self.runs = design, alternative, runs
-        marks = np.zeros((shape(design)[0], shape(design)[1] + 1), dtype=np.int8)
+
+    @cached_attribute
+    def _counts(self) -> NDArray[np.int8]:
+        runs, (rows, columns) = self.runs, shape(self.design)
+        marks = np.zeros((rows, columns + 1), dtype=np.int8)
         np.add.at(marks, (runs[:, 0], runs[:, 1]), 1)
         np.subtract.at(marks, (runs[:, 0], runs[:, 2] + 1), 1)
-        self._counts = marks.cumsum(axis=1, dtype=np.int8)[:, :-1]
+        return marks.cumsum(axis=1, dtype=np.int8)[:, :-1]
 
-    def is_convex(self, axes: Axes = BOTH_AXES) -> bool:
-        return np.array_equal(self._closed(self._counts, axes), self._counts)
+    @cached_attribute
+    def _full_hull(self) -> Ints:
+        """From the rows' ends alone, with no matrix, unless outcomes count twice."""
+        (row, low, high), (rows, columns) = self.runs.T, shape(self.design)
+        if ((row[1:] == row[:-1]) & (low[1:] <= high[:-1])).any():
+            return _runs([self._closed(self._counts, BOTH_AXES)])
+        heads, feet = np.zeros(rows, dtype=np.int64), np.full(rows, columns)
+        if self.alternative == "greater":
+            np.maximum.at(heads, row, high + 1)
+        else:
+            np.minimum.at(feet, row, low)
+        heads, feet = np.maximum.accumulate(heads), np.minimum.accumulate(feet[::-1])[::-1]
+        return runs_outside(heads, feet, columns - 1, is_paired(self.design), 0)
+
+    def is_convex(self) -> bool:
+        own, hull = ((runs[:, 2] - runs[:, 1] + 1).sum() for runs in (self.runs, self._full_hull))
+        return bool(own == hull)
 
     def hull(self, axes: Axes) -> Ints:
-        return _runs([self._closed(self._counts, axes)])
+        return self._full_hull if axes == BOTH_AXES else _runs([self._closed(self._counts, axes)])
 
     def filler(self, axes: Axes) -> Ints:
         """Convex sets that make the tail a sum of convex sets once they are added to it."""

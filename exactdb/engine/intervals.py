@@ -13,10 +13,11 @@ from functools import lru_cache
 import numpy as np
 
 from exactdb.engine.boundary import largest_rejected
+from exactdb.engine.convex_intervals import convex_tests
 from exactdb.engine.records import unconditional_record
 from exactdb.engine.statistic import StatisticOrdering
 from exactdb.engine.unconditional import Side, sides_of, whole_null_exceeds
-from exactdb.kernels.unconditional import DEGREE, chord_slack
+from exactdb.kernels.unconditional import DEGREE, LATTICE, chord_slack
 from exactdb.question import shapes
 from exactdb.question.design import Design, Floats, Ints, Outcome, cells, is_paired, possible, shape
 from exactdb.question.effects import effect_range, sample_effect
@@ -24,7 +25,6 @@ from exactdb.question.options import LARGEST_RATIO, error_rate
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import images
 
-_LATTICE = 2_000_000  # points for each unit
 _GRID_STEP = {"difference": 4000, "ratio": 16_000, "odds-ratio": 16_000}  # 0.002, and 0.8%
 _FINE_BOUNDS = 5000  # tried below the grid step for one limit, before the grid takes over
 _STEPS_ACROSS = 50  # the least number of a scan's steps across its interval
@@ -48,9 +48,12 @@ def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Fl
         for image in images(spec, design)
         if (image.spec, image.design) == (spec, design)
     ]
+    ranked = [(a, b) for a, b in np.argwhere(possible(design)).tolist()]
+    if inversion.convex:
+        inversion.march(ranked, [(twin.ravel().tolist(), mirrored) for twin, mirrored in twins])
     positions: dict[int, Positions] = {}
     limits = np.full((2, *shape(design)), np.nan)
-    for a, b in np.argwhere(possible(design)).tolist():
+    for a, b in ranked:
         if index[a, b] not in positions:
             found = inversion.positions((a, b))
             for twin, mirrored in twins:
@@ -71,14 +74,16 @@ class _Inversion:
         alpha = error_rate(level)
         self.threshold = largest_rejected(alpha / len(spec.sides()))
         self.step = _GRID_STEP[spec.parameter]
-        self.end = _LATTICE - 1
+        self.end = LATTICE - 1
         if spec.parameter != "difference":
             # Finite limits of a ratio lie within about n1·n2/α of 1.
             widest = min(1e3 * cells(design) / alpha, LARGEST_RATIO)
-            self.end = int(math.log(widest) * _LATTICE / self.step) * self.step
+            self.end = int(math.log(widest) * LATTICE / self.step) * self.step
         self.fixed = shapes.ignores_null(spec)
         self.bounded = self.fixed or shapes.falls_with_null(spec)
         self.tight = self.bounded and not spec.midp and not spec.berger_boos
+        self.convex = convex_tests(spec, design, self.threshold)
+        self.faced: dict[tuple[Outcome, int], tuple[int, bool]] = {}
         self.own_sides = sides_of(spec, design)
         self.shared = kept > 8  # whether other outcomes will want these verdicts
         self.every = list(range(len(self.own_sides)))
@@ -94,7 +99,7 @@ class _Inversion:
         ), top if high < -self.end else self.null(-high)
 
     def null(self, index: int) -> float:
-        scaled = index / _LATTICE
+        scaled = index / LATTICE
         return scaled if self.spec.parameter == "difference" else math.exp(scaled)
 
     def positions(self, outcome: Outcome) -> Positions:
@@ -112,31 +117,77 @@ class _Inversion:
             )
         return low, high
 
+    def march(self, outcomes: list[Outcome], twins: list[tuple[list[int], bool]]) -> None:
+        """Find what the facing side rejects for all outcomes, each starting from its neighbours.
+
+        Up to its estimate, a null rejected for an outcome is rejected for those more extreme.
+        """
+        columns = shape(self.design)[1]
+        for sign in (1, -1):
+            proven: dict[Outcome, int] = {}
+            for a, b in sorted(
+                outcomes, key=lambda outcome: (sign * outcome[0], -sign * outcome[1])
+            ):
+                if self._is_open((a, b), sign):
+                    continue
+                if ((a, b), sign) not in self.faced:
+                    neighbours = (a - sign, b), (a, b + sign)
+                    outer = max(proven.get(other, -self.end - 1) for other in neighbours)
+                    found = self._facing((a, b), sign, outer)
+                    for twin, mirrored in twins:
+                        image = divmod(twin[a * columns + b], columns)
+                        self.faced[image, -sign if mirrored else sign] = found
+                last = self.faced[(a, b), sign][0]
+                if self.spec.two_sided != "square" or self._is_short(a, b, sign, last):
+                    proven[a, b] = last
+
+    def _is_short(self, a: int, b: int, sign: int, position: int) -> bool:
+        """Whether a position is outside an outcome's estimate."""
+        first, second, null = a / self.design[0], b / self.design[-1], self.null(sign * position)
+        gap = (
+            first - second - null if self.spec.parameter == "difference" else first - null * second
+        )
+        return sign * gap > 0
+
+    def _facing(self, outcome: Outcome, sign: int, outer: int) -> tuple[int, bool]:
+        return self.convex[-1 if sign > 0 else 0].last_rejected(outcome, sign, outer, self.end)
+
+    def _is_open(self, outcome: Outcome, sign: int) -> bool:
+        open_ended = self.spec.alternative == ("less" if sign > 0 else "greater")
+        return open_ended or self.own_sides[0].ordering.is_blind(outcome)
+
     def _outermost(self, outcome: Outcome, sign: int) -> int | None:
         spec = self.spec
-        open_ended = spec.alternative == ("less" if sign > 0 else "greater")
-        if open_ended or self.own_sides[0].ordering.is_blind(outcome):
+        if self._is_open(outcome, sign):
             return -self.end - 1
-        if self._accepts(outcome, -sign * self.end, self.every):
-            return -self.end - 1
-        inner = self._anchor(outcome, sign)
-        if inner is None:
-            first = self._first_accepted(outcome, sign, -self.end, self.end, self.step)
-            return None if first is None else first - 1
-        return self._widened(outcome, sign, -self.end, inner, self.step)
-
-    def _anchor(self, outcome: Outcome, sign: int) -> int | None:
-        """The outermost position that is accepted among the nulls which every scan includes."""
-        spec = self.spec
-        estimate = sample_effect(spec.parameter, self.design, outcome)
-        bottom, top = self.null(-self.end), self.null(self.end)
+        outer = -self.end - 1
+        if self.convex:
+            outer, found = self.faced.get((outcome, sign)) or self._facing(outcome, sign, outer)
+            if found and outer < self.end and self._others_accept(outcome, sign, outer):
+                own = self._anchor(outcome, sign, {spec.null}) if spec.has_margin else None
+                return outer if own is None else min(outer, own - 1)
+        if outer < -self.end and self._accepts(outcome, -sign * self.end, self.every):
+            return outer
         nulls = {spec.null, spec.default_null}
-        if not math.isnan(estimate):
-            nulls.add(min(max(estimate, bottom), top))
+        if not math.isnan(estimate := sample_effect(spec.parameter, self.design, outcome)):
+            nulls.add(min(max(estimate, self.null(-self.end)), self.null(self.end)))
+        inner, outer = self._anchor(outcome, sign, nulls), max(outer, -self.end)
+        if inner is None:
+            first = self._first_accepted(outcome, sign, outer, self.end, self.step)
+            return None if first is None else first - 1
+        return self._widened(outcome, sign, outer, inner, self.step)
+
+    def _others_accept(self, outcome: Outcome, sign: int, last: int) -> bool:
+        """Whether the side that does not face this limit accepts the position after `last`."""
+        others = self.convex[:-1] if sign > 0 else self.convex[1:]
+        return all(side.last_rejected(outcome, sign, last, last + 1)[0] == last for side in others)
+
+    def _anchor(self, outcome: Outcome, sign: int, nulls: set[float]) -> int | None:
+        """The position of the outermost of `nulls` that is accepted, rounded inward."""
         for null in sorted(nulls, reverse=sign < 0):
             if all(self._exceeds(side, outcome) for side in self._sides_with(null)):
-                scaled = null if spec.parameter == "difference" else math.log(null)
-                return max(math.ceil(sign * scaled * _LATTICE - 1e-6), -self.end)
+                scaled = null if self.spec.parameter == "difference" else math.log(null)
+                return max(math.ceil(sign * scaled * LATTICE - 1e-6), -self.end)
         return None
 
     def _widened(self, outcome: Outcome, sign: int, outer: int, inner: int, step: int) -> int:
@@ -272,13 +323,13 @@ class _Inversion:
             # A convex lower tail is likeliest at the lowest null, an upper tail at the highest.
             parts = [("less", left), ("greater", right)]
             parts = [part for part in parts if alternative in (part[0], "two-sided")]
-            lower, upper = _by_statistic(right), _by_statistic(left)
+            widest = {"less": _by_statistic(right), "greater": _by_statistic(left)}
             if not any(
-                end.boundary.exceeds(lower.walk(reach, upper, name, 0).runs, threshold / len(parts))
+                end.boundary.exceeds(widest[name].layers((reach,), name, 0), threshold / len(parts))
                 for name, end in parts
             ):
                 return True
-            if len(parts) == 1 and not lower.blind_corners:
+            if len(parts) == 1 and not left.ordering.blind_corners:
                 return False
         if slack > 1e30:
             return False

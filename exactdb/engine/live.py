@@ -10,7 +10,6 @@ from exactdb.engine.boundary import probability_at
 from exactdb.engine.ordering import mask_runs, runs_mask
 from exactdb.engine.records import unconditional_record
 from exactdb.question.design import (
-    Counts,
     Design,
     Floats,
     Mask,
@@ -18,17 +17,12 @@ from exactdb.question.design import (
     Ranks,
     Table,
     as_columns,
-    cells,
-    distinct_rows,
-    part,
     possible,
     shape,
 )
 from exactdb.question.effects import effect_range
-from exactdb.question.limits import check_size, limit_for
+from exactdb.question.limits import check_size
 from exactdb.question.spec import Spec
-
-_CELLS_FOR_ONE_PVALUE = 50  # a matrix this much larger than the outcomes wanted costs the same
 
 
 def pvalue(spec: Spec, design: Design, outcome: Outcome) -> float:
@@ -38,36 +32,6 @@ def pvalue(spec: Spec, design: Design, outcome: Outcome) -> float:
     if spec.unconditional:
         return unconditional.pvalue(unconditional.sides_of(spec, design), outcome)
     return float(direct.pvalues(spec, as_columns(design, outcome))[0][0])
-
-
-def pvalues(spec: Spec, counts: Counts) -> Floats:
-    """P-values of one or more tables with no empty group, computing each design or outcome once."""
-    sizes, outcomes = part(counts)
-    for measure in (np.maximum(sizes[0], sizes[-1]), (sizes[0] + 1.0) * (sizes[-1] + 1.0)):
-        largest = np.argmax(measure)
-        check_size(spec, tuple(int(column[largest]) for column in sizes), "pvalue")
-    rows, inverse = distinct_rows((*sizes, *outcomes))
-    if not spec.unconditional:
-        return direct.pvalues(spec, tuple(column[rows] for column in counts))[0][inverse]
-    new_design = np.logical_or.reduce([np.diff(column[rows]) != 0 for column in sizes])
-    found = [
-        _design_pvalues(
-            spec,
-            tuple(int(column[group[0]]) for column in sizes),
-            tuple(column[group] for column in outcomes),
-        )
-        for group in np.split(rows, np.flatnonzero(new_design) + 1)
-    ]
-    return np.concatenate(found)[inverse]
-
-
-def _design_pvalues(spec: Spec, design: Design, outcomes: Counts) -> Floats:
-    many = len(outcomes[0]) > 4 + cells(design) / _CELLS_FOR_ONE_PVALUE
-    if many and limit_for(spec, "table").admits(design):
-        return unconditional.table(spec, design).pvalue[outcomes]
-    sides = unconditional.sides_of(spec, design)
-    pairs = zip(outcomes[0].tolist(), outcomes[1].tolist(), strict=True)
-    return np.array([unconditional.pvalue(sides, outcome) for outcome in pairs])
 
 
 def table(spec: Spec, design: Design) -> Table:

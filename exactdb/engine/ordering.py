@@ -32,6 +32,20 @@ class Cut(NamedTuple):
     following: float
 
 
+class Layers(NamedTuple):
+    """Convex tails of a statistic, whose edges a search finds only in the rows that it needs.
+
+    Each limit gives {T ≤ limit} if `lower`, joined with {T ≥ −limit} if `upper`.
+    """
+
+    code: int
+    null: float
+    limits: tuple[float, ...]
+    lower: bool
+    upper: bool
+    blind_corners: int
+
+
 class Ranking(NamedTuple):
     """The outcomes with information, most extreme first, and where each tie group starts."""
 
@@ -94,6 +108,11 @@ class Ordering:
     def cut(self, limit: float) -> Cut:
         """The outcomes whose key is at most `limit`; none if it is NaN."""
         return Cut(*runs_up_to(self.keys(), limit))
+
+    def tails(self, *limits: float) -> Ints | Layers:
+        """Each limit's `cut`, in the form that is quickest to search."""
+        parts = [self.cut(limit).runs for limit in limits]
+        return parts[0] if len(parts) == 1 else stacked(*parts)
 
     def is_blind(self, outcome: Outcome) -> bool:
         return outcome in ((0, 0), self.design)[: self.blind_corners]

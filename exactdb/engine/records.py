@@ -104,13 +104,15 @@ class ByStatistic(Unconditional):
             return super().ordering_limit(spec)
         if spec.model == "paired":
             return Limit(200_000)
-        # Fisher's tails take longer to walk, and a mid-p holds and merges two tails.
-        return Limit(1_000_000 if self.ranks_by_pvalue or spec.midp else 10_000_000)
+        # Fisher's tails take longer to walk, and a mid-p has two tails.
+        return Limit(1_000_000 if self.ranks_by_pvalue or spec.midp else 50_000_000)
 
     def interval_limit(self, spec: Spec) -> Limit:
-        if not is_convex(spec):
-            return super().interval_limit(spec)
-        return Limit(10_000 if spec.model == "paired" else 1_000_000)
+        if is_convex(spec):
+            return Limit(30_000 if spec.model == "paired" else 1_000_000)
+        if spec.shape.rises_given_total:
+            return _MATRIX
+        return super().interval_limit(spec)
 
 
 class Direct(Method):

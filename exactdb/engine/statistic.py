@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.boundary import space
-from exactdb.engine.ordering import ROUNDED, Cut, Ordering, Tolerance, mask_runs
+from exactdb.engine.ordering import ROUNDED, Cut, Layers, Ordering, Tolerance, mask_runs, stacked
 from exactdb.kernels import unconditional as codes
 from exactdb.kernels.unconditional import runs_outside, tail_logits
 from exactdb.question.design import Design, Floats, Ints, Outcome, shape
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
-from exactdb.runtime.pacing import pieces
+from exactdb.runtime.pacing import checkpoint, pieces
 
 # A ratio of integers, rounded a few times: a looser tolerance would tie unequal values at large n.
 RATIONAL = Tolerance(relative=4e-15)
@@ -44,7 +44,7 @@ class Statistic(NamedTuple):
         """Each row's first outcome below `level`, and the nearest values below and above."""
         n1, n2, paired = space(design)
         edge = np.empty(n1 + 1, dtype=np.int64)
-        row_work = (200 + 10 * math.sqrt(min(n1, n2))) * (n1 + n2) / n1
+        row_work = 400 + 20 * math.sqrt(min(n1, n2)) * (self.code in _FISHER or paired)
         below = above = math.nan
         for start, stop in pieces(n1 + 1, row_work):
             nearest = codes.walk_edge(
@@ -52,6 +52,13 @@ class Statistic(NamedTuple):
             )
             below, above = _largest(below, nearest[0]), -_largest(-above, -nearest[1])
         return edge, below, above
+
+    def diagonal_edge(
+        self, design: Design, level: float, inclusive: bool
+    ) -> tuple[Ints, float, float]:
+        """`edge` for each value of x1 + x2: the first x1 that is not below `level`."""
+        checkpoint()
+        return codes.diagonal_edge(self.code, design[0], design[1], self.null, level, inclusive)
 
 
 def tolerance_at(spec: Spec) -> Tolerance:
@@ -75,6 +82,7 @@ class StatisticOrdering(Ordering):
         self.statistic = statistic
         self.alternative = alternative = spec.alternative
         self.convex = is_convex(spec)
+        self.walkable = self.convex or spec.shape.rises_given_total
         super().__init__(
             design,
             blind_corners,
@@ -83,7 +91,7 @@ class StatisticOrdering(Ordering):
         )
 
     def key(self, outcome: Outcome) -> float:
-        if not self.convex:
+        if not self.walkable:
             return super().key(outcome)
         value = self.statistic.of(self.design, outcome)
         if self.alternative == "two-sided":
@@ -91,35 +99,45 @@ class StatisticOrdering(Ordering):
         return value if self.alternative == "less" else -value
 
     def cut(self, limit: float) -> Cut:
-        if not self.convex:
-            return super().cut(limit)
-        return self.walk(limit, self, self.alternative, self.blind_corners)
+        return self._walk(limit, self) if self.walkable else super().cut(limit)
 
-    def walk(self, limit: float, upper: "StatisticOrdering", parts: str, blind_corners: int) -> Cut:
-        """Join {T ≤ limit} by this statistic (`less`) and {T ≥ −limit} by `upper`'s (`greater`)."""
-        n1, n2, paired = space(self.design)
-        last = following = math.nan
-        if parts == "greater" or math.isnan(limit):
-            feet = np.full(n1 + 1, n2 + 1)
-        else:
-            feet, last, following = self.statistic.edge(self.design, limit, True)
-        if parts == "less" or math.isnan(limit):
-            heads = np.zeros(n1 + 1, dtype=np.int64)
-        else:
-            heads, outside, inside = upper.statistic.edge(self.design, -limit, False)
-            last, following = _largest(last, -inside), -_largest(-following, outside)
-        if parts == "two-sided" and not following <= 0:
-            following = math.nan  # the two parts have met
-        return Cut(runs_outside(heads, feet, n2, paired, blind_corners), last, following)
+    def tails(self, *limits: float) -> Ints | Layers:
+        if not self.convex:
+            return super().tails(*limits)
+        return self.layers(limits, self.alternative, self.blind_corners)
+
+    def layers(self, limits: tuple[float, ...], parts: str, blind_corners: int) -> Layers:
+        code, null, _ = self.statistic
+        return Layers(code, null, limits, parts != "greater", parts != "less", blind_corners)
 
     def envelope(self, limit: float, upper: "StatisticOrdering") -> Ints:
-        """`walk` over both parts of this test, for any shape of tail."""
-        if self.convex and upper.convex:
-            return self.walk(limit, upper, self.alternative, self.blind_corners).runs
+        """{T ≤ limit} by this statistic and {T ≥ −limit} by `upper`'s, if the test has both."""
         if self.alternative != "two-sided":
             return (self if self.alternative == "less" else upper).cut(limit).runs
+        if self.walkable and upper.walkable:
+            return self._walk(limit, upper).runs
         low, high = self.statistic.matrix(self.design), upper.statistic.matrix(self.design)
         return mask_runs(((low <= limit) | (high >= -limit)) & ~np.isnan(self.keys()))
+
+    def _walk(self, limit: float, upper: "StatisticOrdering") -> Cut:
+        """`envelope`, from its edges: row by row if both are convex, or else sum by sum."""
+        n1, n2, paired = space(self.design)
+        by_rows = self.convex and upper.convex
+        edge = Statistic.edge if by_rows else Statistic.diagonal_edge
+        lines, beyond = (n1 + 1, n2 + 1) if by_rows else (n1 + n2 + 1, n1 + 1)
+        feet, heads = np.full(lines, beyond * by_rows), np.full(lines, beyond * (not by_rows))
+        last = following = math.nan
+        if self.alternative != "greater" and not math.isnan(limit):
+            feet, last, following = edge(self.statistic, self.design, limit, True)
+        if self.alternative != "less" and not math.isnan(limit):
+            heads, outside, inside = edge(upper.statistic, self.design, -limit, False)
+            last, following = _largest(last, -inside), -_largest(-following, outside)
+        if self.alternative == "two-sided" and not following <= 0:
+            following = math.nan  # the two parts have met
+        if by_rows:
+            return Cut(runs_outside(heads, feet, n2, paired, self.blind_corners), last, following)
+        runs = codes.diagonal_runs(feet, heads, n1, n2, self.blind_corners)
+        return Cut(stacked(runs), last, following)
 
 
 def _largest(first: float, second: float) -> float:

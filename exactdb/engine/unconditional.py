@@ -10,7 +10,7 @@ from exactdb.engine.adjustments import make_ordering
 from exactdb.engine.berger_boos import null_patches, restriction
 from exactdb.engine.boundary import Boundary, Peak, certified, probability_at
 from exactdb.engine.hulls import BOTH_AXES, Tail, bent_groups, hull_ranking
-from exactdb.engine.ordering import Ordering, Ranking, stacked
+from exactdb.engine.ordering import Layers, Ordering, Ranking, stacked
 from exactdb.engine.rank_sweep import arc_suprema, tail_suprema, tails_at
 from exactdb.kernels.unconditional import CERTAIN, INTERPOLATION_ERROR, certify
 from exactdb.question.design import Design, Floats, Ints, Outcome, Table, combine_sides
@@ -43,10 +43,17 @@ class Side:
         """The p-value before rounding. It need only be exact between `floor` and `ceiling`."""
         if self.ordering.is_blind(outcome):
             return Peak(1.0, math.nan)
-        return self.height(self.tail(self.ordering.key(outcome)), floor, ceiling, outcome)
+        return self.height(self.searched_tail(self.ordering.key(outcome)), floor, ceiling, outcome)
+
+    def searched_tail(self, key: float) -> Ints | Layers:
+        """`tail`, in the form that is quickest to search."""
+        reach = self.ordering.reach(key)
+        return self.ordering.tails(
+            *((reach, self.ordering.before(key)) if self.spec.midp else (reach,))
+        )
 
     def height(
-        self, runs: Ints, floor: float, ceiling: float, outcome: Outcome | None = None
+        self, runs: Ints | Layers, floor: float, ceiling: float, outcome: Outcome | None = None
     ) -> Peak:
         """`peak` for any tail. With no `outcome`, Berger-Boos adds γ but searches everywhere."""
         spec, gamma = self.spec, self.spec.berger_boos
@@ -58,14 +65,15 @@ class Side:
         if arc is not None:
             floor = max(floor - gamma, 1e-13 * gamma)
             found = arc.supremum(runs, floor / self.weight, (ceiling - gamma) / self.weight)
-        elif corner is not None:
+        elif corner is not None and outcome is not None:
+            runs = self.tail(self.ordering.key(outcome))
             found = Peak(
                 float(probability_at(self.design, runs, corner[None])[0]), float(corner[2])
             )
         else:
             return Peak(gamma, math.nan)
         found = Peak(gamma + self.weight * found.height, found.nuisance)
-        if not self.whole_null or found.height > min(ceiling, CERTAIN):
+        if not self.whole_null or isinstance(runs, Layers) or found.height > min(ceiling, CERTAIN):
             return found
         tail = Tail(self.design, spec.alternative, runs)
         if tail.is_convex():

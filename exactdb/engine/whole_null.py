@@ -180,9 +180,11 @@ class _Search:
         return max(peak.height, least)
 
     def explore(self, patch: Patch) -> None:
-        hull = self.tail.hull(patch.axes)
-        if self.best.height > self.ceiling or not patch.outer.exceeds(hull, self.limit):
+        if self.best.height > self.ceiling:
             return
+        for axes in dict.fromkeys((BOTH_AXES, patch.axes)):  # the first hull is cheaper to find
+            if not patch.outer.exceeds(hull := self.tail.hull(axes), self.limit):
+                return
         filler = cache(lambda: self.tail.filler(patch.axes))
         filled = cache(lambda depth: patch.at(depth).at_nodes(filler()))
         own = cache(lambda depth: patch.at(depth).at_nodes(self.tail.runs))
@@ -190,7 +192,7 @@ class _Search:
         def drifts_over(near: float, far: float) -> bool:
             """The tail gains no more than its filler loses, since their sum only falls."""
             lost = np.maximum(filled(near) - filled(far), 0.0) + _CANCELLATION * filled(near)
-            return patch.outer.highest(own(near) + lost, self.limit) > self.limit
+            return patch.outer.passes(own(near) + lost, self.limit)
 
         pending = [(-math.inf, 0.0, 1.0, self.height(patch.outer), self.height(patch.at(1.0)))]
         hull_high, hull_low = 0.0, 1.0  # depths at which the hull is above and below the limit

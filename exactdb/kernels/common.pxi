@@ -8,11 +8,12 @@ from cpython.buffer cimport (
     PyObject_GetBuffer,
 )
 from libc.math cimport (
-    INFINITY, M_PI, NAN, ceil, copysign, cos, exp, fabs, fma, frexp, isnan, ldexp, log, log1p, pow,
-    rint, sin, sqrt, trunc,
+    INFINITY, M_PI, NAN, ceil, copysign, cos, erfc, exp, expm1, fabs, fma, frexp, isnan, ldexp, log,
+    log1p, pow, rint, sin, sqrt, trunc,
 )
 from libc.stdint cimport INT32_MAX, PTRDIFF_MAX, int32_t, int64_t, uint8_t
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport calloc, free, llabs, malloc
+from libc.string cimport memset
 
 import numpy as np
 
@@ -104,11 +105,18 @@ cdef class Memory:
 
     cdef void* scratch(self, int64_t count, int64_t size) except NULL nogil:
         """Room for `count` items, not cleared. Needs no GIL."""
+        return self._allocate(count, size, False)
+
+    cdef void* zeros(self, int64_t count, int64_t size) except NULL nogil:
+        return self._allocate(count, size, True)
+
+    cdef void* _allocate(self, int64_t count, int64_t size, bint cleared) except NULL nogil:
         cdef Block* block = NULL
         if 0 <= count <= PTRDIFF_MAX // size:
             block = <Block*>malloc(sizeof(Block))
         if block:
-            block.previous, block.data = self.latest, malloc(max(count * size, 1))
+            block.previous = self.latest
+            block.data = calloc(max(count, 1), size) if cleared else malloc(max(count * size, 1))
             self.latest = block
         if not block or not block.data:
             with gil:

@@ -43,6 +43,38 @@ cdef void _fill_nodes() noexcept nogil:
 _fill_nodes()
 
 
+cdef Curve null_curve(int boundary, Space space, double null, double rest) noexcept nogil:
+    """`rest` is 1 less the size of a difference, or less the smaller of a ratio and its inverse."""
+    cdef double gap = fabs(null)
+    cdef Group higher = Group(0.0, 1.0, 1.0, 0.0, 1.0, 0.0), lower = higher
+    cdef bint swap = null < (1 if boundary == RATIO else 0)
+    if boundary == DIFFERENCE:
+        higher.start_event, higher.start_rest = gap, rest
+        lower.end_event, lower.end_rest = rest, gap
+    elif boundary == PAIRED_DIFFERENCE:
+        higher = Group(gap, rest, (1 + gap) / 2, 0.0, 1.0, 0.0)
+        lower = Group(0.0, rest, rest / 2, 0.0, 1.0, 0.0)
+    elif boundary == RATIO:
+        lower.end_event, lower.end_rest = min(null, 1 / null), rest
+    elif space.paired:  # θ12 / θ21 is `null`
+        higher.end_event, lower.end_event = null / (1 + null), 1 / (1 + null)
+    else:
+        higher.end_event = higher.w = null
+    cdef Curve curve
+    curve.groups[swap], curve.groups[not swap] = higher, lower
+    curve.groups[0].trials, curve.groups[1].trials = space.n1, 0 if space.paired else space.n2
+    return curve
+
+
+def boundary_curve(int boundary, int64_t n1, int64_t n2, bint paired, double null, double rest):
+    """`null_curve`, as an array."""
+    cdef Memory memory = Memory()
+    result = np.empty((2, 6))
+    cdef Curve* curve = <Curve*>memory.write(result, FLOAT, (2, 6))
+    curve[0] = null_curve(boundary, space_of(n1, n2, paired), null, rest)
+    return result
+
+
 cdef const Curve* read_curve(Memory memory, curve) except NULL:
     return <const Curve*>memory.read(curve, FLOAT, (2, 6))
 

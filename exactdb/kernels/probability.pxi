@@ -25,6 +25,15 @@ cdef struct Workspace:
     int64_t room  # in each array
 
 
+cdef inline int64_t law_reach(int64_t n) noexcept nogil:
+    """Binomial terms further than this from the mode, or from a neighbouring law's, underflow."""
+    return <int64_t>(28 * sqrt(n)) + 400
+
+
+cdef inline int64_t widest_law(int64_t n) noexcept nogil:
+    return min(n, 2 * law_reach(n)) + 1
+
+
 cdef int open_workspace(Workspace* work, Memory memory, Space space) except -1 nogil:
     cdef int64_t largest = max(space.n1, space.n2)
     work.space = space
@@ -118,15 +127,11 @@ cdef inline void _accumulate_second(Workspace* work) noexcept nogil:
         work.at_most[second.low + step], work.at_least[second.high - step] = below, above
 
 
-cdef inline int64_t _first_run_from(Runs runs, int64_t a) noexcept nogil:
-    cdef int64_t start = 0, stop = runs.count, middle
-    while start < stop:
-        middle = (start + stop) // 2
-        if runs.at[middle].a < a:
-            start = middle + 1
-        else:
-            stop = middle
-    return start
+cdef inline double paired_row(Workspace* work, int64_t a, int64_t low, int64_t high) noexcept nogil:
+    """The sum of the second and joint factors over part of a row."""
+    low = max(low, work.second.low, work.joint.low - a)
+    high = min(high, work.second.high, work.joint.high - a)
+    return dot(work.second.terms, work.joint.terms + a, low, high)
 
 
 cdef double runs_probability(Workspace* work, Runs runs, Rates rates, double cutoff) noexcept nogil:
@@ -137,7 +142,7 @@ cdef double runs_probability(Workspace* work, Runs runs, Rates rates, double cut
     cdef Law second = work.second
     cdef double total = 0.0, mass
     cdef int64_t index, a, b, low, high
-    for index in range(_first_run_from(runs, work.first.low), runs.count):
+    for index in range(first_run_from(runs, work.first.low), runs.count):
         a = runs.at[index].a
         low, high = max(runs.at[index].low, second.low), min(runs.at[index].high, second.high)
         if a > work.first.high:
@@ -145,8 +150,7 @@ cdef double runs_probability(Workspace* work, Runs runs, Rates rates, double cut
         if low > high:
             continue
         if work.space.paired:
-            low, high = max(low, work.joint.low - a), min(high, work.joint.high - a)
-            mass = dot(second.terms, work.joint.terms + a, low, high)
+            mass = paired_row(work, a, low, high)
         elif low == second.low:
             mass = work.at_most[high]
         elif high == second.high:

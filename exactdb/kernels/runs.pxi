@@ -19,41 +19,49 @@ cdef inline int64_t most_runs(Space space) noexcept nogil:
     return (space.n1 + 1) * (space.n2 // 2 + 1)
 
 
-cdef Runs collect_outside(
-    Space space, const int64_t* heads, const int64_t* feet, int blind_corners, Run* room
+cdef inline int64_t first_run_from(Runs runs, int64_t a) noexcept nogil:
+    cdef int64_t start = 0, stop = runs.count, middle
+    while start < stop:
+        middle = (start + stop) // 2
+        if runs.at[middle].a < a:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
+
+
+cdef inline int row_runs(
+    Space space, int64_t a, int64_t head, int64_t foot, int blind_corners, Run* room
 ) noexcept nogil:
-    """The outcomes with b < heads[a] or b ≥ feet[a], given `room` for two runs a row.
+    """Write row a's outcomes with b < head or b ≥ foot, and return how many runs they make.
 
     One blind corner leaves out (0, 0), and two leave out (n1, n2) as well.
     """
-    cdef int64_t count = 0, a, first, last, low, high
-    for a in range(space.n1 + 1):
-        first = 1 if blind_corners > 0 and a == 0 else 0
-        if space.paired:
-            last = space.n2 - a
-        else:
-            last = space.n2 - 1 if blind_corners > 1 and a == space.n1 else space.n2
-        high, low = min(heads[a] - 1, last), max(first, heads[a], feet[a])
-        if first <= high:
-            room[count] = Run(a, first, high)
-            count += 1
-        if low <= last:
-            room[count] = Run(a, low, last)
-            count += 1
-    return Runs(room, count)
+    cdef int64_t first = 1 if blind_corners > 0 and a == 0 else 0
+    cdef int64_t lacking = a if space.paired else (1 if blind_corners > 1 and a == space.n1 else 0)
+    cdef int64_t last = space.n2 - lacking
+    cdef int64_t high = min(head - 1, last), low = max(first, head, foot)
+    cdef int count = 0
+    if first <= high:
+        room[0], count = Run(a, first, high), 1
+    if low <= last:
+        room[count] = Run(a, low, last)
+        count += 1
+    return count
 
 
 def runs_outside(heads, feet, int64_t n2, bint paired, int blind_corners):
-    """`collect_outside`, as an array."""
+    """`row_runs` for every row."""
     cdef Memory memory = Memory()
-    cdef int64_t rows = len(heads), count
+    cdef int64_t rows = len(heads), count = 0, a
     cdef Space space = space_of(rows - 1, n2, paired)
     cdef const int64_t* head = <const int64_t*>memory.read(heads, INT, (rows,))
     cdef const int64_t* foot = <const int64_t*>memory.read(feet, INT, (rows,))
     result = np.empty((2 * rows, 3), INT)
     cdef Run* room = <Run*>memory.write(result, INT, (2 * rows, 3))
     with nogil:
-        count = collect_outside(space, head, foot, blind_corners, room).count
+        for a in range(rows):
+            count += row_runs(space, a, head[a], foot[a], blind_corners, room + count)
     return result[:count]
 
 

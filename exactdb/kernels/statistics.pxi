@@ -13,10 +13,6 @@ cdef struct Statistic:
     double null
 
 
-cdef struct Nearest:
-    double below, above  # the values nearest to a level, NaN where there are none
-
-
 cdef double ZERO = 1e-13  # `null` stands for the decimal typed, so a numerator this small is 0
 
 
@@ -117,31 +113,6 @@ cdef inline double statistic_at(Statistic by, Space space, double a, double b) n
     return _mcnemar(by.code, a, b, n1)
 
 
-cdef Nearest find_edge(
-    Statistic by, Space space, double level, bint inclusive, int64_t start, int64_t stop,
-    int64_t* edge,
-) noexcept nogil:
-    """For a statistic that rises with a and falls with b, find each row's first b below `level`.
-
-    Only rows `start` to `stop` are done. With `inclusive`, `level` itself counts as below.
-    """
-    cdef Nearest nearest = Nearest(NAN, NAN)
-    cdef int64_t a, b = edge[start - 1] if start else 0
-    cdef double value
-    for a in range(start, stop):
-        while b <= (space.n1 - a if space.paired else space.n2):
-            value = statistic_at(by, space, a, b)
-            if value < level or (inclusive and value == level):
-                if not value <= nearest.below:
-                    nearest.below = value
-                break
-            if not value >= nearest.above:
-                nearest.above = value
-            b += 1
-        edge[a] = b
-    return nearest
-
-
 def statistic(int code, int64_t a, int64_t b, int64_t n1, int64_t n2, double null):
     """The statistic of outcome (a, b). For pairs, n1 = n2 = n."""
     cdef Space space = space_of(n1, n2, False)
@@ -172,18 +143,3 @@ def fill_statistics(
                 values[place_of(space, a, b)] = (
                     NAN if paired and a + b > n1 else statistic_at(by, space, a, b)
                 )
-
-
-def walk_edge(
-    int code, int64_t n1, int64_t n2, bint paired, double null, double level, bint inclusive,
-    int64_t start, int64_t stop, edge,
-):
-    """`find_edge`, returning the nearest values below and above `level`."""
-    cdef Memory memory = Memory()
-    cdef Space space = space_of(n1, n2, paired)
-    cdef int64_t* firsts = <int64_t*>memory.write(edge, INT, (n1 + 1,))
-    cdef Nearest nearest
-    check_range(start, stop, n1 + 1)
-    with nogil:
-        nearest = find_edge(Statistic(code, null), space, level, inclusive, start, stop, firsts)
-    return nearest.below, nearest.above

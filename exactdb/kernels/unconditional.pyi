@@ -1,9 +1,13 @@
+from collections.abc import Callable
+from typing import Any
+
 from exactdb.question.design import Floats, Ints, Mask
 
 CERTAIN: float
 INTERPOLATION_ERROR: float
 SMALLEST_PVALUE: float
 DEGREE: int
+LATTICE: int
 DIFFERENCE: int
 RATIO: int
 ODDS_RATIO: int
@@ -43,7 +47,7 @@ def walk_edge(
     inclusive: bool,
     start: int,
     stop: int,
-    edge: Ints,
+    places: Ints,
 ) -> tuple[float, float]: ...
 def runs_outside(heads: Ints, feet: Ints, n2: int, paired: bool, blind_corners: int) -> Ints: ...
 def runs_up_to(keys: Floats, limit: float) -> tuple[Ints, float, float]: ...
@@ -53,18 +57,27 @@ def probabilities(
 def panel_edges(curve: Floats) -> Floats: ...
 def chord_slack(curve: Floats, edges: Floats, panel: int, left: int, right: int) -> float: ...
 def interpolant_peak(values: Floats, low: float, high: float) -> tuple[float, float]: ...
+def boundary_curve(
+    boundary: int, n1: int, n2: int, paired: bool, null: float, rest: float
+) -> Floats: ...
 def search(
-    runs: Ints,
+    tail: Ints | tuple[Any, ...],
     curve: Floats,
     n1: int,
     n2: int,
     paired: bool,
     edges: Floats,
-    values: Floats,
     floor: float,
     ceiling: float,
-    budget: int,
-) -> tuple[float, float, float, bool]: ...
+    pause: Callable[[], object],
+) -> tuple[float, float, float]: ...
+def last_rejected(
+    test: Any, a: int, b: int, sign: int, outer: int, inner: int, pause: Callable[[], object]
+) -> tuple[int, bool]: ...
+def diagonal_edge(
+    code: int, n1: int, n2: int, null: float, level: float, inclusive: bool
+) -> tuple[Ints, float, float]: ...
+def diagonal_runs(feet: Ints, heads: Ints, n1: int, n2: int, blind_corners: int) -> Ints: ...
 def certify(suprema: Floats) -> Floats: ...
 def tabulate(
     curve: Floats,

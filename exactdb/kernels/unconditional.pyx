@@ -1,15 +1,23 @@
 """The unconditional engine: statistics, tails, their probabilities and certified suprema."""
 
+from cpython.ref cimport PyObject
+
 include "common.pxi"
 include "hypergeometric.pxi"
 include "fisher_matrices.pxi"
 include "null_rates.pxi"
 include "statistics.pxi"
+include "edges.pxi"
 include "runs.pxi"
+include "diagonals.pxi"
 include "probability.pxi"
+include "tails.pxi"
+include "lanes.pxi"
+include "paired_rows.pxi"
 include "panels.pxi"
 include "interpolant.pxi"
 include "search.pxi"
+include "inversion.pxi"
 include "factor_table.pxi"
 include "tie_groups.pxi"
 include "sweep.pxi"

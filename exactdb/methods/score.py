@@ -31,7 +31,7 @@ class Score(ByStatistic):
 
     def shape(self, spec: Spec) -> Shape:
         convex = spec.parameter != "odds-ratio" or not spec.has_margin
-        return Shape(convex, by_statistic=True, falls_with_null=True)
+        return Shape(convex, by_statistic=True, falls_with_null=True, rises_given_total=True)
 
 
 SCORE = Score()

@@ -56,6 +56,7 @@ class Shape(NamedTuple):
     ignores_null: bool = False  # it is the same at every null value
     by_statistic: bool = False  # it ranks by a statistic T that a kernel computes
     falls_with_null: bool = False  # no outcome's T rises as the null value does
+    rises_given_total: bool = False  # T rises with x1 among outcomes with the same x1 + x2
 
 
 class Costs(NamedTuple):

@@ -107,7 +107,7 @@ def flag(name: str, value: object) -> bool:
 def _make_spec(model: str, /, **options: Any) -> Spec:
     for name in options:
         if name not in OPTION_NAMES:
-            known = (*OPTION_NAMES, "db", "source")
+            known = (*OPTION_NAMES, "db", "source", "workers", "timeout")
             near = _either(get_close_matches(name, known, n=1) or known)
             instead = _ELSEWHERE.get(_letters(name), near)
             raise InputError(f"there is no option {name!r}; use {instead}")

@@ -122,7 +122,7 @@ def test_columns_of_counts_give_what_tables_give(varied_database, prefix):
         counts = rng.choice([*range(7)] * 8 + extreme, (3 if prefix else 4, 300))
         expected = np.full(300, np.nan)
         for row, values in enumerate(counts.T.tolist()):
-            design, x = exactdb.design.split(tuple(values))
+            design, x = exactdb.question.design.split(tuple(values))
             if (spec, design) in listed and x in outcomes(design):
                 expected[row] = stored.table(varied_database, spec, design, True).pvalue[x]
         # A few designs, then more, then all from the array that those calls left in the cache.

@@ -1,0 +1,69 @@
+# Tails of a statistic that is not convex, but rises with a among outcomes with the same a + b.
+
+def diagonal_edge(int code, int64_t n1, int64_t n2, double null, double level, bint inclusive):
+    """For each sum, the first a that is not below `level`; and the nearest values on each side.
+
+    With `inclusive`, `level` itself counts as below.
+    """
+    cdef Memory memory = Memory()
+    cdef Space space = space_of(n1, n2, False)
+    result = np.empty(n1 + n2 + 1, INT)
+    cdef int64_t* firsts = <int64_t*>memory.write(result, INT, (n1 + n2 + 1,))
+    cdef int64_t total, a = 0, before, after
+    cdef double below = NAN, above = NAN, value
+    with nogil:
+        for total in range(n1 + n2 + 1):
+            before, after = max(total - n2, 0) - 1, min(total, n1) + 1
+            while after - before > 1:  # the edge moves little from one sum to the next
+                a = min(max(a, before + 1), after - 1)
+                value = statistic_at(Statistic(code, null), space, a, total - a)
+                if value < level or (inclusive and value == level):
+                    before, below = a, below if value <= below else value
+                else:
+                    after, above = a, above if value >= above else value
+            firsts[total] = a = after
+    return result, below, above
+
+
+def diagonal_runs(feet, heads, int64_t n1, int64_t n2, int blind_corners):
+    """The outcomes with a < feet[a + b] or a ≥ heads[a + b], as runs in no order."""
+    cdef Memory memory = Memory()
+    cdef int64_t sums = n1 + n2 + 1, total, a, count = 0, room = 2 * (n1 + 1), side, first, last
+    space_of(n1, n2, False)
+    cdef const int64_t* edges[2]
+    edges[0] = <const int64_t*>memory.read(feet, INT, (sums,))
+    edges[1] = <const int64_t*>memory.read(heads, INT, (sums,))
+    for total in range(1, sums):
+        room += llabs(edges[0][total] - edges[0][total - 1])
+        room += llabs(edges[1][total] - edges[1][total - 1])
+    result = np.empty((room, 3), INT)
+    cdef Run* runs = <Run*>memory.write(result, INT, (room, 3))
+    cdef int64_t* open_since = <int64_t*>memory.scratch(n1 + 1, sizeof(int64_t))
+    cdef bint inside
+    with nogil:
+        for a in range(n1 + 1):
+            open_since[a] = -1
+        for total in range(sums + 1):
+            # A row can change only where an edge has moved, or where the row starts or ends.
+            for side in range(4):
+                if side >= 2:
+                    first = last = total if side == 2 else total - n2 - 1
+                    first -= side == 2  # the row after a blind corner
+                    last += side == 3  # and the corner at the other end
+                elif 0 < total < sums:
+                    first = min(edges[side][total - 1], edges[side][total])
+                    last = max(edges[side][total - 1], edges[side][total]) - 1
+                else:
+                    continue
+                for a in range(max(first, 0), min(last, n1) + 1):
+                    inside = (
+                        0 <= total - a <= n2
+                        and (blind_corners > 0) <= total < sums - (blind_corners > 1)
+                        and (a < edges[0][total] or a >= edges[1][total])
+                    )
+                    if inside and open_since[a] < 0:
+                        open_since[a] = total - a
+                    elif not inside and open_since[a] >= 0:
+                        runs[checked(count, room)] = Run(a, open_since[a], total - a - 1)
+                        count, open_since[a] = count + 1, -1
+    return result[:count]

@@ -1,0 +1,112 @@
+"""Each shortcut for large designs against sums over the whole sample space."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import exactdb
+from exactdb.engine import live
+from exactdb.engine.boundary import probability_at
+from exactdb.engine.ordering import Ordering, runs_mask
+from exactdb.engine.unconditional import sides_of
+from exactdb.question.design import join, possible, split
+from exactdb.question.options import make_spec
+
+
+def side_of(design, options):
+    return sides_of(make_spec("paired" if len(design) == 1 else "independent", options), design)[0]
+
+
+def plain_supremum(side, outcome):
+    """Term by term, on a grid of places along the panels, polished around the highest."""
+    runs, edges = side.tail(side.ordering.key(outcome)), side.boundary.edges
+
+    def heights(places):
+        t, u = (np.interp(places, np.arange(len(edges)), column) for column in edges.T)
+        return side.weight * probability_at(side.design, runs, side.boundary.points(t, u), 1e-40)
+
+    grid = np.linspace(0, len(edges) - 1, 6 * len(edges))
+    values = heights(grid)
+    tops = [
+        optimize.minimize_scalar(
+            lambda step, at=at: -heights(np.array([at + step]))[0], bounds=(-0.2, 0.2)
+        )
+        for at in grid[np.argsort(values)[-6:]]
+    ]
+    return max(values.max(), *(-top.fun for top in tops))
+
+
+@pytest.mark.parametrize(
+    ("counts", "options"),
+    [
+        ((190, 150, 1500), {}),
+        ((190, 150, 1500), {"null": 0.05, "midp": True}),
+        ((700, 640, 1400), {"null": -0.01, "alternative": "greater"}),
+        ((500, 700, 1400), {"method": "ucm", "alternative": "less"}),
+        ((590, 620, 1400), {"method": "uamcc", "null": 0.04, "alternative": "less"}),
+        ((5, 58, 600, 56000), {}),
+        ((26000, 90000, 14, 30), {"null": -0.02, "alternative": "less"}),
+        ((20, 40, 25000, 70000), {"parameter": "ratio", "null": 1.1, "midp": True}),
+        ((2900, 9000, 2780, 9000), {}),
+        (
+            (300, 900, 380, 1000),
+            {
+                "method": "boschloo",
+                "parameter": "odds-ratio",
+                "null": 0.6,
+                "alternative": "greater",
+            },
+        ),
+    ],
+    ids=str,
+)
+def test_a_search_finds_the_supremum_of_plain_sums(counts, options):
+    design, outcome = split(counts)
+    side = side_of(design, options)
+    assert side.peak(outcome).height == pytest.approx(plain_supremum(side, outcome), rel=1e-9)
+
+
+@pytest.mark.parametrize(("n", "rate"), [(5, 0.3), (2000, 0.004), (2000, 0.5), (10**6, 0.97)])
+def test_the_normal_bounds_on_a_binomial_tail(n, rate):
+    counts = np.unique(np.clip(stats.binom.ppf(np.linspace(1e-9, 1 - 1e-9, 99), n, rate), 1, n - 1))
+    deviance = n * stats.entropy([counts, n - counts], [[rate], [1 - rate]])
+    between = stats.norm.cdf(np.sign(counts - n * rate) * np.sqrt(2 * deviance))
+    assert np.all(stats.binom.cdf(counts - 1, n, rate) <= between)
+    assert np.all(between <= stats.binom.cdf(counts, n, rate))
+
+
+@pytest.mark.parametrize("null", [1e-6, 1e-3, 0.3, 2, 500])
+@pytest.mark.parametrize("alternative", ["less", "greater", "two-sided"])
+@pytest.mark.parametrize("design", [(1, 1), (5, 90), (40, 3), (17, 17)])
+def test_odds_ratio_tails_by_their_diagonals(design, alternative, null):
+    options = {"parameter": "odds-ratio", "null": null, "alternative": alternative}
+    ordering = side_of(design, options).ordering
+    keys = np.sort(ordering.keys().ravel())[:-2]
+    for key in keys[:: len(keys) // 9 + 1]:
+        walked, scanned = ordering.cut(key), Ordering.cut(ordering, key)
+        assert np.array_equal(walked.runs[:, 0], np.sort(walked.runs[:, 0]))
+        assert np.array_equal(runs_mask(walked.runs, design), runs_mask(scanned.runs, design))
+
+
+@pytest.mark.parametrize(
+    ("design", "options"),
+    [
+        ((7, 12), {}),
+        ((8, 8), {"two_sided": "central"}),
+        ((9, 4), {"parameter": "ratio"}),
+        ((6, 6), {"parameter": "ratio", "alternative": "less"}),
+        ((5, 8), {"method": "santner-snell", "two_sided": "square"}),
+        ((6, 5), {"method": "boschloo", "null": 0.1}),
+        ((11,), {}),
+        ((9,), {"method": "uamcc", "two_sided": "central"}),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("level", [0.95, 0.4])
+def test_a_table_of_intervals_holds_each_single_one(design, options, level):
+    library = exactdb.paired if len(design) == 1 else exactdb
+    spec = make_spec("paired" if len(design) == 1 else "independent", options)
+    low, high = live.interval_table(spec, design, level)
+    for a, b in np.argwhere(possible(design)).tolist():
+        single = library.exact_test(*join(design, (a, b)), source="live", **options)
+        np.testing.assert_array_equal((low[a, b], high[a, b]), single.confidence_interval(level))
