@@ -13,7 +13,12 @@ from numpy.typing import ArrayLike
 
 from exactdb.errors import InputError
 from exactdb.independent import exact_test
+from exactdb.methods.boschloo import BOSCHLOO
+from exactdb.methods.fisher import FISHER
+from exactdb.methods.score import SCORE
+from exactdb.methods.wald import Z_UNPOOLED
 from exactdb.question.keywords import Alternative, IndependentMethod
+from exactdb.question.method import Method
 from exactdb.question.options import number
 
 __all__ = [
@@ -79,7 +84,7 @@ def fisher_exact(
             f"method={method!r} asks for resampling; leave it out, as the p-value here is exact"
         )
     cells = _square(table)
-    result = exact_test(cells, method="fisher", alternative=cast(Alternative, alternative))
+    result = exact_test(cells, method=_named(FISHER), alternative=cast(Alternative, alternative))
     a, b, c, d = map(int, cells.flat)
     odds_ratio = a * d / (b * c) if b * c else math.inf if a * d else math.nan
     return SignificanceResult(odds_ratio, result.pvalue)
@@ -112,7 +117,7 @@ def barnard_exact(
     >>> round(result.statistic, 4), round(result.pvalue, 4)
     (-1.8943, 0.0341)
     """
-    method: IndependentMethod = "z-pooled" if pooled else "z-unpooled"
+    method = _named(SCORE if pooled else Z_UNPOOLED)
     return BarnardExactResult(*_by_columns(table, method, alternative, n))
 
 
@@ -143,7 +148,11 @@ def boschloo_exact(
     >>> round(result.statistic, 4), round(result.pvalue, 4)
     (0.0483, 0.0356)
     """
-    return BoschlooExactResult(*_by_columns(table, "boschloo", alternative, n))
+    return BoschlooExactResult(*_by_columns(table, _named(BOSCHLOO), alternative, n))
+
+
+def _named(record: Method) -> IndependentMethod:
+    return cast(IndependentMethod, record.name)
 
 
 def _by_columns(

@@ -16,6 +16,8 @@ from exactdb.engine.normal_power import normal_power, normal_power_ceiling
 from exactdb.engine.size_search import Scan, first_in_blocks, first_size, scan_sizes
 from exactdb.errors import InputError, TooLargeError
 from exactdb.lookup import Question
+from exactdb.methods.fisher import FISHER
+from exactdb.question.catalog import default_method
 from exactdb.question.counts import designs_of, true_rates
 from exactdb.question.design import Design, Floats, cells, describe, rows_by_design
 from exactdb.question.limits import Limit, limit_for
@@ -187,10 +189,14 @@ def sample_size(
         if scan.smallest is not None:
             reached = compute(design(scan.smallest), first, second).item()
     if scan.smallest is None:
-        roomiest = "uam" if model == "paired" else "z-pooled"
+        roomiest = default_method(model)
         ways = ["rates further from the null", "a lower power"]
         ways += [] if spec.method == roomiest or approximate else [f"method={roomiest!r}"]
-        ways += [] if model == "paired" or approximate else ["method='fisher', approximate=True"]
+        ways += (
+            []
+            if model == "paired" or approximate
+            else [f"method={FISHER.name!r}, approximate=True"]
+        )
         extent = f"within its limit of {limit.describe(model == 'paired')}"
         if scan.searched_to < largest:
             extent = (
@@ -301,10 +307,9 @@ def power_function(
     spec = question.spec
     if not flag("approximate", approximate):
         return lambda design, first, second: lookup.power(question, design, alpha, first, second)
-    plain_fisher = spec.method == "fisher" and not spec.has_margin and not spec.midp
-    if not plain_fisher or question.strict:
+    if not spec.traits.approximates_power(spec) or question.strict:
         raise InputError(
-            "approximate=True is a formula for method='fisher' with no margin, no midp and no "
-            "stored table; use that, or leave it out for the exact power"
+            f"approximate=True is a formula for method={FISHER.name!r} with no margin, no midp "
+            "and no stored table; use that, or leave it out for the exact power"
         )
     return lambda design, first, second: normal_power(spec, design, alpha, first, second)

@@ -100,12 +100,7 @@ class Result(Described):
     def notes(self) -> tuple[str, ...]:
         """Cautions about this result, and about the intervals computed from it so far."""
         spec, notes = self._question.spec, [*self._reading.cautions, *self._cautions()]
-        ignores_margin = spec.method == "boschloo" and spec.parameter != "odds-ratio"
-        if ignores_margin and (spec.has_margin or self._intervals):
-            notes.append(
-                "Boschloo's ordering ignores the null value, so margins and intervals are valid "
-                "but can be useless; method='z-pooled' is recommended for them."
-            )
+        notes += spec.traits.cautions(spec, tuple(self._intervals))
         if spec.unconditional and self.pvalue <= 2e-300:
             notes.append("The p-value is an upper bound: the true one may be far smaller.")
         for level, (low, high) in self._intervals.items():

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from exactdb.errors import InputError, TooLargeError
 from exactdb.question.design import DESIGN_COLUMNS, Counts, Design, Floats, Mask
+from exactdb.question.limits import furthest
 
 NAMES = {"independent": ("x1", "n1", "x2", "n2"), "paired": ("x12", "x21", "n")}
 _LARGEST = 2**53
@@ -30,7 +31,7 @@ def count(name: str, value: Any) -> int:
     if value < 0:
         raise InputError(f"{name}={value} is negative; a count is 0 or more")
     if value > _LARGEST:
-        raise TooLargeError(f"{name} is too large; method='fisher' goes furthest, to 1e12")
+        raise TooLargeError(f"{name} is too large; {furthest('independent')}")
     return value
 
 

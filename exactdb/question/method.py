@@ -81,7 +81,7 @@ class Method:
 
     name: str
     title: str
-    family: str  # "unconditional", "conditional", "melded" or "asymptotic"
+    family: str  # unconditional, conditional, melded or asymptotic
     model = "independent"
     aliases: tuple[str, ...] = ()
     forms: tuple[str, ...] = ("central",)

@@ -72,15 +72,15 @@ class Reference(NamedTuple):
 PROBE = (
     "with intervals as (select 1) select (from paired_coverage where n = 1)"
     " from pvalues p join coverage c on c.n1 < 3, intervals, main.region_summaries"
-    " where n2 = 2 and p.method in ('csm', $1)"
+    " where n2 = 2 and p.alternative in ('less', $1)"
 )
 
 
 def understands(probe: Node) -> bool:
     """Whether this DuckDB's tree of `PROBE` is read rightly. A renamed node would go unseen."""
-    found = references(probe, PROBE.encode(), ["borr"]) or []
+    found = references(probe, PROBE.encode(), ["greater"]) or []
     return {each.view: each.need for each in found} == {
-        "pvalues": Need({"method": {"csm", "borr"}}, {"n2": (2, 2)}),
+        "pvalues": Need({"alternative": {"less", "greater"}}, {"n2": (2, 2)}),
         "coverage": Need({}, {"n1": (0, 3), "n2": (2, 2)}),
         **dict.fromkeys(("paired_coverage", "intervals", "region_summaries")),
     }

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import exactdb
 from exactdb.engine import live
@@ -69,7 +69,7 @@ def test_a_search_finds_the_supremum_of_plain_sums(counts, options):
 @pytest.mark.parametrize(("n", "rate"), [(5, 0.3), (2000, 0.004), (2000, 0.5), (10**6, 0.97)])
 def test_the_normal_bounds_on_a_binomial_tail(n, rate):
     counts = np.unique(np.clip(stats.binom.ppf(np.linspace(1e-9, 1 - 1e-9, 99), n, rate), 1, n - 1))
-    deviance = n * stats.entropy([counts, n - counts], [[rate], [1 - rate]])
+    deviance = special.kl_div(counts, n * rate) + special.kl_div(n - counts, n - n * rate)
     between = stats.norm.cdf(np.sign(counts - n * rate) * np.sqrt(2 * deviance))
     assert np.all(stats.binom.cdf(counts - 1, n, rate) <= between)
     assert np.all(between <= stats.binom.cdf(counts, n, rate))
