@@ -96,8 +96,9 @@ def pvalue_matrix(model: str, sizes: tuple[Any, ...], options: Mapping[str, Any]
 def ordering(model: str, sizes: tuple[Any, ...], options: Mapping[str, Any]) -> Ranks:
     question = Question.of(model, options)
     if question.spec.has_two_orderings:
+        form = "two_sided='central'" if question.spec.two_sided else "alternative='equivalence'"
         raise InputError(
-            f"method={question.spec.method_name!r} with two_sided='central' has two orderings, "
+            f"method={question.spec.method_name!r} with {form} has two orderings, "
             "one for each side; use alternative='less' or alternative='greater'"
         )
     with time_limit(question.timeout):

@@ -9,7 +9,7 @@ from exactdb.question.design import Design
 
 
 def _option(name: str) -> Any:
-    return property(lambda self: getattr(self._question.spec, name), doc=f"The option `{name}`.")
+    return property(lambda self: self._question.spec.options()[name], doc=f"The option `{name}`.")
 
 
 class Described:
@@ -21,7 +21,7 @@ class Described:
     alternative: str = _option("alternative")
     two_sided: str | None = _option("two_sided")
     parameter: str = _option("parameter")
-    null: float = _option("null")
+    null: Any = _option("null")  # a float, or for equivalence a pair
     midp: bool = _option("midp")
     tiebreak: bool = _option("tiebreak")
     e_plus_m: bool = _option("e_plus_m")
@@ -66,14 +66,13 @@ class Described:
 
     def _text(self, rows: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
         spec = self._question.spec
-        sign = {"less": "<", "greater": ">", "two-sided": "!="}[spec.alternative]
         form = f"two-sided, {spec.two_sided}" if spec.two_sided else spec.alternative
         settings = [name for name in ("tiebreak", "e_plus_m", "midp") if getattr(spec, name)] + [
             f"{name}={value}"
             for name in ("berger_boos", "nuisance_set", "tuning", "csm_grid")
             if (value := getattr(spec, name))
         ]
-        head = [("alternative", f"{spec.parameter} {sign} {spec.null:.12g} ({form})")]
+        head = [("alternative", f"{spec.claim} ({form})")]
         if settings:
             head.append(("options", ", ".join(settings)))
         lines = [f"  {label:<13} {text}" for label, text in (*head, *rows)]

@@ -65,8 +65,19 @@ class Question(NamedTuple):
     def strict(self) -> bool:
         return self.source == "stored"
 
+    def sides(self) -> list["Question"]:
+        """An equivalence test is answered by these two, each stored or live as it may be."""
+        return [self._replace(spec=side) for side in self.spec.sides()]
+
+    def for_intervals(self) -> "Question":
+        spec = self.spec
+        return self._replace(spec=spec.at(spec.default_null)) if spec.is_equivalence else self
+
     def stored_table(self, design: Design) -> Table | None:
         """None if the answer is to be computed. An empty group needs neither table nor work."""
+        if self.spec.is_equivalence:
+            less, greater = (side.stored_table(design) for side in self.sides())
+            return less and greater and Table(np.maximum(less.pvalue, greater.pvalue), None)
         live = self.source == "live"
         table = None if live else stored.table(self.db, self.spec, design, self.strict)
         if table is None and 0 not in design:
@@ -89,6 +100,8 @@ def pvalue(question: Question, design: Design, outcome: Outcome) -> tuple[float,
         return table.pvalue.item(outcome), table
     if 0 in design:
         return 1.0, None
+    if question.spec.is_equivalence:
+        return max(pvalue(side, design, outcome)[0] for side in question.sides()), None
     from exactdb.engine import live
 
     return live.pvalue(question.spec, design, outcome), None
@@ -99,6 +112,11 @@ def many_pvalues(
 ) -> tuple[Floats, Mask]:
     """P-values, and which were not stored. Only those need the checks of `unchecked`."""
     spec = question.spec
+    if spec.is_equivalence:
+        less, greater = question.sides()
+        first, uncovered = many_pvalues(less, counts, pace._replace(progress=None), unchecked)
+        second, also_uncovered = many_pvalues(greater, counts, pace, unchecked)
+        return np.maximum(first, second), uncovered | also_uncovered
     if question.source == "live":
         found = np.full(len(counts[0]), np.nan)
     else:
@@ -126,6 +144,8 @@ def many_pvalues(
 def pvalue_matrix(question: Question, design: Design) -> Floats:
     if (table := question.stored_table(design)) is not None:
         return table.pvalue.copy()
+    if question.spec.is_equivalence:
+        return np.maximum(*(pvalue_matrix(side, design) for side in question.sides()))
     from exactdb.engine import live
 
     return live.table(question.spec, design).pvalue
@@ -146,6 +166,9 @@ def ranks(question: Question, design: Design) -> Ranks:
 def region(question: Question, design: Design, alpha: float) -> tuple[Mask, str]:
     if (table := question.stored_table(design)) is not None:
         return table.pvalue <= alpha, "stored"
+    if question.spec.is_equivalence:
+        less, greater = (region(side, design, alpha)[0] for side in question.sides())
+        return less & greater, "live"
     from exactdb.engine import live
 
     return live.region(question.spec, design, alpha), "live"
@@ -155,14 +178,14 @@ def region_size(question: Question, design: Design, alpha: float, mask: Mask) ->
     spec, db, source, *_ = question
     if not mask.any():
         return 0.0
-    if source != "live":
+    if source != "live" and not spec.is_equivalence:
         size = stored.region_size(db, spec, design, alpha, question.strict)
         if size is not None:
             return size
     question.allow_live(design, f"the size of this test's region at alpha={alpha:g}")
     from exactdb.engine import live
 
-    return live.region_size(spec, design, mask)
+    return max(live.region_size(spec.at(null), design, mask) for null in spec.margins)
 
 
 def power(question: Question, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:
@@ -179,6 +202,7 @@ def power(question: Question, design: Design, alpha: float, p1: Floats, p2: Floa
 def interval(
     question: Question, design: Design, outcome: Outcome, level: float
 ) -> tuple[float, float]:
+    question = question.for_intervals()
     spec = question.spec
     if 0 in design:
         return effect_range(spec.parameter)
@@ -191,7 +215,7 @@ def interval(
 
 def many_intervals(question: Question, counts: Counts, level: float, pace: Pace) -> Floats:
     """A row of (low, high) for each table. The counts are valid."""
-    sizes, outcomes = part(counts)
+    question, (sizes, outcomes) = question.for_intervals(), part(counts)
     found = np.full((len(counts[0]), 2), np.nan)
     for design, rows in rows_by_design(sizes).items():
         if 0 in design:
@@ -220,6 +244,13 @@ def _stored_intervals(
     return limits
 
 
+def deciding_side(question: Question, design: Design, outcome: Outcome) -> Spec:
+    """The test itself or, for equivalence, the side whose p-value is the larger."""
+    if not question.spec.is_equivalence:
+        return question.spec
+    return max(question.sides(), key=lambda side: pvalue(side, design, outcome)[0]).spec
+
+
 def log10_pvalues(spec: Spec, counts: Counts, found: Floats) -> Floats:
     """Only a p-value near or below the end of the float range is computed again."""
     tiny = found < (0.0 if spec.unconditional else 1e-290)
@@ -227,5 +258,6 @@ def log10_pvalues(spec: Spec, counts: Counts, found: Floats) -> Floats:
     if tiny.any():
         from exactdb.engine import direct
 
-        logs[tiny] = direct.pvalues(spec, take(counts, tiny))[1]
+        sides = [direct.pvalues(side, take(counts, tiny))[1] for side in spec.sides()]
+        logs[tiny] = np.max(sides, axis=0)
     return logs

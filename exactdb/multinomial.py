@@ -80,8 +80,8 @@ def multinomial_test(
     if sum(cells) > LARGEST_MULTINOMIAL_TOTAL:
         raise TooLargeError(
             f"a total of {sum(cells):,} is too large for the multinomial model, whose limit is "
-            f"{LARGEST_MULTINOMIAL_TOTAL}; exact_test with method={SCORE.name!r} or {FISHER.name!r} "
-            "takes the rows as two groups, and is valid for such a table too"
+            f"{LARGEST_MULTINOMIAL_TOTAL}; exact_test with method={SCORE.name!r} or "
+            f"{FISHER.name!r} takes the rows as two groups, and is valid for such a table too"
         )
     if question.strict:
         raise NotStoredError("multinomial tests are never stored; use source='auto' or 'live'")

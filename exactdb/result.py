@@ -82,8 +82,8 @@ class Result(Described):
     @cached_attribute
     def statistic(self) -> float:
         """The test statistic, or the p-value or rank that orders the outcome."""
-        spec = self._question.spec
         with self._question.timed_again():
+            spec = lookup.deciding_side(self._question, *split(self._groups))
             return spec.traits.statistic(spec, *split(self._groups))
 
     @cached_attribute
@@ -94,7 +94,8 @@ class Result(Described):
         from exactdb.engine import live
 
         with self._question.timed_again():
-            return live.nuisance(self._question.spec, *split(self._groups))
+            spec = lookup.deciding_side(self._question, *split(self._groups))
+            return live.nuisance(spec, *split(self._groups))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -104,7 +105,13 @@ class Result(Described):
         if spec.unconditional and self.pvalue <= 2e-300:
             notes.append("The p-value is an upper bound: the true one may be far smaller.")
         for level, (low, high) in self._intervals.items():
-            if self.pvalue <= error_rate(level) and low < spec.null < high:
+            if spec.is_equivalence:
+                notes.append(
+                    f"The {_percent(level)} interval goes with an equivalence test at alpha "
+                    f"{error_rate(level) / 2:g}, which rejects when it lies inside the margins."
+                    + (" For alpha 0.05, use the 90% interval." if level == 0.95 else "")
+                )
+            elif self.pvalue <= error_rate(level) and low < spec.null < high:
                 notes.append(
                     f"The test rejects {spec.null:g} at {error_rate(level):g}, yet it is inside "
                     f"the {_percent(level)} interval: it lies in a hole of the confidence set."
@@ -233,7 +240,8 @@ class Result(Described):
         low, high = self._intervals[level]
         for digits in range(4, 16):
             lower, upper = _rounded(low, digits, ROUND_FLOOR), _rounded(high, digits, ROUND_CEILING)
-            if (lower <= self.null <= upper) == (low <= self.null <= high):
+            margins = self._question.spec.margins
+            if all((lower <= null <= upper) == (low <= null <= high) for null in margins):
                 break
         return f"{_percent(level)} interval", f"{lower:.{digits}g} to {upper:.{digits}g}"
 

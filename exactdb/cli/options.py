@@ -1,5 +1,6 @@
 """The options that commands share, defined once."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
@@ -9,6 +10,7 @@ import click
 
 from exactdb.question.catalog import MODELS
 from exactdb.question.keywords import checked_timeout
+from exactdb.question.options import MARGIN_ADVICE
 from exactdb.runtime.pacing import time_limit
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -22,6 +24,26 @@ _METHODS = "\n\n".join(
     )
 )
 
+
+class _Null(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            numbers = tuple(map(float, str(value).split(",")))
+        except ValueError:
+            self.fail(f"{value!r} is not a number, or two with a comma between them", param, ctx)
+        return numbers[0] if len(numbers) == 1 else numbers
+
+
+def _refuse_margin(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        advice = re.sub(r"(null|alternative)=", r"--\1 ", MARGIN_ADVICE).replace("'", "")
+        ctx.fail(
+            f"give a margin as --null, with its sign. {advice.replace('(-0.1, 0.1)', '-0.1,0.1')}"
+        )
+
+
 # Words stay plain text here: the library checks them, so both accept the same spellings.
 # Nothing has a default either, because the library's defaults depend on the method.
 _TEST_OPTIONS = (
@@ -31,7 +53,7 @@ _TEST_OPTIONS = (
     click.option(
         "--alternative",
         metavar="SIDE",
-        help="two-sided (the default), less or greater: group 1 against group 2.",
+        help="two-sided (the default), less, greater or equivalence: group 1 against group 2.",
     ),
     click.option(
         "--two-sided",
@@ -39,7 +61,13 @@ _TEST_OPTIONS = (
         help="central, square, minlike or blaker. The default depends on the method.",
     ),
     click.option("--parameter", metavar="NAME", help="difference, ratio or odds-ratio."),
-    click.option("--null", type=float, help="The effect under the null. Default: no effect."),
+    click.option(
+        "--null",
+        type=_Null(),
+        help="The effect under the null, such as a margin with its sign; for equivalence, "
+        "LOW,HIGH. Default: no effect.",
+    ),
+    click.option("--margin", hidden=True, expose_value=False, callback=_refuse_margin),
     click.option("--midp", is_flag=True, default=None, help="Count ties with the outcome half."),
     click.option("--tiebreak", is_flag=True, default=None, help="Break the ties of santner-snell."),
     click.option("--e-plus-m", is_flag=True, default=None, help="Use Lloyd's E+M ordering."),
@@ -49,7 +77,7 @@ _TEST_OPTIONS = (
     click.option(
         "--nuisance-set", metavar="SET", help="For --berger-boos: rectangle (default) or pooled."
     ),
-    click.option("--tuning", type=float, help="For borr. Default: 0.025."),
+    click.option("--tuning", type=float, help="For borr and wang. Default: 0.025."),
     click.option("--csm-grid", type=int, help="For csm. Default: 100."),
 )
 

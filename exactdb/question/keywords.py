@@ -39,7 +39,7 @@ IndependentMethod = Literal[
 ]
 PairedMethod = Literal["uam", "uamcc", "ucm", "csm", "mcnemar", "am", "amcc"]
 MultinomialMethod = Literal["z-pooled", "z-unpooled", "santner-snell", "boschloo"]
-Alternative = Literal["two-sided", "less", "greater"]
+Alternative = Literal["two-sided", "less", "greater", "equivalence"]
 Form = Literal["central", "square", "minlike", "blaker"]
 Parameter = Literal["difference", "ratio", "odds-ratio"]
 NuisanceSet = Literal["rectangle", "pooled"]
@@ -52,7 +52,7 @@ class _SharedOptions(TypedDict, total=False):
     alternative: Alternative | None
     two_sided: Form | None
     parameter: Parameter | None
-    null: float | None
+    null: float | tuple[float, float] | None
     midp: bool | None
     tiebreak: bool | None
     e_plus_m: bool | None

@@ -13,12 +13,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _MEANINGS = {
     "method": "The test: {methods}.",
     "alternative": "'two-sided' (the default for most methods), 'less' or 'greater': the first "
-    "rate against the second.",
+    "rate against the second. 'equivalence' seeks to show that the effect lies between two "
+    "margins.",
     "two_sided": "How a two-sided p-value is formed: {forms}. Each method takes some of these, "
     "and has its own default.",
     "parameter": "The effect that is tested: {parameters}. The default depends on the method.",
-    "null": "The effect under the null hypothesis, such as a non-inferiority margin. The default "
-    "is no effect.",
+    "null": "The effect under the null hypothesis, such as a non-inferiority margin with "
+    "its sign; for equivalence, the pair (low, high). The default is no effect.",
     "midp": "True counts the outcomes that tie with the observed one half. The test may then "
     "exceed its level.",
     "tiebreak": "True breaks the ties in the Santner-Snell ordering.",

@@ -19,7 +19,7 @@ from exactdb.question.catalog import FOR_FUNCTIONS, MODELS, PARAMETERS, default_
 from exactdb.question.method import Obstacle
 from exactdb.question.spec import OPTION_NAMES, Spec
 
-ALTERNATIVES = ("two-sided", "less", "greater")
+ALTERNATIVES = ("two-sided", "less", "greater", "equivalence")
 FORMS = ("central", "square", "minlike", "blaker")
 NUISANCE_SETS = ("rectangle", "pooled")
 SOURCES = ("auto", "stored", "live")
@@ -27,12 +27,26 @@ DEFAULT_TUNING = 0.025
 DEFAULT_CSM_GRID = 100
 LARGEST_CSM_GRID = 10_000
 LARGEST_RATIO = 1e50
+MARGIN_ADVICE = (
+    "The effect is group 1 against group 2, so put the new treatment first. To show that it is at "
+    "most 0.1 worse, use null=-0.1 with alternative='greater' if events are good, or null=0.1 with "
+    "alternative='less' if they are bad. To show that the two are within 0.1 of each other, use "
+    "null=(-0.1, 0.1) with alternative='equivalence'"
+)
+_PARAMETER_ALIASES = {
+    **dict.fromkeys(("rd", "riskdifference"), "difference"),
+    **dict.fromkeys(("rr", "riskratio", "relativerisk"), "ratio"),
+    "or": "odds-ratio",
+}
+# Intervals that are known by their authors, with the default method's form that gives each.
+_NAMED_INTERVALS = {"chanzhang": "central", "agrestimin": "square"}
 # Names from R and SciPy whose nearest spelling here means something else.
 _ELSEWHERE = {
     "tsmethod": "'two_sided'",
     "parmtype": "'parameter'",
     "gamma": "'berger_boos'",
     **dict.fromkeys(("delta", "nullparm", "or"), "'null'"),
+    **dict.fromkeys(("margin", "margins"), f"'null', with its sign. {MARGIN_ADVICE}"),
     **dict.fromkeys(
         ("alpha", "confint", "conflevel", "confidencelevel"),
         "the result's confidence_interval(0.95), or compare its pvalue with your level",
@@ -149,6 +163,11 @@ def _method(model: str, value: Any) -> str | Callable[..., Any]:
     if callable(value) and model in FOR_FUNCTIONS:
         return value
     if isinstance(value, str):
+        if form := _NAMED_INTERVALS.get(_letters(value)):
+            raise InputError(
+                f"method={value!r} names an interval; use method={default_method(model)!r} with "
+                f"two_sided={form!r}, and ask the result for its confidence interval"
+            )
         meanings = [
             f"{name!r} for {meaning}"
             for name, record in methods.items()
@@ -175,7 +194,10 @@ def _named(model: str, text: str) -> str | None:
 
 def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
     allowed = spec.traits.parameters
-    parameter = choice("parameter", given.get("parameter", allowed[0]), PARAMETERS)
+    spelt = given.get("parameter", allowed[0])
+    parameter = _PARAMETER_ALIASES.get(_letters(str(spelt))) or choice(
+        "parameter", spelt, PARAMETERS
+    )
     if parameter not in allowed:
         others = [row for row in MODELS[spec.model].values() if parameter in row.parameters]
         others.sort(key=lambda row: (row.family == "unconditional") != spec.unconditional)
@@ -185,7 +207,26 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
             f"use {_either(allowed)}" + (f", or method={instead}" if instead else "")
         )
     spec = replace(spec, parameter=parameter)
-    null = number("null", given.get("null", spec.default_null))
+    null = given.get("null", spec.default_null)
+    is_pair = isinstance(null, tuple | list) or (isinstance(null, np.ndarray) and null.ndim == 1)
+    if _letters(str(given.get("alternative"))) != "equivalence":
+        if is_pair:
+            raise InputError(
+                f"null={null!r} must be a number; two margins go with alternative='equivalence'"
+            )
+        return spec.at(_null(parameter, null))
+    margins = [_null(parameter, value) for value in null] if is_pair else []
+    if len(margins) != 2 or margins[0] >= margins[1]:
+        example = "(-0.1, 0.1)" if parameter == "difference" else "(0.8, 1.25)"
+        raise InputError(
+            f"alternative='equivalence' needs two margins, the lower first, as in null={example}"
+            + (f"; null={null!r} is not that" if "null" in given else "")
+        )
+    return replace(spec, null=margins[0], upper_null=margins[1])
+
+
+def _null(parameter: str, value: object) -> float:
+    null = number("null", value)
     if parameter == "difference" and not -1 < null < 1:
         raise InputError(f"null={null!r} is a difference, so use a value strictly between -1 and 1")
     if parameter != "difference" and not 1 / LARGEST_RATIO <= null <= LARGEST_RATIO:
@@ -193,7 +234,7 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
             f"null={null!r} is no value of the {parameter}; use a positive number from "
             f"{1 / LARGEST_RATIO:g} to {LARGEST_RATIO:g} (1 means no effect)"
         )
-    return spec.at(null)
+    return null
 
 
 def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
@@ -205,7 +246,7 @@ def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
                 f"two_sided={given['two_sided']!r} does not go with alternative={alternative!r}; "
                 "leave it out, or use alternative='two-sided'"
             )
-        return spec.side(alternative)
+        return replace(spec, alternative=alternative)
 
     forms, narrowing = spec.traits.forms_with(spec)
     form = choice("two_sided", given.get("two_sided", forms[0]), FORMS)
@@ -273,8 +314,8 @@ def check_interval(spec: Spec) -> None:
 def _check_margin(spec: Spec) -> None:
     if spec.has_margin and (obstacle := margin_obstacle(spec)):
         raise InputError(
-            f"null={spec.null!r}: {obstacle[0]} is defined only at null={spec.default_null:g}; "
-            f"use {obstacle[1]}"
+            f"null={spec.options()['null']!r}: {obstacle[0]} is defined only at "
+            f"null={spec.default_null:g}; use {obstacle[1]}"
         )
 
 

@@ -25,6 +25,7 @@ class Spec:
     nuisance_set: str | None = None
     tuning: float | None = None
     csm_grid: int | None = None
+    upper_null: float | None = None  # of an equivalence test, whose `null` is the lower margin
 
     @property
     def traits(self) -> Method:
@@ -53,7 +54,16 @@ class Spec:
 
     @property
     def has_margin(self) -> bool:
-        return self.null != self.default_null
+        return self.null != self.default_null or self.is_equivalence
+
+    @property
+    def is_equivalence(self) -> bool:
+        return self.upper_null is not None
+
+    @property
+    def margins(self) -> tuple[float, ...]:
+        """The null, or an equivalence test's two."""
+        return (self.null,) if self.upper_null is None else (self.null, self.upper_null)
 
     @property
     def holds_level(self) -> bool:
@@ -62,16 +72,32 @@ class Spec:
 
     @property
     def has_two_orderings(self) -> bool:
-        return self.unconditional and self.two_sided == "central"
+        return self.is_equivalence or (self.unconditional and self.two_sided == "central")
+
+    @property
+    def claim(self) -> str:
+        """The alternative hypothesis, such as `difference > -0.1`."""
+        if self.is_equivalence:
+            return f"{self.null:.12g} < {self.parameter} < {self.upper_null:.12g}"
+        sign = {"less": "<", "greater": ">", "two-sided": "!="}[self.alternative]
+        return f"{self.parameter} {sign} {self.null:.12g}"
 
     def side(self, alternative: str) -> "Spec":
-        return replace(self, alternative=alternative, two_sided=None)
+        null = self.margins[-1 if alternative == "less" else 0]
+        return replace(self, alternative=alternative, two_sided=None, null=null, upper_null=None)
 
     def sides(self) -> tuple["Spec", ...]:
-        """The tests, one ordering each, whose smallest p-value times their number is this one's."""
+        """The tests, one ordering each, that make this one.
+
+        Its p-value is their smallest times their number or, for equivalence, their largest.
+        """
         return (self.side("less"), self.side("greater")) if self.has_two_orderings else (self,)
 
     def at(self, null: float) -> "Spec":
+        """The test at another null; for equivalence, the central test that gives its interval."""
+        if self.is_equivalence:
+            central = replace(self.side("less"), alternative="two-sided", two_sided="central")
+            return central.at(null)
         return replace(self, null=null)
 
     def unadjusted(self) -> "Spec":
@@ -80,7 +106,10 @@ class Spec:
 
     def options(self) -> dict[str, Any]:
         """The keyword options that give this spec again."""
-        return {name: getattr(self, name) for name in OPTION_NAMES}
+        options = {name: getattr(self, name) for name in OPTION_NAMES}
+        return options | {"null": self.margins} if self.is_equivalence else options
 
 
-OPTION_NAMES = tuple(field.name for field in fields(Spec) if field.name != "model")
+OPTION_NAMES = tuple(
+    field.name for field in fields(Spec) if field.name not in ("model", "upper_null")
+)

@@ -36,7 +36,7 @@ class Image(NamedTuple):
 def images(spec: Spec, design: Design) -> list[Image]:
     """Every exact restatement of a question, itself first."""
     found = [Image(spec, design, False, False)]
-    if not spec.traits.symmetric:
+    if not spec.traits.symmetric or spec.is_equivalence:
         return found
     can_flip = not is_paired(design) and spec.parameter != "ratio"
     # 1/null is rounded, so it would be a slightly different question.

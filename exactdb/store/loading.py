@@ -24,6 +24,7 @@ def tables(
     search: Search, spec: Spec, designs: Iterable[Design], strict: bool, keep: bool = True
 ) -> Iterator[dict[Design, Table]]:
     """The covered designs' tables, in batches of bounded size. `keep` adds them to the cache."""
+    assert not spec.is_equivalence, "its sides are stored, and lookup joins them"
     cached, absent = {}, []
     for design in designs:
         if table := CACHE.get((search, spec, design)):

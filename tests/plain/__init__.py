@@ -18,12 +18,25 @@ DIRECT = {
 }
 
 
+def sides(options):
+    """The two one-sided tests of an equivalence test."""
+    low, high = options["null"]
+    return [
+        options | {"alternative": "greater", "null": low},
+        options | {"alternative": "less", "null": high},
+    ]
+
+
 def pvalue(counts, **options):
+    if options.get("alternative") == "equivalence":
+        return max(pvalue(counts, **side) for side in sides(options))
     sizes, outcome = split(counts)
     return _pvalue(Question.ask(sizes, options), outcome)
 
 
 def pvalues(sizes, **options):
+    if options.get("alternative") == "equivalence":
+        return np.maximum(*(pvalues(sizes, **side) for side in sides(options)))
     question = Question.ask(sizes, options)
     return _matrix(question, lambda outcome: _pvalue(question, outcome), np.nan)
 
