@@ -1,10 +1,8 @@
 """The benchmark's rows. Each function times some work, and its peer, and yields lines."""
 
-import os
 import subprocess
 import sys
 import sysconfig
-import tempfile
 import timeit
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,14 +43,6 @@ else:
 print([seconds, peak / 1e6])
 """
 
-FIRST_CALL = """
-import time
-start = time.perf_counter()
-import exactdb
-exactdb.pvalue(40, 100, 55, 100, source="live")
-print([time.perf_counter() - start])
-"""
-
 
 def _per_call(statement: str) -> float:
     timer = timeit.Timer(statement, globals={"pvalue": exactdb.pvalue})
@@ -84,7 +74,7 @@ def million() -> Iterator[Line]:
     positions = rng.integers(0, len(values), 1_000_000)
     ours = repeated(lambda: exactdb.pvalue(*counts, source="stored"), 15)
     gather = repeated(lambda: values[positions], 15)
-    yield at_most("a million stored lookups, designs to 40", ours, "NumPy gather", gather, 15)
+    yield at_most("a million stored lookups, designs to 40", ours, "NumPy gather", gather, 4)
 
 
 def command() -> Iterator[Line]:
@@ -154,7 +144,6 @@ def fisher() -> Iterator[Line]:
 
 def growth() -> Iterator[Line]:
     for method in ("z-pooled", "boschloo"):
-        exactdb.pvalue(400, 1000, 450, 1000, method=method, source="live")  # compiles, if need be
         for size in (100, 1000, 10_000, 100_000):
             seconds, megabytes = in_new_process(LARGE_PVALUE.format(method=method, size=size))
             work = f"live {method} p-value, {size:,} a group (process peak {megabytes:.0f} MB)"
@@ -162,14 +151,6 @@ def growth() -> Iterator[Line]:
                 yield Line(work, seconds, "", "", "", None)
             else:
                 yield Line(work, seconds, "", "", "2 s, 500 MB", seconds <= 2 and megabytes <= 500)
-
-
-def first_call() -> Iterator[Line]:
-    with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | {"NUMBA_CACHE_DIR": empty}
-        first, *later = (in_new_process(FIRST_CALL, environment)[0] for _ in range(4))
-    yield within("import and first live call, nothing compiled", first, 10)
-    yield within("import and first live call, later processes", median(later), 1)
 
 
 def borr() -> Iterator[Line]:
@@ -184,17 +165,14 @@ def sample_size() -> Iterator[Line]:
         ("one-sided Boschloo", (0.45, 0.30), one_sided, 0.5),
         ("two-sided Fisher", (0.345, 0.303), {"method": "fisher"}, 5),
     ):
-        exactdb.sample_size(0.6, 0.3, ratio=2, source="live", **options)  # compiles
+        exactdb.sample_size(0.6, 0.3, ratio=2, source="live", **options)  # loads the code
         start = timeit.default_timer()
         plan = exactdb.sample_size(*rates, power=0.8, source="live", **options)
         seconds = timeit.default_timer() - start
         yield within(f"{name} sample size, {plan.n1:,} a group", seconds, limit)
 
 
-ROWS = {
-    row.__name__.replace("_", "-"): row
-    for row in (
-        *(stored, million, command, boschloo, z_pooled, matrix, region, csm, chan_zhang),
-        *(fisher, growth, first_call, borr, sample_size),
-    )
-}
+ROWS = [
+    *(stored, million, command, boschloo, z_pooled, matrix, region, csm, chan_zhang),
+    *(fisher, growth, borr, sample_size),
+]

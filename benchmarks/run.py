@@ -10,12 +10,15 @@ is missed.
 import argparse
 import os
 import platform
+from importlib import import_module
 from importlib.metadata import version
+
+TOPICS = ("rows", "install", "threads", "sql")
 
 
 def use_one_core() -> None:
     """Child processes inherit this. It must come before NumPy starts its threads."""
-    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+    for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
@@ -23,26 +26,26 @@ def use_one_core() -> None:
 
 def main() -> int:
     use_one_core()
-    from rows import ROWS
     from timing import duration
 
+    rows = {
+        row.__name__.replace("_", "-"): row for topic in TOPICS for row in import_module(topic).ROWS
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
-    names = parser.parse_args().rows or list(ROWS)
-    if unknown := [name for name in names if name not in ROWS]:
-        parser.error(f"there is no row {unknown[0]!r}; use {', '.join(ROWS)}")
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(rows))
+    names = parser.parse_args().rows or list(rows)
+    if unknown := [name for name in names if name not in rows]:
+        parser.error(f"there is no row {unknown[0]!r}; use {', '.join(rows)}")
 
-    packages = ", ".join(
-        f"{name} {version(name)}" for name in ("exactdb", "scipy", "numpy", "numba")
-    )
+    packages = ", ".join(f"{name} {version(name)}" for name in ("exactdb", "scipy", "numpy"))
     print(f"{packages}; Python {platform.python_version()} on {platform.machine()}.")
     print("U is one call of SciPy's `boschloo_exact` on 40/100 v 55/100.\n")
     print("| Work | Time | Peer | Ratio | Target | Result |\n|---|---|---|---|---|---|")
     missed = False
     for name in names:
-        for line in ROWS[name]():
+        for line in rows[name]():
             verdict = {True: "met", False: "MISSED", None: ""}[line.met]
             cells = line.work, duration(line.seconds), line.yardstick, line.ratio, line.target
             print("|", " | ".join((*cells, verdict)), "|", flush=True)

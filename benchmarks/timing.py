@@ -41,7 +41,7 @@ def repeated(work: Callable[[], object], times: int = 7) -> float:
 
 
 def fresh(work: Callable[[int], object], sizes: Iterable[int]) -> float:
-    """The median time over designs that no cache has seen. The first size only compiles."""
+    """The median time over designs that no cache has seen. The first size only warms up."""
     return median([once(partial(work, size)) for size in sizes][1:])
 
 
