@@ -62,6 +62,9 @@ class Session:
     def run(self, query: str, params: Params) -> duckdb.DuckDBPyRelation:
         if not isinstance(query, str) or not query.strip():
             raise InputError(f"query={query!r} must be SQL text, such as 'select * from coverage'")
+        if "\0" in query:
+            line = query.partition("\0")[0].count("\n") + 1
+            raise InputError(f"line {line} of the query holds a NUL character; remove it")
         connection, params = self._connection(), _plain(params)
         with translated_errors():
             with self._lock:
@@ -192,7 +195,11 @@ def translated_errors() -> Iterator[None]:
             yield
     except duckdb.Error as error:
         # Without the quotation of the query, which may have been rewritten, or a traceback.
-        message = re.split(r"\n+(?:LINE \d+:|At:)", str(error))[0]
+        # Bad syntax is found before any rewriting, so its line is the user's.
+        unwanted = (
+            r"\n+At:" if isinstance(error, duckdb.ParserException) else r"\n+(?:LINE \d+:|At:)"
+        )
+        message = re.split(unwanted, str(error))[0]
         raised = re.match(r".*?executing the UDF: (\w+): ", message)
         kind = _RAISED_AS_THEY_ARE.get(raised[1], InputError) if raised else InputError
         raise kind(message[raised.end() :] if raised else message) from error

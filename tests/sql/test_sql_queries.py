@@ -170,6 +170,15 @@ def test_bad_sql_is_an_input_error_and_nothing_is_downloaded(small_database):
     assert db.sql("from pvalues where method = ?", ["' or true --"]).fetchall() == []
 
 
+@pytest.mark.parametrize(
+    ("text", "said"), [("select 1,\n2 3", "LINE 2: 2 3"), ("select 1\n\0where false", "line 2")]
+)
+def test_a_piped_query_that_is_not_sql_is_refused_with_its_line(text, said):
+    result = cli("sql", "-", input=text)
+    assert result.exit_code == 1
+    assert said in result.stderr
+
+
 def test_binomial_pmf(small_database):
     db = exactdb.connect(small_database)
     k, n, p, found = (

@@ -37,10 +37,10 @@ def work():
 def test_while_a_module_is_imported_on_first_use():
     setup = """
 def on_event(event, arguments):
-    if event == "exec" and getattr(arguments[0], "co_filename", "").endswith("reported.py"):
+    if event == "exec" and getattr(arguments[0], "co_filename", "").endswith("live.py"):
         stall()
 sys.addaudithook(on_event)
 def work():
-    return exactdb.exact_test(7, 15, 12, 15).statistic < 0
+    return exactdb.exact_test(7, 15, 12, 15, source="live").pvalue < 0.1
 """
     assert python(FORK.format(setup=setup)) == "0\n"
