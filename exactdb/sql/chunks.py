@@ -58,8 +58,8 @@ def _answer(function: Function, columns: tuple[Any, ...], db: Any) -> Any:
     known = ~np.isnan(numbers).any(axis=0)
     parts, places, count = [], np.full(len(known), -1), 0
     for text, rows in _by_options(columns[-1], known):
-        values = zip(function.options, json.loads(text)[1:], strict=True)
-        call = _Call(function, {name: value for name, value in values if value != {}}, db)
+        _, *given = json.loads(f"[{text}]")
+        call = _Call(function, dict(option.popitem() for option in given), db)
         if len(rows) and call.is_known():
             everything = len(rows) == len(known)
             found, positions = call.answer(numbers if everything else numbers.take(rows, axis=1))

@@ -66,14 +66,19 @@ def _result_type(function: Function) -> str:
     return f"STRUCT({fields})" + "[]" * function.is_table
 
 
+def _if_given(name: str) -> str:
+    text = f"',' || json_object('{name}', {sql_name(name)})"
+    return f'''replace({text}, ',{{"{name}":"default"}}', '')'''
+
+
 def _macro(function: Function, callback: str) -> str:
-    options = [sql_name(name) for name in function.options]
-    parameters = [*function.arguments, *(f"{name} := 'default'" for name in options)]
+    defaults = (f"{sql_name(name)} := 'default'" for name in function.options)
+    parameters = [*function.arguments, *defaults]
     # Numbers pass as DOUBLE, so that 7.5 is refused where a cast to an integer would round it.
     numbers = ", ".join(f"{name}::DOUBLE" for name in function.arguments)
     # One text holds the options, each with its own type. A column for each is far slower.
-    # It starts with the time that the transaction began, and has {} for an option not given.
-    given = f"json_array(epoch_us(now()), {', '.join(options)})::VARCHAR"
-    call = f"""{callback}({numbers}, replace({given}, ',"default"', ',{{}}'))"""
+    # It has the time that the transaction began, then a JSON object for each option given.
+    given = ", ".join(map(_if_given, function.options))
+    call = f"{callback}({numbers}, concat(epoch_us(now()), {given}))"
     body = f"TABLE SELECT unnest({call}, recursive := true)" if function.is_table else call
     return f"({', '.join(parameters)}) AS {body}"
