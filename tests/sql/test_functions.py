@@ -20,6 +20,8 @@ WALK = [
             {},
             {"method": "Boschloo", "alternative": "less", "parameter": "ratio", "null": 1.5},
             {"alternative": "greater", "null": -0.2},
+            {"alternative": "equivalence", "null": (-0.2, 0.2)},
+            {"alternative": "equivalence", "null": (-0.7, 0.8), "method": "csm"},
             {"alternative": "two.sided", "two_sided": "central", "e_plus_m": True},
             {"method": "simple", "tiebreak": True, "midp": True, "berger_boos": 0.001},
             {"berger_boos": 0.01, "nuisance_set": "pooled"},
@@ -45,7 +47,7 @@ def sql(request, varied_database):
 def call(model, name, numbers, options):
     named = [f"{'null_value' if option == 'null' else option} := ?" for option in options]
     text = f"{'paired_' * (model == 'paired')}{name}({', '.join([*map(str, numbers), *named])})"
-    return text, list(options.values())
+    return text, [list(value) if isinstance(value, tuple) else value for value in options.values()]
 
 
 @pytest.mark.parametrize(("model", "options"), WALK, ids=str)
@@ -120,13 +122,12 @@ def test_a_views_columns_name_its_test_again(sql):
     ) == [(True, 0)]
 
 
-def test_a_list_reaches_python_as_a_tuple(sql, monkeypatch):
-    def spy(*counts, null, db):
-        assert null == (-0.15, 0.15)
-        return np.array([0.25])
-
-    monkeypatch.setattr(exactdb.independent, "pvalue", spy)
-    assert sql("select exact_pvalue(1, 2, 1, 2, null_value := [-0.15, 0.15])") == [(0.25,)]
+def test_two_margins_are_a_list(sql):
+    expected = exactdb.pvalue(8, 10, 7, 9, alternative="equivalence", null=(-0.15, 0.15))
+    query = "select exact_pvalue(8, 10, 7, 9, alternative := 'equivalence', null_value := {})"
+    assert sql(query.format("[-0.15, 0.15]")) == [(expected,)]
+    with pytest.raises(duckdb.Error, match="null_value"):
+        sql(query.format("[-0.15, 0, 0.15]"))
 
 
 @pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
