@@ -13,7 +13,7 @@ import exactdb_data
 from exactdb.errors import InputError, TooLargeError
 from exactdb.question.design import Design
 from exactdb.question.limits import check_size
-from exactdb.question.options import check_interval, flag, fraction, make_spec
+from exactdb.question.options import ALTERNATIVES, check_interval, choice, flag, fraction, make_spec
 from exactdb.question.spec import OPTION_NAMES, Spec
 from exactdb.store.layout import central_form
 from exactdb_builder import ranges
@@ -98,12 +98,24 @@ def requests(test: Mapping[str, Any]) -> list[Request]:
             largest = design
     if not chosen:
         raise InputError("no design meets all of its keys; widen one of them")
-    return [Request(spec, frozenset(chosen), alphas, levels) for spec in specs]
+    designs, found = frozenset(chosen), []
+    for spec in specs:
+        if spec.is_equivalence:  # it has no tables of its own
+            found += [Request(side, designs, alphas, ()) for side in spec.sides()]
+            found += [Request(spec.at(spec.default_null), designs, alphas, levels)] * bool(levels)
+        else:
+            found.append(Request(spec, designs, alphas, levels))
+    return found
 
 
 def _specs(model: str, test: Mapping[str, Any]) -> Iterator[Spec]:
     """Every combination of the listed options; all alternatives, unless some are named."""
     names = [name for name in OPTION_NAMES if name in test]
+    nulls = test.get("null")
+    if isinstance(nulls, list) and isinstance(alternative := test.get("alternative"), str):
+        is_flat = not any(isinstance(null, list) for null in nulls)
+        if is_flat and choice("alternative", alternative, ALTERNATIVES) == "equivalence":
+            test = {**test, "null": [nulls]}  # one pair of margins, not a choice of two
     for values in product(*(listed(name, test[name]) for name in names)):
         options = dict(zip(names, values, strict=True))
         if "alternative" in options:

@@ -184,3 +184,27 @@ def test_options_on_the_command_line_reach_the_tables(tmp_path):
         )
         for test in exactdb.connect(tmp_path).coverage()
     } == {("uam", "greater", -0.1, 0.2, 0.9), ("uam", "less", 0.1, 0.2, 0.9)}
+
+
+@pytest.mark.parametrize("margins", ["[-0.3, 0.4]", "[[-0.3, 0.4]]"])
+def test_equivalence_is_stored_as_the_tests_that_answer_it(margins):
+    keys = f"max_n = 2\nalternative = 'equivalence'\nnull = {margins}\nconfidence_levels = 0.9"
+    assert {
+        (ask.spec.alternative, ask.spec.null, ask.confidence_levels)
+        for ask in requests(f"[[tests]]\n{keys}")
+    } == {("greater", -0.3, ()), ("less", 0.4, ()), ("two-sided", 0, (0.9,))}
+
+
+def test_equivalence_is_built_and_removed_by_the_same_options(tmp_path):
+    test = "--method", "z-pooled", "--alternative", "equivalence", "--null", "-0.3,0.4"
+    built = cli(
+        "build", *test, "--max-n", 3, "--confidence-level", 0.9, "--out", tmp_path, "--jobs", 1
+    )
+    assert built.exit_code == 0
+    options = {"alternative": "equivalence", "null": (-0.3, 0.4)}
+    stored = exactdb.exact_test(1, 3, 1, 2, db=tmp_path, source="stored", **options)
+    live = exactdb.exact_test(1, 3, 1, 2, source="live", **options)
+    assert stored.pvalue == pytest.approx(live.pvalue, rel=2e-8)
+    assert stored.confidence_interval(0.9) == pytest.approx(live.confidence_interval(0.9), abs=2e-6)
+    assert cli("remove", tmp_path, *test, "--yes").exit_code == 0
+    assert {test["null"] for test in exactdb.connect(tmp_path).coverage()} == {0}
