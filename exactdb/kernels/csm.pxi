@@ -1,21 +1,23 @@
 # Barnard's greedy ordering. Only + × ÷ in a fixed order, so that every machine agrees.
 
 cdef struct Candidate:
-    Outcome outcome
+    int64_t place
+    int32_t extremity
     Mass own  # of the outcome that is costed for it
     Mass mirror  # of that one's mirror image; `first` is NULL if it is ranked alone
     int64_t peak  # the point at which its cost was last highest
-    double cost
+    double cost  # at that point, so a lower bound until the peak is found again
 
 
 cdef struct Csm:
     Space space
     FactorTable table
     const int32_t* extremity  # the smaller wins among the cheapest
-    const int64_t* sides  # −1 where outcomes become candidates as for `less`, 1 `greater`, 0 both
+    const double* sides  # ≤ 0 for candidates as for `less`, ≥ 0 `greater`; NULL if all are `less`
     bint mirrored, twinned
     int32_t* ranks  # 0 for unranked outcomes and −1 for impossible ones
     double* totals  # the probability ranked so far, at each point of the grid
+    int64_t top  # the point at which that is highest
     uint8_t* pooled  # whether each outcome has been a candidate
     Candidate* pool
     int64_t candidates
@@ -78,10 +80,38 @@ cdef inline bint _is_open(const Csm* csm, int64_t a, int64_t b) noexcept nogil:
 cdef inline bint _is_candidate(const Csm* csm, int64_t a, int64_t b) noexcept nogil:
     if not _is_open(csm, a, b):
         return False
-    cdef int64_t side = csm.sides[place_of(csm.space, a, b)]
+    cdef double side = csm.sides[place_of(csm.space, a, b)] if csm.sides else -1.0
     if side <= 0 and not _is_open(csm, a - 1, b) and not _is_open(csm, a, b + 1):
         return True
     return side >= 0 and not _is_open(csm, a + 1, b) and not _is_open(csm, a, b - 1)
+
+
+cdef inline double _cost_at(
+    const double* totals, const Candidate* candidate, int64_t point
+) noexcept nogil:
+    cdef double cost = totals[point] + mass_at(candidate.own, point)
+    return cost + mass_at(candidate.mirror, point) if candidate.mirror.first else cost
+
+
+cdef inline bint _costs_more(
+    const Csm* csm, const Candidate* candidate, double cost
+) noexcept nogil:
+    """Whether it does at any point. Counting runs on whole vectors, as a maximum would not."""
+    cdef int64_t over = 0, point
+    for point in range(csm.table.points):
+        over += _cost_at(csm.totals, candidate, point) > cost
+    return over > 0
+
+
+cdef void _find_cost(const Csm* csm, Candidate* candidate) noexcept nogil:
+    cdef int64_t peak = candidate.peak, point
+    cdef double highest = _cost_at(csm.totals, candidate, peak), cost
+    if _costs_more(csm, candidate, highest):
+        for point in range(csm.table.points):
+            cost = _cost_at(csm.totals, candidate, point)
+            if cost > highest:
+                highest, peak = cost, point
+    candidate.cost, candidate.peak = highest, peak
 
 
 cdef void _offer(Csm* csm, int64_t a, int64_t b) noexcept nogil:
@@ -92,70 +122,76 @@ cdef void _offer(Csm* csm, int64_t a, int64_t b) noexcept nogil:
     cdef Candidate* candidate = &csm.pool[csm.candidates]
     csm.candidates += 1
     cdef Outcome costed = Outcome(a, b)
-    candidate.outcome, candidate.peak = costed, 0
+    candidate.place, candidate.peak = place_of(csm.space, a, b), csm.top
+    candidate.extremity = csm.extremity[candidate.place]
     if csm.twinned and a + b > csm.space.n1:
         costed = Outcome(csm.space.n1 - b, csm.space.n1 - a)
     cdef Outcome image = _mirror_image(csm.space, costed)
     candidate.own, candidate.mirror.first = mass_of(csm.table, costed), NULL
     if csm.mirrored and (image.a != costed.a or image.b != costed.b):
         candidate.mirror = mass_of(csm.table, image)
+    _find_cost(csm, candidate)
 
 
-cdef inline double _cost_at(
-    const double* totals, const Candidate* candidate, int64_t point
-) noexcept nogil:
-    cdef double cost = totals[point] + mass_at(candidate.own, point)
-    return cost + mass_at(candidate.mirror, point) if candidate.mirror.first else cost
-
-
-cdef inline void _find_cost(const Csm* csm, Candidate* candidate) noexcept nogil:
-    cdef double highest = candidate.cost, cost
-    cdef int64_t peak = candidate.peak, point
-    for point in range(csm.table.points):
-        cost = _cost_at(csm.totals, candidate, point)
-        if cost > highest:
-            highest, peak = cost, point
-    candidate.cost, candidate.peak = highest, peak
-
-
-cdef double _least_cost(Csm* csm) noexcept nogil:
-    """The cost at a candidate's last peak is a lower bound, which rules most of them out."""
-    cdef Candidate* pool = csm.pool
-    cdef int64_t likeliest = 0, turn, i
-    cdef double cheapest = INFINITY
+cdef int64_t _likeliest_winner(Csm* csm) noexcept nogil:
+    """Bound each cost from below, which rules most candidates out."""
+    cdef double free = csm.totals[csm.top] + COST_UNIT / 2, cheapest = INFINITY, cost
+    cdef int64_t likeliest = 0, i
+    cdef Candidate* candidate
     for i in range(csm.candidates):
-        pool[i].cost = _cost_at(csm.totals, &pool[i], pool[i].peak)
-        if pool[i].cost < cheapest:
-            likeliest, cheapest = i, pool[i].cost
-    cheapest = INFINITY
-    for turn in range(csm.candidates):
-        i = likeliest if turn == 0 else (0 if turn == likeliest else turn)
-        if pool[i].cost <= cheapest + 3 * COST_UNIT:
-            _find_cost(csm, &pool[i])
-            cheapest = min(cheapest, pool[i].cost)
-    return cheapest
+        candidate = &csm.pool[i]
+        candidate.cost = _cost_at(csm.totals, candidate, candidate.peak)
+        if candidate.cost > cheapest:
+            continue
+        cost = _cost_at(csm.totals, candidate, csm.top)
+        if cost > candidate.cost:
+            candidate.cost, candidate.peak = cost, csm.top
+        cost = max(candidate.cost, free)
+        if cost < cheapest or (
+            cost == cheapest and candidate.extremity < csm.pool[likeliest].extremity
+        ):
+            likeliest, cheapest = i, cost
+    return likeliest
 
 
 cdef int64_t _choose_winners(Csm* csm) noexcept nogil:
     """List the most extreme of the cheapest candidates, and return how many they are."""
-    cdef double cheapest = _least_cost(csm)
-    cdef double price = _price(cheapest)
-    cdef int64_t count = 0, i, place, slot
+    cdef int64_t likeliest = _likeliest_winner(csm), count = 0, turn, slot
+    cdef double least_price = _price(csm.totals[csm.top]), best_price = INFINITY, price
+    cdef double too_costly = INFINITY
     cdef int32_t extremity = INT32_MAX
-    for i in range(csm.candidates):
-        if not (csm.pool[i].cost <= cheapest + 3 * COST_UNIT and _price(csm.pool[i].cost) == price):
+    cdef Candidate* candidate
+    for turn in range(csm.candidates):
+        candidate = &csm.pool[likeliest if turn == 0 else (0 if turn == likeliest else turn)]
+        if candidate.cost > too_costly or (
+            candidate.extremity > extremity and best_price == least_price
+        ):
             continue
-        place = place_of(csm.space, csm.pool[i].outcome.a, csm.pool[i].outcome.b)
-        if csm.extremity[place] < extremity:
-            extremity, count = csm.extremity[place], 0
-        if csm.extremity[place] == extremity:
+        _find_cost(csm, candidate)
+        if candidate.cost > too_costly:
+            continue
+        price = _price(candidate.cost)
+        if price < best_price or (price == best_price and candidate.extremity < extremity):
+            best_price, extremity, count = price, candidate.extremity, 0
+            too_costly = candidate.cost + 3 * COST_UNIT
+        if price == best_price and candidate.extremity == extremity:
             slot = count  # kept sorted, so that the order of the sums is fixed
-            while slot and csm.winners[slot - 1] > place:
+            while slot and csm.winners[slot - 1] > candidate.place:
                 csm.winners[slot] = csm.winners[slot - 1]
                 slot -= 1
-            csm.winners[slot] = place
+            csm.winners[slot] = candidate.place
             count += 1
     return count
+
+
+cdef inline void _find_top(Csm* csm) noexcept nogil:
+    cdef double highest = csm.totals[csm.top]
+    cdef int64_t over = 0, point
+    for point in range(csm.table.points):
+        over += csm.totals[point] > highest
+    for point in range(csm.table.points if over else 0):
+        if csm.totals[point] > highest:
+            highest, csm.top = csm.totals[point], point
 
 
 cdef void _give_rank(Csm* csm, Outcome outcome, int32_t rank) noexcept nogil:
@@ -178,49 +214,62 @@ cdef void csm_step(Csm* csm, int32_t rank) noexcept nogil:
         _give_rank(csm, outcome, rank)
         if csm.mirrored:
             _give_rank(csm, _mirror_image(csm.space, outcome), rank)
+    _find_top(csm)
     while i < csm.candidates:
-        outcome = csm.pool[i].outcome
-        if csm.ranks[place_of(csm.space, outcome.a, outcome.b)]:
+        if csm.ranks[csm.pool[i].place]:
             csm.candidates -= 1
             csm.pool[i] = csm.pool[csm.candidates]
         else:
             i += 1
 
 
-cdef int open_pool(Csm* csm, Memory memory) except -1 nogil:
-    """Find the candidates, given the ranks so far."""
-    cdef int64_t outcomes = (csm.space.n1 + 1) * (csm.space.n2 + 1), place, a, b
-    csm.pooled = <uint8_t*>memory.scratch(outcomes, 1)
-    csm.pool, csm.candidates = <Candidate*>memory.scratch(outcomes, sizeof(Candidate)), 0
-    csm.winners = <int64_t*>memory.scratch(outcomes, sizeof(int64_t))
-    for place in range(outcomes):
-        csm.pooled[place] = False
-    for a in range(csm.space.n1 + 1):
-        for b in range(csm.space.n2 + 1):
-            _offer(csm, a, b)
-    return 0
+@cython.final
+cdef class CsmOrdering:
+    """Fills the zeros of `ranks`, over as many calls of `advance` as it takes. See `Csm`."""
 
-
-def csm_steps(
-    table, extremity, sides, bint mirrored, bint twinned, ranks, totals, int32_t rank, int64_t steps
-):
-    """Hand out up to `steps` more ranks after `rank`, and return the last. `Csm` has the rest."""
-    cdef Memory memory = Memory()
+    cdef Memory memory
     cdef Csm csm
-    shape = ranks.shape
-    csm.table = open_table(memory, table, False)
-    csm.space = space_of(shape[0] - 1, shape[1] - 1, csm.table.factors > JOINT)
-    check_range(0, max(shape), csm.table.counts)
-    check_range(0, 1, csm.table.points)
-    check_range(0, ranks.size, INT32_MAX)  # so that no rank overflows
-    csm.extremity = <const int32_t*>memory.read(extremity, RANK, shape)
-    csm.sides = <const int64_t*>memory.read(sides, INT, shape)
-    csm.mirrored, csm.twinned = mirrored, twinned
-    csm.ranks = <int32_t*>memory.write(ranks, RANK, shape)
-    csm.totals = <double*>memory.write(totals, FLOAT, (csm.table.points,))
-    with nogil:
-        open_pool(&csm, memory)
-        while steps > 0 and csm.candidates:
-            rank, steps = rank + 1, steps - 1
-            csm_step(&csm, rank)
-    return rank
+    cdef int32_t rank
+
+    def __cinit__(self, table, extremity, sides, bint mirrored, bint twinned, ranks):
+        cdef Memory memory = Memory()
+        cdef Csm* csm = &self.csm
+        shape = ranks.shape
+        self.memory, csm.table = memory, open_table(memory, table, False)
+        csm.space = space_of(shape[0] - 1, shape[1] - 1, csm.table.factors > JOINT)
+        check_range(0, max(shape), csm.table.counts)
+        check_range(0, 1, csm.table.points)
+        check_range(0, ranks.size, INT32_MAX)  # so that no rank overflows
+        check_range(0, twinned * abs(shape[0] - shape[1]), 0)
+        csm.extremity = <const int32_t*>memory.read(extremity, RANK, shape)
+        csm.sides = NULL
+        if sides is not None:
+            csm.sides = <const double*>memory.read(sides, FLOAT, shape)
+        csm.mirrored, csm.twinned = mirrored, twinned
+        csm.ranks = <int32_t*>memory.write(ranks, RANK, shape)
+        csm.totals = <double*>memory.write(np.zeros(csm.table.points), FLOAT, (csm.table.points,))
+        csm.pooled = <uint8_t*>memory.write(np.zeros(shape, FLAG), FLAG, shape)
+        csm.pool = <Candidate*>memory.scratch(ranks.size, sizeof(Candidate))
+        csm.winners = <int64_t*>memory.scratch(ranks.size, sizeof(int64_t))
+        csm.candidates = csm.top = self.rank = 0
+        _offer(csm, 0, csm.space.n2)
+        _offer(csm, csm.space.n1, 0)
+
+    def advance(self, int64_t steps, outcome, double ceiling):
+        """Hand out up to `steps` more ranks, and return whether there was no need for more.
+
+        There is none once `outcome`, which may be None, is ranked, or the tail passes `ceiling`.
+        """
+        cdef Csm* csm = &self.csm
+        cdef int64_t wanted = -1
+        if outcome is not None:
+            check_range(0, outcome[0], csm.space.n1)
+            check_range(0, outcome[1], csm.space.n2)
+            wanted = place_of(csm.space, outcome[0], outcome[1])
+        with nogil:
+            while steps > 0 and csm.candidates and csm.totals[csm.top] <= ceiling:
+                if wanted >= 0 and csm.ranks[wanted]:
+                    break
+                self.rank, steps = self.rank + 1, steps - 1
+                csm_step(csm, self.rank)
+        return steps > 0

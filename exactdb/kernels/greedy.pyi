@@ -1,15 +1,24 @@
-from exactdb.question.design import Floats, Ints, Ranks
+from exactdb.question.design import Floats, Ints, Outcome, Ranks
 
 def pascal(n: int, rates: Floats) -> Floats: ...
-def csm_steps(
-    table: Floats,
-    extremity: Ranks,
-    sides: Ints,
-    mirrored: bool,
-    twinned: bool,
-    ranks: Ranks,
-    totals: Floats,
-    rank: int,
-    steps: int,
-) -> int: ...
 def region_rows(first: Floats, below: Floats, levels: Floats) -> Ints: ...
+
+class CsmOrdering:
+    def __init__(
+        self,
+        table: Floats,
+        extremity: Ranks,
+        sides: Floats | None,
+        mirrored: bool,
+        twinned: bool,
+        ranks: Ranks,
+    ) -> None: ...
+    def advance(self, steps: int, outcome: Outcome | None, ceiling: float) -> bool: ...
+
+class WangOrdering:
+    def __init__(self, ranks: Ranks, paired: bool, tuning: float) -> None: ...
+    def advance(self, evaluations: int) -> bool: ...
+
+class GrowingTail:
+    def __init__(self, n1: int, n2: int, paired: bool, level: float) -> None: ...
+    def limit(self, taken: Ints) -> float: ...

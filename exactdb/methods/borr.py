@@ -6,7 +6,8 @@ import numpy as np
 
 from exactdb.engine.ordering import Ordering
 from exactdb.engine.records import Unconditional
-from exactdb.kernels.greedy import pascal, region_rows
+from exactdb.kernels.greedy import region_rows
+from exactdb.methods.binomial_grid import binomial_grid
 from exactdb.question.design import Design, Floats, Mask, Ranks, shape
 from exactdb.question.method import Costs, Limit, Shape
 from exactdb.question.shapes import blind_corners
@@ -33,7 +34,7 @@ class Borr(Unconditional):
         return Shape(convex=True, ignores_null=True)
 
     def ordering_limit(self, spec: Spec) -> Limit:
-        return Limit(500)
+        return Limit.square(500, 1000)  # past this, the lowest level is too small for a float
 
     def costs(self, spec: Spec) -> Costs:
         table, interval = super().costs(spec)
@@ -47,8 +48,10 @@ BORR = Borr()
 def _ranks(spec: Spec, design: Design) -> Ranks:
     assert spec.tuning is not None
     n1, n2 = design
-    first = pascal(n1, _RATES)
-    below = np.concatenate((np.zeros((1, len(_RATES))), np.cumsum(pascal(n2, _RATES), axis=0)))
+    first = binomial_grid(n1, _RATES)
+    below = np.concatenate(
+        (np.zeros((1, len(_RATES))), np.cumsum(binomial_grid(n2, _RATES), axis=0))
+    )
     lowest = n1**n1 * n2**n2 / (n1 + n2) ** (n1 + n2)
     spacing = (lowest, 1.0, _LEVELS_OF_EACH_KIND)
     levels = np.union1d(np.linspace(*spacing), np.geomspace(*spacing))
@@ -65,7 +68,8 @@ def _ranks(spec: Spec, design: Design) -> Ranks:
 
 def _entries(first: Floats, below: Floats, levels: Floats) -> Floats:
     """The lowest level whose region holds each outcome, or 1."""
-    parts = (levels[start:stop] for start, stop in pieces(len(levels), first.size))
+    work = 3 * (first.size + below.size)
+    parts = (levels[start:stop] for start, stop in pieces(len(levels), work))
     counts = np.concatenate([region_rows(first, below, part) for part in parts])
     widest_so_far = np.maximum.accumulate(counts, axis=0)
     columns = np.arange(len(below) - 1)

@@ -13,7 +13,7 @@ from exactdb.engine import live  # noqa: F401  (loaded here, so that imports are
 TOO_LARGE = [
     lambda: exactdb.pvalue(5, 5000, 9, 5000, method="csm"),
     lambda: exactdb.pvalue([5, 5], [10, 10**8], 9, 10**8),
-    lambda: exactdb.pvalue(5, 600, 9, 20, method="borr"),
+    lambda: exactdb.pvalue(5, 1200, 9, 20, method="borr"),
     lambda: exactdb.pvalue(5, 10**5, 9, 10**5, e_plus_m=True),
     lambda: exactdb.pvalue_matrix(10**5, 10**5),
     lambda: exactdb.ordering(10**5, 10**5, method="fisher"),

@@ -81,6 +81,6 @@ def test_other_threads_run_while_a_kernel_does():
 def test_each_stub_lists_what_its_module_has(module):
     name = module.__name__.rpartition(".")[2]
     stub = ast.parse(Path(kernels.__file__).with_name(f"{name}.pyi").read_text())
-    listed = {node.name for node in stub.body if isinstance(node, ast.FunctionDef)}
+    listed = {node.name for node in stub.body if isinstance(node, ast.FunctionDef | ast.ClassDef)}
     listed |= {node.target.id for node in stub.body if isinstance(node, ast.AnnAssign)}
     assert listed == {name for name in vars(module) if not name.startswith("_")} - {"np"}
