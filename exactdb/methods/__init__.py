@@ -14,6 +14,7 @@ from exactdb.methods import (
     total_fixed,
     user_function,
     wald,
+    wang,
 )
 from exactdb.question.catalog import FOR_FUNCTIONS, register
 
@@ -26,6 +27,7 @@ register(
     *paired_score.RECORDS,
     *csm.RECORDS,
     borr.BORR,
+    *wang.RECORDS,
     fisher.FISHER,
     melded.MELDED,
     mcnemar.MCNEMAR,

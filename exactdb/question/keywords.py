@@ -32,12 +32,13 @@ IndependentMethod = Literal[
     "fisher-adj",
     "csm",
     "borr",
+    "wang",
     "fisher",
     "melded",
     "pearson",
     "yates",
 ]
-PairedMethod = Literal["uam", "uamcc", "ucm", "csm", "mcnemar", "am", "amcc"]
+PairedMethod = Literal["uam", "uamcc", "ucm", "csm", "wang", "mcnemar", "am", "amcc"]
 MultinomialMethod = Literal["z-pooled", "z-unpooled", "santner-snell", "boschloo"]
 Alternative = Literal["two-sided", "less", "greater", "equivalence"]
 Form = Literal["central", "square", "minlike", "blaker"]

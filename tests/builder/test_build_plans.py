@@ -123,18 +123,20 @@ def test_the_shipped_plans_cover_what_they_promise():
             found.setdefault((ask.spec.model, ask.spec.method), set()).update(ask.designs)
         return found
 
-    def promised(groups, borr, pairs):
+    def promised(groups, borr, pairs, wang, wang_pairs):
         return (
             {
                 ("independent", m): set(product(range(1, groups + 1), repeat=2))
                 for m in ("z-pooled", "boschloo", "csm", "fisher")
             }
             | {("independent", "borr"): set(product(range(1, borr + 1), repeat=2))}
+            | {("independent", "wang"): set(product(range(1, wang + 1), repeat=2))}
+            | {("paired", "wang"): set(product(range(1, wang_pairs + 1)))}
             | {("paired", m): set(product(range(1, pairs + 1))) for m in ("uam", "csm", "mcnemar")}
         )
 
-    assert extent("starter") == promised(40, 20, 50)
-    assert extent("standard") == promised(100, 30, 200)
+    assert extent("starter") == promised(40, 20, 50, 20, 30)
+    assert extent("standard") == promised(100, 30, 200, 50, 100)
     wide = {
         (a, b)
         for a, b in product(range(1, 200), repeat=2)

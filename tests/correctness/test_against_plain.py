@@ -115,7 +115,7 @@ def plain_statistic(question, outcome):
     sides = [question.side("less"), question.side("greater")] if central else [question]
     if question.method in ("boschloo", "fisher-adj", "ucm"):
         return min(orderings.ranking_pvalue(side, outcome) for side in sides)
-    if question.method in ("csm", "borr"):
+    if question.method in orderings.BUILT_UP:
         return min(orderings.rank_outcomes(side)[outcome] for side in sides)
     return formulas.statistic(question, outcome)
 

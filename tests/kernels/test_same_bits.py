@@ -1,6 +1,6 @@
-"""CSM ranks depend on the last bit, so they show whether a compiler or a processor changed one.
+"""Greedy ranks depend on the last bit, so they show whether a compiler or a processor changed one.
 
-The digests are those of the first release. Never regenerate them.
+The digests are those of each ordering's first release. Never regenerate them.
 """
 
 import hashlib
@@ -25,6 +25,14 @@ RELEASED = {
     ((100,), "two-sided", 0.0): "6c137f407c7ea62f",
     ((57,), "two-sided", 0.1): "a47c8546e5862755",
 }
+WANG = {
+    ((23, 32), 0.025): "ff8c6b10c5db81aa",
+    ((60, 60), 0.025): "591b32a416e10ddd",
+    ((71, 54), 0.05): "a199a40c7366ec4c",
+    ((3, 200), 0.005): "9d657df981323875",
+    ((32,), 0.025): "c121ec19dbba809f",
+    ((70,), 0.05): "03abb5890bf041ad",
+}
 
 
 def digest(values):
@@ -35,6 +43,13 @@ def csm_digest(design, alternative, null):
     ordering = exactdb.ordering if len(design) == 2 else exactdb.paired.ordering
     return digest(
         ordering(*design, method="csm", alternative=alternative, null=null, source="live")
+    )
+
+
+def wang_digest(design, tuning):
+    ordering = exactdb.ordering if len(design) == 2 else exactdb.paired.ordering
+    return digest(
+        ordering(*design, method="wang", alternative="greater", tuning=tuning, source="live")
     )
 
 
@@ -55,14 +70,20 @@ def test_csm_ranks_are_those_of_the_first_release(case):
     assert csm_digest(*case) == RELEASED[case]
 
 
+@pytest.mark.parametrize("case", WANG, ids=str)
+def test_wang_ranks_are_frozen(case):
+    assert wang_digest(*case) == WANG[case]
+
+
 def test_the_build_for_older_processors_gives_the_same_bits():
     environment = os.environ | {"EXACTDB_KERNELS": "baseline"}
     printed = subprocess.check_output([sys.executable, __file__], env=environment, text=True)
-    assert printed.split() == ["baseline", *RELEASED.values(), *pvalue_digests()]
+    assert printed.split() == ["baseline", *RELEASED.values(), *WANG.values(), *pvalue_digests()]
 
 
 if __name__ == "__main__":
     from exactdb.kernels import greedy
 
     print(os.path.basename(os.path.dirname(greedy.__file__)))
-    print(*(csm_digest(*case) for case in RELEASED), *pvalue_digests())
+    print(*(csm_digest(*case) for case in RELEASED))
+    print(*(wang_digest(*case) for case in WANG), *pvalue_digests())

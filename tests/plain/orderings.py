@@ -6,9 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from plain import borr, csm
+from plain import borr, csm, wang
 from plain.conditional import given_total
 from plain.formulas import statistic
+
+BUILT_UP = {"csm": csm, "borr": borr, "wang": wang}
 
 
 def dense_ranks(keys):
@@ -21,8 +23,8 @@ def dense_ranks(keys):
 def rank_outcomes(question):
     space = question.space
     informative = [outcome for outcome in space.outcomes if outcome not in space.uninformative]
-    if question.method in ("csm", "borr"):
-        built = (csm if question.method == "csm" else borr).ordering(question)
+    if question.method in BUILT_UP:
+        built = BUILT_UP[question.method].ordering(question)
         ranks = dense_ranks({outcome: built[outcome] for outcome in informative})
     else:
         ranks = dense_ranks({outcome: key(question, outcome) for outcome in informative})
