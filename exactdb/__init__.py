@@ -34,6 +34,7 @@ from exactdb.region import Region
 from exactdb.result import Interval, Result
 from exactdb.runtime.pickles import keep_old_names as _keep_old_names
 from exactdb.store.cache import set_cache_limit
+from exactdb.tabular.public import batch
 
 __all__ = [
     "Database",
@@ -48,6 +49,7 @@ __all__ = [
     "TimeLimitError",
     "TooLargeError",
     "__version__",
+    "batch",
     "connect",
     "exact_test",
     "multinomial_test",

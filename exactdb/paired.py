@@ -16,8 +16,10 @@ from exactdb.question.manual import with_options
 from exactdb.region import Region
 from exactdb.result import Result
 from exactdb.store.stored import HOT
+from exactdb.tabular.public_paired import batch
 
 __all__ = [
+    "batch",
     "exact_test",
     "ordering",
     "power",

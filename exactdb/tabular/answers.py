@@ -1,83 +1,62 @@
 """Answers many rows at once, and finds the ones that have no answer."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow as pa
 
-from exactdb.errors import NotStoredError, TooLargeError
-from exactdb.question.design import Counts, Design, Ints, part
+from exactdb.errors import ExactDBError, NotStoredError, TimeLimitError, TooLargeError
+from exactdb.question.design import Counts, Design, Ints, part, rows_by_design, take
 from exactdb.tabular.memory import Results
 
-Part = tuple[Ints, Results | str]
-"""Some rows, with their results or the reason why their design is refused."""
+Part = tuple[Ints, Results | ExactDBError]
+"""Some rows, with their results or the reason why they have none."""
 
-_SECONDS_A_CALL = 0.5
+REFUSALS = (TooLargeError, NotStoredError, TimeLimitError)
 _MOST_REFUSALS = 50_000
 
 
 @dataclass
 class Answerer:
-    """Asks for as many designs at a time as take about half a second.
+    """Asks for all the rows at once, and traces a refusal to its design by halving.
 
-    So slow rows show progress, and a refusal is traced to its design by halving. The rows of a
-    design always go together, since they share work.
+    The rows of a design go together, since they share work, unless they run out of time.
     """
 
     ask: Callable[[Counts], Results]
-    _step: int = field(default=1, init=False)
-    _refused: dict[Design, str] = field(default_factory=dict, init=False)
+    _refused: dict[Design, ExactDBError] = field(default_factory=dict, init=False)
 
     def parts(self, counts: Counts) -> Iterator[Part]:
-        size = len(counts[0])
-        if not size:
+        if not len(counts[0]):
             return
-        if self._step >= size and not self._refused:
-            answer = self._try(counts, size)
-            if not isinstance(answer, str):
-                yield np.arange(size), answer
-                return
-        waiting = []
-        for design, rows in _by_design(counts):
-            if design in self._refused:
-                yield rows, self._refused[design]
-            else:
-                waiting.append((design, rows))
-        done = 0
-        while done < len(waiting):
-            group = waiting[done : done + self._step]
-            rows = np.concatenate([rows for _, rows in group])
-            answer = self._try(tuple(column[rows] for column in counts), len(group))
-            if isinstance(answer, str):
-                if len(group) > 1:
-                    continue
-                if len(self._refused) < _MOST_REFUSALS:
-                    self._refused[group[0][0]] = answer
+        if not self._refused and isinstance(answer := self._try(counts), dict):
+            yield np.arange(len(counts[0])), answer
+            return
+        designs = rows_by_design(part(counts)[0])
+        for design in [design for design in designs if design in self._refused]:
+            yield designs.pop(design), self._refused[design]
+        for rows, answer in self._halving(counts, list(designs.values())):
+            if isinstance(answer, TimeLimitError):
+                tables = [rows[some] for some in rows_by_design(take(counts, rows)).values()]
+                yield from self._halving(counts, tables) if len(tables) > 1 else [(rows, answer)]
+                continue
+            if not isinstance(answer, dict) and len(self._refused) < _MOST_REFUSALS:
+                self._refused[tuple(int(size[rows[0]]) for size in part(counts)[0])] = answer
             yield rows, answer
-            done += len(group)
 
-    def _try(self, counts: Counts, step: int) -> Results | str:
-        started = time.perf_counter()
+    def _halving(self, counts: Counts, groups: list[Ints]) -> Iterator[Part]:
+        """A refusal comes with the rows of a single group."""
+        done, step = 0, len(groups) // 2 + 1
+        while some := groups[done : done + step]:
+            rows = np.concatenate(some)
+            answer = self._try(take(counts, rows))
+            step = 2 * len(some) if isinstance(answer, dict) else max(1, len(some) // 2)
+            if isinstance(answer, dict) or len(some) == 1:
+                yield rows, answer
+                done += len(some)
+
+    def _try(self, counts: Counts) -> Results | ExactDBError:
         try:
-            results = self.ask(counts)
-        except (TooLargeError, NotStoredError) as error:
-            self._step = max(1, step // 2)
-            return str(error)
-        quick = time.perf_counter() - started < _SECONDS_A_CALL
-        self._step = min(2 * self._step, 1 << 30) if quick else max(1, step // 2)
-        return results
-
-
-def _by_design(counts: Counts) -> Iterator[tuple[Design, Ints]]:
-    """Each design with its rows, in order of first appearance."""
-
-    def codes(values: Ints) -> Ints:
-        return pa.array(values).dictionary_encode().indices.to_numpy().astype(np.int64)
-
-    sizes = part(counts)[0]
-    keys = codes(codes(sizes[0]) * len(sizes[0]) + codes(sizes[-1]))
-    order, starts = np.argsort(keys, kind="stable"), np.append(0, np.cumsum(np.bincount(keys)))
-    designs = zip(*(column[order[starts[:-1]]].tolist() for column in sizes), strict=True)
-    return zip(designs, np.split(order, starts[1:-1]), strict=True)
+            return self.ask(counts)
+        except REFUSALS as error:
+            return type(error)(str(error))  # without the traceback, which holds large arrays

@@ -9,7 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from exactdb.tabular.strict_json import json_ready
+from exactdb.runtime.strict_json import json_ready
+from exactdb.tabular.numerals import simplified
 
 _FORMULA = r"^(?:[\t\r]|\s*=|\s*[-+@](?s:.))"
 _SIGNED_NUMBER = r"^ *[-+](?:[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?%?|(?i:inf|infinity)) *$"
@@ -19,10 +20,10 @@ _JSON_ESCAPED = '"\\' + "".join(map(chr, range(32)))
 
 
 def csv_fields(column: pa.Array, separator: str, allow_formulas: bool) -> pa.Array:
-    column = _decoded(column)
-    if _is_number(column.type):
+    column = simplified(column)
+    if is_number(column.type):
         return _numbers(column, _CSV_WORDS).fill_null("")
-    text = _text(column).fill_null("")
+    text = as_text(column).fill_null("")
     if not allow_formulas and _holds(text, "=+-@\t\r"):
         formula = pc.and_not(
             pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _SIGNED_NUMBER)
@@ -35,12 +36,12 @@ def csv_fields(column: pa.Array, separator: str, allow_formulas: bool) -> pa.Arr
 
 
 def json_values(column: pa.Array) -> pa.Array:
-    column = _decoded(column)
-    if _is_number(column.type):
+    column = simplified(column)
+    if is_number(column.type):
         values = _numbers(column, _JSON_WORDS)
     elif pa.types.is_boolean(column.type) or pa.types.is_nested(column.type):
-        values = _text(column)
-    elif _holds(text := _text(column), _JSON_ESCAPED):
+        values = as_text(column)
+    elif _holds(text := as_text(column), _JSON_ESCAPED):
         values = _each(text, _as_json)
     else:
         values = join('"', text, '"')
@@ -66,11 +67,7 @@ def _holds(text: pa.Array, characters: str) -> bool:
     return any(byte in data for byte in characters.encode())
 
 
-def _decoded(column: pa.Array) -> pa.Array:
-    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-
-
-def _is_number(kind: pa.DataType) -> bool:
+def is_number(kind: pa.DataType) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
@@ -92,21 +89,21 @@ def _numbers(column: pa.Array, words: dict[str, str]) -> pa.Array:
     return text.take(encoded.indices)
 
 
-def _text(column: pa.Array) -> pa.Array:
+def as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_nested(column.type):
         return _each(column, _as_json)
     if not isinstance(column.type, pa.BaseExtensionType):
         with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return column.cast(pa.string())
-    return _each(column, _as_text)
+    return _each(column, _spelt)
 
 
-def _as_text(value: Any) -> str:
+def _spelt(value: Any) -> str:
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
 def _as_json(value: Any) -> str:
-    return json.dumps(json_ready(value), ensure_ascii=False, default=_as_text)
+    return json.dumps(json_ready(value), ensure_ascii=False, default=_spelt)
 
 
 def _each(column: pa.Array, spell: Callable[[Any], str]) -> pa.Array:

@@ -2,14 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from operator import itemgetter
+from typing import Any
 
 from exactdb.errors import InputError
+from exactdb.tabular.cautions import warn
 from exactdb.tabular.rows import Layout
+from exactdb.tabular.suggestions import advice
 
 SEARCHED_ROWS = 1000
 _INVISIBLE = re.compile("[\ufeff\u200b]")
 _NAMES_SHOWN = 30
+_USUAL_COLUMNS = 3
 
 
 def tidy(name: str) -> str:
@@ -26,36 +32,68 @@ def is_header(row: Sequence[str], layout: Layout) -> bool:
 
 
 def positions(names: Sequence[str], layout: Layout) -> tuple[int, ...]:
-    """Where the layout's columns are. A name spelt exactly wins over one in another case."""
-    found = []
-    for wanted in layout.columns:
-        matches = [i for i, name in enumerate(names) if tidy(name) == wanted]
-        matches = matches or [i for i, name in enumerate(names) if key(name) == key(wanted)]
-        if not matches:
-            raise not_found([names], layout)
-        if len(matches) > 1:
-            raise InputError(
-                f"columns {matches[0] + 1} and {matches[1] + 1} are both named {wanted!r}; "
-                "rename one of them"
-            )
-        found.append(matches[0])
-    return tuple(found)
+    return tuple(place for place in places(names, layout) if place is not None)
 
 
-def not_found(rows: Iterable[Sequence[str]], layout: Layout) -> InputError:
-    """The error for a file in which none of `rows` is the header."""
-    filled = [names for row in rows if (names := [tidy(name) for name in row if tidy(name)])]
-    if not filled:
-        return InputError(f"it is empty; it needs a header with {', '.join(layout.columns)}")
-    enough = len(layout.columns)
-    nearest = min(filled, key=lambda row: (len(_absent(row, layout)), -min(len(row), enough)))
-    shown = ", ".join(repr(name[:40]) for name in nearest[:_NAMES_SHOWN])
-    more = ", ..." if len(nearest) > _NAMES_SHOWN else ""
-    order = "x12,x21,n" if layout.paired else "x1,n1,x2,n2"
+def places(names: Sequence[str], layout: Layout) -> list[int | None]:
+    """Where the layout's columns are, with None for a number that stands for one."""
+    found = [find(names, wanted) for wanted in layout.columns]
+    absent = [name for name, place in zip(layout.columns, found, strict=True) if place is None]
+    if len(absent) == len(found) or any(layout.number(name) is None for name in absent):
+        raise _missing(names, [], layout)
+    for name, place in zip(layout.columns, found, strict=True):
+        if layout.gathered and found.count(place) > 1:
+            raise InputError(f"column {name!r} is named twice; each argument needs its own column")
+    return found
+
+
+def find(names: Sequence[str], wanted: str) -> int | None:
+    """A name spelt exactly wins over one in another case."""
+    matches = [i for i, name in enumerate(names) if tidy(name) == wanted]
+    matches = matches or [i for i, name in enumerate(names) if key(name) == key(wanted)]
+    if len(matches) > 1:
+        raise InputError(
+            f"columns {matches[0] + 1} and {matches[1] + 1} are both named {wanted!r}; "
+            "rename one of them"
+        )
+    return matches[0] if matches else None
+
+
+def typed_positions(
+    names: Sequence[str], layout: Layout, sample: Callable[[], Iterable[Sequence[Any]]]
+) -> tuple[int, ...]:
+    """`positions` for a table that knows its header. Only an error needs the `sample` of rows."""
+    if _absent(names, layout, numbers_stand=True):
+        rows = (["" if cell is None else str(cell) for cell in row] for row in sample())
+        raise _missing(names, rows, layout)
+    return positions(names, layout)
+
+
+def not_found(readings: Iterable[Iterable[Sequence[str]]], layout: Layout) -> InputError:
+    """The error for a file with no header in any of its sheets, or ways of parting its lines."""
+    candidates = []
+    for reading in readings:
+        rows = [names for row in reading if any(names := [tidy(name) for name in row])]
+        widths = Counter(map(len, rows))
+        for place, row in enumerate(rows):
+            filled = min(len(row) - row.count(""), _USUAL_COLUMNS)
+            unlike_the_rest = 2 * widths[len(row)] <= len(rows)
+            doubt = len(_absent(row, layout)), -filled, unlike_the_rest
+            candidates.append((doubt, rows, place))
+    if not candidates:
+        return InputError(f"it is empty; it needs a header with {', '.join(_absent([], layout))}")
+    _, rows, place = min(candidates, key=itemgetter(0))
+    return _missing(rows[place], rows[place + 1 :], layout)
+
+
+def _missing(header: Sequence[str], below: Iterable[Sequence[str]], layout: Layout) -> InputError:
+    sample = [row for row in below if len(row) == len(header)]
+    names = list(filter(None, header))
+    shown = ", ".join(repr(name[:40]) for name in names[:_NAMES_SHOWN])
+    more = ", ..." if len(names) > _NAMES_SHOWN else ""
     return InputError(
-        f"there is no column {' or '.join(map(repr, _absent(nearest, layout)))} in the header, "
-        f"which seems to be {shown}{more}; name the columns that hold the counts with "
-        f"--columns {order} or with --cells a,b,c,d"
+        f"there is no column {' or '.join(map(repr, _absent(header, layout)))} in the header, "
+        f"which seems to be {shown or 'empty'}{more}{advice(header, sample, layout)}"
     )
 
 
@@ -66,6 +104,21 @@ def unused(name: str, taken: Iterable[str]) -> str:
     return next(candidate for candidate in candidates if key(candidate) not in keys)
 
 
-def _absent(row: Sequence[str], layout: Layout) -> list[str]:
+def beside(wanted: Sequence[str], taken: Sequence[str]) -> dict[str, str]:
+    """The name of each added column. It gives way to a column of the user's."""
+    keys = set(map(key, taken))
+    names = {role: unused(f"exactdb_{role}", taken) if role in keys else role for role in wanted}
+    for role, name in names.items():
+        if name != role:
+            warn(f"there is a column {role!r} already; the new one is {name!r}.")
+    return names
+
+
+def _absent(row: Sequence[str], layout: Layout, numbers_stand: bool = False) -> list[str]:
+    """With only numbers to look for, a row of counts could pass for the header. So all must be."""
     keys = set(map(key, row))
-    return [name for name in layout.columns if key(name) not in keys]
+    absent = [name for name in layout.columns if key(name) not in keys]
+    named = any(layout.number(name) is None for name in layout.columns)
+    if named or (numbers_stand and len(absent) < len(layout.columns)):
+        return [name for name in absent if layout.number(name) is None]
+    return absent

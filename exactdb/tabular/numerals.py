@@ -10,12 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from exactdb.question.design import Ints, Mask
+from exactdb.tabular.rows import MOST_DIGITS, Wording
 
-_DIGITS = 15
-_LARGEST = 10**_DIGITS - 1
+_LARGEST = 10**MOST_DIGITS - 1
 _MISSING = frozenset(
     ("", ".", "-", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
 )
+_AS_FLAGS = Wording()
+_FRACTION = r"^(?P<events>[^/⁄／]+)[/⁄／](?P<size>[^/⁄／(]+)(?:\([\d\s.,<%\x{a0}]*\))?$"
+_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d+[-. ]+[^\W\d]{3}|[^\W\d]{3}[-. ]+\d")
 _ONE_GROUP = re.compile(r"\+?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -34,23 +37,56 @@ class Column(NamedTuple):
     faults: dict[int, str]  # what is wrong with a cell, worded to follow its column's name
 
 
-def read_counts(cells: pa.Array, decimal: str | None, semicolons: bool) -> Column:
+def read_counts(
+    cells: pa.Array, decimal: str | None, semicolons: bool, spell: Wording = _AS_FLAGS
+) -> Column:
     """Plain counts are read in bulk, and each other distinct value once."""
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_decode()
-    if pa.types.is_string_view(cells.type):
-        cells = cells.cast(pa.string())
+    cells = simplified(cells)
+    if pa.types.is_integer(cells.type) and not cells.null_count:
+        values = cells.to_numpy().astype(np.int64, copy=False)
+        if values.view(np.uint64).max(initial=0) <= _LARGEST:  # a negative one is huge here
+            return Column(values, np.ones(len(values), dtype=bool), {})
     values, known = _plain(cells)
     rest = np.flatnonzero(~known & _mask(cells.is_valid()))
     faults = {}
     if len(rest):
         distinct, codes = _distinct(cells.take(rest))
-        read = [_read(cell, decimal, semicolons) for cell in distinct]
+        read = [_read(cell, decimal, semicolons, spell) for cell in distinct]
         values[rest] = np.array([item if isinstance(item, int) else 0 for item in read])[codes]
         known[rest] = np.array([isinstance(item, int) for item in read])[codes]
         for i in np.flatnonzero(np.array([isinstance(item, str) for item in read])[codes]):
             faults[int(rest[i])] = f"is {_show(distinct[codes[i]])}, {read[codes[i]]}"
     return Column(values, known, faults)
+
+
+def read_fractions(
+    cells: pa.Array, decimal: str | None, semicolons: bool, spell: Wording
+) -> tuple[Column, Column]:
+    """The events and the sizes in cells such as 7/15, or 7/15 (46.7%)."""
+    text = simplified(cells)
+    try:
+        text = text.cast(pa.string())
+    except pa.ArrowException:
+        text = pa.array([None if x is None else str(x) for x in text.to_pylist()], pa.string())
+    text = pc.utf8_trim_whitespace(text)
+    missing = pc.is_in(pc.utf8_lower(text), pa.array(sorted(_MISSING))).fill_null(True)
+    parts = pc.extract_regex(pc.if_else(missing, None, text), _FRACTION)
+    events, sizes = (read_counts(half, decimal, semicolons, spell) for half in parts.flatten())
+    for name, half in (("events", events), ("size", sizes)):
+        for row, fault in half.faults.items():
+            half.faults[row] = f"is {text[row].as_py()!r}, where the {name} part {fault}"
+    for row in np.flatnonzero(~_mask(missing) & ~_mask(parts.is_valid())).tolist():
+        cell = text[row].as_py()
+        dated = "; a spreadsheet may have made a date of it" if _DATE.match(cell) else ""
+        events.faults[row] = f"is {cell!r}, which is not events/size as in 7/15{dated}"
+    return events, sizes
+
+
+def simplified(cells: pa.Array) -> pa.Array:
+    """The same values, in a type that all of Arrow's functions take."""
+    if pa.types.is_dictionary(cells.type):
+        cells = simplified(cells.dictionary).take(cells.indices)
+    return cells.cast(pa.large_string()) if pa.types.is_string_view(cells.type) else cells
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -63,7 +99,7 @@ def _mask(flags: pa.Array) -> Mask:
 
 def _plain(cells: pa.Array) -> tuple[Ints, Mask]:
     if is_text(cells.type):
-        short = pc.less_equal(pc.binary_length(cells), _DIGITS)
+        short = pc.less_equal(pc.binary_length(cells), MOST_DIGITS)
         plain = pc.and_(pc.ascii_is_decimal(cells), short).fill_null(False)
         digits = cells if plain.false_count == 0 else pc.if_else(plain, cells, "0")
         return digits.cast(pa.int64()).to_numpy().copy(), _mask(plain)
@@ -85,7 +121,7 @@ def _show(cell: Any) -> str:
     return repr(cell) if isinstance(cell, str) else str(cell)
 
 
-def _read(cell: Any, decimal: str | None, semicolons: bool) -> int | str | None:
+def _read(cell: Any, decimal: str | None, semicolons: bool, spell: Wording) -> int | str | None:
     """A count, None if it is missing, or the reason why it is no count."""
     if isinstance(cell, str):
         text = cell.strip().strip("\ufeff\u200b\0")
@@ -96,7 +132,8 @@ def _read(cell: Any, decimal: str | None, semicolons: bool) -> int | str | None:
             mark = one_group[1]
             return (
                 f"which is ambiguous: {mark!r} may mark thousands or decimals; "
-                "say which is the decimal mark with --decimal . or --decimal ,"
+                f"say which is the decimal mark with {spell('decimal', '.')} "
+                f"or {spell('decimal', ',')}"
             )
         readings = (_parse(text, mark) for mark in decimal or ".,")
         cell = next((number for number in readings if number is not None), None)
@@ -107,7 +144,7 @@ def _read(cell: Any, decimal: str | None, semicolons: bool) -> int | str | None:
     if cell < 0:
         return "but a count cannot be negative"
     if cell > _LARGEST:
-        return f"but a count can have at most {_DIGITS} digits"
+        return f"but a count can have at most {MOST_DIGITS} digits"
     return int(cell) if cell == int(cell) else "but a count must be a whole number"
 
 

@@ -10,6 +10,7 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -18,6 +19,7 @@ import pyarrow as pa
 
 from exactdb.errors import InputError
 from exactdb.tabular import header
+from exactdb.tabular.answers import REFUSALS
 from exactdb.tabular.rows import CHUNK_ROWS, Chunk, Hints, Layout, Rows
 from exactdb.tabular.text import read_text
 from exactdb.tabular.workbook import read_workbook
@@ -30,14 +32,14 @@ _CHUNK_BYTES = 1 << 23
 
 @contextmanager
 def open_rows(path: Path | None, layout: Layout, hints: Hints) -> Iterator[Rows]:
-    """Open `path`, or standard input. An `InputError` while it is open gets the file's name."""
+    """Open `path`, or standard input. An error in its rows gets the file's name."""
     name = "standard input" if path is None else str(path)
     with ExitStack() as stack:
         stream = sys.stdin.buffer if path is None else stack.enter_context(path.open("rb"))
         try:
             yield _read(stream, layout, hints, stack)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from error
+        except (InputError, *REFUSALS) as error:
+            raise type(error)(f"{name}: {error}") from error
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{name}: the compressed data is damaged ({error})") from error
 
@@ -103,7 +105,12 @@ def _read_parquet(stream: IO[bytes], layout: Layout) -> Rows:
                 done += len(batch)
                 yield Chunk(batch, lines, done / total)
 
-    return Rows(schema, header.positions(schema.names, layout), chunks(), unit="row")
+    def sample() -> Iterator[tuple[Any, ...]]:
+        with _parquet_errors():
+            for batch in islice(file.iter_batches(header.SEARCHED_ROWS), 1):
+                yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+
+    return Rows(schema, header.typed_positions(schema.names, layout, sample), chunks(), unit="row")
 
 
 @contextmanager

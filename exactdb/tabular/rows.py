@@ -1,22 +1,58 @@
 """What every reader takes and gives."""
 
+import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 
 from exactdb.question.design import Ints
 
 CHUNK_ROWS = 65_536
+MOST_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class Wording:
+    """How a message spells an argument: as a flag of the command, or as a Python keyword."""
+
+    flags: bool = True
+
+    def __call__(self, name: str, value: Any = None) -> str:
+        if not self.flags:
+            return f"{name}=" if value is None else f"{name}={value!r}"
+        flag = "--" + name.replace("_", "-")
+        if value is None or value is True:
+            return flag
+        items = map(str, value) if isinstance(value, tuple) else [value]
+        quoted = ['"' + x.replace('"', '""') + '"' if "," in x[1:] else x for x in items]
+        return f"{flag} {shlex.quote(','.join(quoted))}"
+
+    def all(self, **arguments: Any) -> str:
+        return (" " if self.flags else ", ").join(map(self, arguments, arguments.values()))
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Which columns hold the counts, and what they mean."""
+    """Which columns to read and, where a row is a table, what they mean."""
 
     columns: tuple[str, ...]
     paired: bool = False
     cells: bool = False  # the four cells of the table, row by row, in place of events and sizes
+    nested: bool = False  # the second group includes the first
+    gathered: bool = False  # it takes several rows to make a table
+    spell: Wording = Wording()
+
+    @property
+    def fractions(self) -> bool:
+        """Whether each group is in one cell, as 7/15."""
+        return len(self.columns) == 2 and not self.gathered
+
+    def number(self, name: str) -> int | None:
+        """The count that `name` stands for if no column has it."""
+        whole = name.isascii() and name.isdecimal() and len(name) <= MOST_DIGITS
+        return int(name) if whole and not (self.gathered or self.fractions) else None
 
 
 @dataclass(frozen=True)
@@ -40,7 +76,7 @@ class Rows:
     """An open file, past its header."""
 
     schema: pa.Schema
-    positions: tuple[int, ...]  # of the layout's columns
+    positions: tuple[int, ...]  # of the layout's columns, less the numbers that stand for some
     chunks: Iterator[Chunk]
     unit: str = "line"  # what `Chunk.lines` counts
     semicolons: bool = False  # the separator of countries where a comma is the decimal mark

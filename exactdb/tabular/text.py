@@ -47,7 +47,7 @@ def read_text(
     top = lines[: header.SEARCHED_ROWS]
     readings = [found for dialect in DIALECTS if (found := _try(dialect, top, layout))]
     if not readings:
-        rows = (fields for dialect in DIALECTS for *_, fields in dialect.records(top, 0, True))
+        rows = ([fields for *_, fields in dialect.records(top, 0, True)] for dialect in DIALECTS)
         raise header.not_found(rows, layout)
     reading = max(readings, key=lambda reading: reading.fit)
     names = _without_empty_tail(reading)

@@ -55,12 +55,12 @@ def _find_table(book: Any, layout: Layout, sheet: str | None) -> tuple[str, int]
         raise InputError(
             f"there is no sheet {sheet!r}; use one of {', '.join(map(repr, book.sheet_names))}"
         )
-    seen: list[list[str]] = []
+    seen: list[list[list[str]]] = []
     tables: list[tuple[str, int]] = []
     for name in names:
         top = book.get_sheet_by_name(name).to_python(False, nrows=header.SEARCHED_ROWS)
         rows = [[_text(cell) for cell in row] for row in top]
-        seen += rows
+        seen.append(rows)
         headers = ((name, i) for i, row in enumerate(rows) if header.is_header(row, layout))
         tables += islice(headers, 1)
     if not tables:

@@ -1,4 +1,4 @@
-"""Writes batches of rows as CSV, TSV, JSON Lines or Parquet."""
+"""Writes batches of rows as CSV, TSV, JSON Lines, Parquet or a workbook."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -30,6 +30,10 @@ def write(
     rows = chain(list(islice(batches, 1)), batches)
     if form == "parquet":
         _write_parquet(stream, schema, rows)
+    elif form == "xlsx":
+        from exactdb.tabular.spreadsheet import write_workbook
+
+        write_workbook(stream, schema, rows)
     elif form == "jsonl":
         _write_json_lines(stream, schema, rows)
     else:

@@ -16,8 +16,9 @@ from scipy import stats
 
 import exactdb
 from exactdb.errors import TooLargeError
-from exactdb.tabular import adjust, decoding, memory
+from exactdb.tabular import decoding, memory
 from exactdb.tabular.answers import Answerer
+from exactdb.tabular.families import classic
 
 HEADER = "id,x1,n1,x2,n2\n"
 TRIALS = HEADER + "007,7,15,12,15\n012,0,10,3,12\n3,9,11,2,13\n"
@@ -93,17 +94,18 @@ def test_empty_groups_missing_counts_and_infinities(run):
     ]
 
 
-@pytest.mark.parametrize("method", ["bh", "holm", "bonferroni"])
+@pytest.mark.parametrize("method", ["bh", "fdr", "fdr_bh", "by", "holm", "bonferroni"])
 def test_adjustment_spans_chunks_and_leaves_out_empty_rows(run, monkeypatch, method):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 500)
     monkeypatch.setattr("exactdb.tabular.header.SEARCHED_ROWS", 5)
-    monkeypatch.setattr(adjust, "_STEP", 64)
+    monkeypatch.setattr(classic, "_STEP", 64)
     events = np.random.default_rng(1).integers(0, 21, (300, 2))
     text = HEADER + "gap,,20,1,20\n" + "".join(f"r,{a},20,{b},20\n" for a, b in events)
     gap, *rows = records(run("batch", *FISHER, "--adjust", method, stdin=text).stdout)
     p = floats(rows, "pvalue")
     expected = {
-        "bh": stats.false_discovery_control(p),
+        **dict.fromkeys(("bh", "fdr", "fdr_bh"), stats.false_discovery_control(p)),
+        "by": stats.false_discovery_control(p, method="by"),
         "holm": [min(1, max(q * sum(r >= q for r in p) for q in set(p) if q <= x)) for x in p[:99]],
         "bonferroni": [min(1, 300 * x) for x in p],
     }[method]
@@ -177,8 +179,9 @@ def test_refusals_are_traced_to_their_designs_and_every_row_is_answered_once():
         n1, n2 = np.random.default_rng(seed).integers(1, 30, (2, 2000))
         found = []
         for rows, answer in answerer.parts((np.arange(2000), n1, n2, n2)):
-            assert set(n1[rows] * n2[rows] % 17 == 1) == {answer == "too large"}
-            found += list(rows if isinstance(answer, str) else answer["pvalue"])
+            refused = isinstance(answer, TooLargeError)
+            assert set(n1[rows] * n2[rows] % 17 == 1) == {refused}
+            found += list(rows if refused else answer["pvalue"])
         assert sorted(found) == list(range(2000))
 
 
@@ -188,9 +191,9 @@ def test_refusals_are_traced_to_their_designs_and_every_row_is_answered_once():
         (("--method", "pearson", "--ci"), "pearson"),
         (("--method", "barnard"), "z-pooled"),
         (("--db", "nowhere"), "nowhere"),
-        (("--columns", "a,b"), "must name 4 columns"),
+        (("--columns", "a,b,c"), "must name 4 columns"),
         (("--confidence-level", "95"), "write 0.95"),
-        (("--out", "out.xlsx"), "writes no .xlsx"),
+        (("--out", "out.ods"), "writes no .ods"),
         (("--out", "no/out.csv"), "no/out.csv: No such file"),
         (("missing.csv",), "missing.csv: No such file"),
     ],

@@ -1,4 +1,4 @@
-"""Adjusts p-values for multiple testing."""
+"""The adjustments that need only the p-values."""
 
 import numpy as np
 
@@ -7,18 +7,25 @@ from exactdb.question.design import Floats, Ints
 _STEP = 1 << 18
 
 
+def harmonic(count: int) -> float:
+    """1 + 1/2 + … + 1/count."""
+    starts = range(1, count + 1, _STEP)
+    return sum(float((1 / np.arange(i, min(i + _STEP, count + 1))).sum()) for i in starts)
+
+
 class Adjustment:
     """Maps each of a family's p-values to its adjusted value. It sorts `family` in place.
 
     Holm's value is a running maximum of the scaled p-values from the smallest up, and Benjamini
-    and Hochberg's a running minimum from the largest down. Only the places where it moves are
-    kept, which spares a second whole column.
+    and Hochberg's, like Benjamini and Yekutieli's, a running minimum from the largest down. Only
+    the places where it moves are kept, which spares a second whole column.
     """
 
     def __init__(self, method: str, family: Floats) -> None:
         family.sort()
         self._method = method
         self._sorted = family
+        self._charge = len(family) * (harmonic(len(family)) if method == "by" else 1.0)
         if method != "bonferroni":
             self._moves = self._find_moves()
 
@@ -36,7 +43,7 @@ class Adjustment:
 
     def _scaled(self, places: Ints) -> Floats:
         total = len(self._sorted)
-        factor = total - places if self._method == "holm" else total / (places + 1)
+        factor = total - places if self._method == "holm" else self._charge / (places + 1)
         return np.minimum(self._sorted[places] * factor, 1.0)
 
     def _find_moves(self) -> np.ndarray:

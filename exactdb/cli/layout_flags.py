@@ -1,0 +1,54 @@
+"""The flags that say how a batch file is laid out."""
+
+import csv
+from typing import Any
+
+import click
+
+from exactdb.cli.options import Command
+
+_FLAGS = {
+    "columns": (
+        "X1,N1,X2,N2",
+        "The columns of events and group sizes; a number may stand for one. Or two columns with "
+        "cells such as 7/15. Default: x1,n1,x2,n2; paired: x12,x21,n.",
+    ),
+    "cells": ("A,B,C,D", "Or the columns of the four cells, row by row."),
+    "group": ("COLUMN", "If a row is a group or a subject: the column that names its group."),
+    "groups": ("ONE,TWO", "The labels of group 1 and group 2. Other groups are left out."),
+    "events": ("COLUMN", "If a row is a group: its number of events."),
+    "size": ("COLUMN", "If a row is a group: its size."),
+    "outcome": ("COLUMN", "If a row is a subject: the outcome. Paired: FIRST,SECOND."),
+    "event": ("LABEL", "The outcome that is the event, or a list. Default: 1 or true."),
+    "by": ("COLUMNS", "Make a table for each value of these."),
+}
+
+
+def add(command: Command) -> Command:
+    command = click.option(
+        "--nested", is_flag=True, help="Group 2 includes group 1, so subtract that from it."
+    )(command)
+    for name, (metavar, text) in reversed(_FLAGS.items()):
+        # Given twice, these two would otherwise lose the first without a word.
+        multiple = name in ("event", "by")
+        command = click.option(f"--{name}", metavar=metavar, help=text, multiple=multiple)(command)
+    return command
+
+
+def parsed(given: dict[str, Any], paired: bool) -> dict[str, Any]:
+    """The options as Python takes them, with each list parted at its commas."""
+    if "columns" in given and "cells" in given:
+        raise click.UsageError("use --columns or --cells, not both")
+    lists: list[str] = [name for name in ("columns", "cells", "groups") if name in given]
+    lists += ["outcome"] if paired and "outcome" in given else []
+    found = given | {name: _fields(given[name]) for name in lists}
+    by, event = ([x for text in given[name] for x in _fields(text)] for name in ("by", "event"))
+    found["by"] = tuple(by) or None
+    # A comma at the end makes a list of one.
+    found["event"] = list(filter(None, event)) if len(event) > 1 else next(iter(event), None)
+    return found
+
+
+def _fields(text: str) -> tuple[str, ...]:
+    fields = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+    return tuple(field.strip() for field in fields)

@@ -1,0 +1,144 @@
+"""Turns columns of labels into numbers, looking at each distinct label once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from exactdb.errors import InputError
+from exactdb.question import labels
+from exactdb.question.design import Ints, Mask, distinct_rows
+from exactdb.tabular import header
+from exactdb.tabular.cautions import warn
+from exactdb.tabular.gathering.plan import Gathering
+from exactdb.tabular.numerals import is_text
+from exactdb.tabular.rows import Wording
+
+# Unlike a count, an outcome can well be "None" or "-".
+_MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n"))
+_RARE = 5  # a group this many times smaller than both of those compared may be a slip
+
+
+class Coded(NamedTuple):
+    """Labels that differ only in case or outer spaces are one, spelt as it first appears."""
+
+    codes: Ints
+    labels: list[Any]
+    keys: list[str]
+    respelt: tuple[str, str] | None  # an example of one label in two cases
+
+    @classmethod
+    def of(cls, cells: pa.Array) -> "Coded":
+        encoded = cells.dictionary_encode(null_encoding="encode")
+        numbers: dict[str, int] = {}
+        found: list[Any] = []
+        codes, respelt = [], None
+        for value in encoded.dictionary.to_pylist():
+            label = header.tidy(value) if isinstance(value, str) else value
+            key = "" if label is None or label != label else labels.key(label)
+            codes.append(code := numbers.setdefault(key, len(numbers)))
+            if code == len(found):
+                found.append(label)
+            elif key and label != found[code]:
+                respelt = respelt or (found[code], label)
+        indices = encoded.indices.to_numpy(zero_copy_only=False)
+        return cls(np.array(codes, dtype=np.int64)[indices], found, list(numbers), respelt)
+
+    def missing(self, unless: list[int]) -> Mask:
+        """Which labels mean that nothing is known."""
+        absent = np.array([key in _MISSING for key in self.keys], dtype=bool)
+        absent[unless] = False
+        return absent
+
+    def find(self, argument: str, wanted: Any, where: str) -> int:
+        shown = ["" if label is None else label for label in self.labels]
+        return labels.matching(argument, wanted, shown, where)[0]
+
+
+def arms(cells: pa.Array, weights: Ints, plan: Gathering, spell: Wording) -> tuple[Ints, list[str]]:
+    """Each row's group as 0 or 1, or −1 for any other, and the two labels as the data have them."""
+    assert plan.groups is not None
+    coded, where = Coded.of(_with_plain_digits(cells)), f"column {plan.group[0]!r}"
+    chosen = [coded.find(spell("groups").rstrip("="), label, where) for label in plan.groups]
+    if unknown := int(weights[coded.missing(chosen)[coded.codes]].sum()):
+        warn(f"rows with no group in {where} are left out: {unknown:,} of {weights.sum():,}.")
+    if plan.outcomes:  # in a row for each group, a slip shows as an absent group
+        _warn_of_strays(coded, np.bincount(coded.codes, weights).astype(np.int64), chosen, where)
+    numbers = np.full(len(coded.labels), -1)
+    numbers[chosen] = 0, 1
+    return numbers[coded.codes], [str(coded.labels[code]) for code in chosen]
+
+
+def tables(columns: list[pa.Array], names: tuple[str, ...], size: int) -> tuple[Ints, Ints]:
+    """Each table's first row, in order, and the number of each row's table."""
+    codes = [np.zeros(size, dtype=np.int64)]
+    for name, cells in zip(names, columns, strict=True):
+        coded = Coded.of(cells)
+        codes.append(coded.codes)
+        if coded.respelt:
+            one, other = coded.respelt
+            warn(f"in column {name!r}, labels such as {one!r} and {other!r} are taken as one.")
+    rows, inverse = distinct_rows(tuple(codes))
+    np.minimum.at(rows, inverse, np.arange(size))
+    order = np.argsort(rows)
+    return rows[order], np.argsort(order)[inverse]
+
+
+def outcomes(
+    columns: list[pa.Array], used: Mask, plan: Gathering, spell: Wording
+) -> tuple[Ints, str]:
+    """A row for each column, of 1 for the event, 0 for none and −1 if missing; and its label."""
+    if len({column.type for column in columns}) > 1:
+        columns = [column.cast(pa.string()) for column in columns]
+    coded = Coded.of(_with_plain_digits(pa.concat_arrays(columns)))
+    codes = coded.codes.reshape(len(columns), -1)
+    where = f"column{'s' * (len(columns) > 1)} {' and '.join(map(repr, plan.outcomes))}"
+    wanted = [1] if plan.event is None else labels.event_labels(plan.event)
+    keys = set(map(labels.key, wanted))
+    chosen = [code for code, key in enumerate(coded.keys) if key in keys]
+    missing = coded.missing(chosen)
+    for name, column in zip(plan.outcomes, codes, strict=True):
+        if missing[column[used]].all():
+            raise InputError(f"every outcome in column {name!r} is missing")
+    present = [code for code in np.unique(codes[:, used]).tolist() if not missing[code]]
+    values = labels.listed([coded.labels[code] for code in present])
+    binary = {coded.keys[code] for code in present} <= {"0", "1"}
+    if len(present) > 2 and not labels.is_list(plan.event):
+        example = "--event A,B or, for one, --event A," if spell.flags else "event=['A', 'B']"
+        raise InputError(
+            f"the outcome in {where} has more than two values: {values}; list the ones that "
+            f"count as the event, and all the others count as none, as in {example}"
+        )
+    if plan.event is None and not binary:
+        raise InputError(
+            f"the outcome in {where} is {values}; say which is the event with {spell('event')}"
+        )
+    if not (binary and keys <= {"0", "1"}):  # there, an event that nobody had is no misspelling
+        chosen = [coded.find(spell("event").rstrip("="), label, where) for label in wanted]
+    numbers = np.where(missing, -1, 0)
+    numbers[chosen] = 1
+    named = [coded.labels[code] for code in dict.fromkeys(chosen)] or wanted
+    return numbers[codes], " or ".join(map(str, named))
+
+
+def _with_plain_digits(cells: pa.Array) -> pa.Array:
+    """Codes such as 1, which programs also save as 1.0, 1,0 and 1E+00."""
+    if not is_text(cells.type):
+        return cells
+    return pc.replace_substring_regex(cells, r"^ *(\d)(?:[.,]00?|(?:[.,]0+)?[eE]\+0+) *$", r"\1")
+
+
+def _warn_of_strays(coded: Coded, sizes: Ints, chosen: list[int], where: str) -> None:
+    """Another group is left out in silence, unless it looks more like a slip than a group."""
+    letters = ["".join(filter(str.isalnum, key)) for key in coded.keys]
+    rare = _RARE * sizes <= sizes[chosen].min()
+    alike = np.isin(letters, [letters[code] for code in chosen])
+    strays = (rare | alike) & ~coded.missing([])
+    strays[chosen] = False
+    if strays.any():
+        shown = labels.listed([coded.labels[code] for code in np.flatnonzero(strays)])
+        warn(
+            f"rows with {shown} in {where} are left out as another group: {sizes[strays].sum():,} "
+            f"of {sizes.sum():,}. Correct any label that is misspelt."
+        )

@@ -1,0 +1,71 @@
+"""Checks a batch's arguments, the same for the command and for Python, before any row is read."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from exactdb._calls import row_results
+from exactdb.errors import InputError
+from exactdb.lookup import Question
+from exactdb.question.counts import NAMES
+from exactdb.question.design import Counts
+from exactdb.question.options import choice, fraction
+from exactdb.tabular import families, layout_arguments
+from exactdb.tabular.gathering.plan import Gathering
+from exactdb.tabular.memory import Results
+from exactdb.tabular.rows import Layout, Wording
+
+
+@dataclass(frozen=True)
+class Job:
+    layout: Layout
+    gathering: Gathering | None
+    question: Question
+    confidence_level: float | None
+    adjust: str | None
+    keep_bad_rows: bool
+    decimal: str | None
+
+    @classmethod
+    def of(cls, model: str, arguments: Mapping[str, Any], spell: Wording) -> "Job":
+        layout, gathering = layout_arguments.layout_of(model == "paired", arguments, spell)
+        test = {
+            name: value
+            for name, value in arguments.items()
+            if name not in layout_arguments.ARGUMENTS
+        }
+        level, adjust, on_error, decimal = (
+            test.pop(name, None) for name in ("confidence_level", "adjust", "on_error", "decimal")
+        )
+        if decimal not in (None, ".", ","):
+            raise InputError(f"decimal={decimal!r} is not a decimal mark; use '.' or ','")
+        job = cls(
+            layout,
+            gathering,
+            Question.of(model, test),
+            None if level is None else fraction("confidence_level", level),
+            None if adjust is None else families.method_named(adjust),
+            choice("on_error", on_error or "stop", ("stop", "keep")) == "keep",
+            decimal,
+        )
+        if job.adjust in families.DISCRETE:
+            families.check_test(job.question.spec, job.adjust)
+        # An empty table finds bad options before any row can be blamed for them.
+        untimed = replace(job, question=job.question._replace(timeout=None))
+        untimed.ask((np.zeros(1, dtype=np.int64),) * len(NAMES[model]))
+        return job
+
+    def ask(self, counts: Counts, progress: Callable[[int], object] | None = None) -> Results:
+        question = self.question
+        return row_results(
+            question.spec,
+            counts,
+            db=question.db,
+            source=question.source,
+            confidence_level=self.confidence_level,
+            workers=question.workers,
+            timeout=question.timeout,
+            progress=progress,
+        )

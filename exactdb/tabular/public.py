@@ -1,0 +1,86 @@
+"""`exactdb.batch`. What it needs is imported once it is called."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from exactdb.question.keywords import Options
+from exactdb.question.manual import with_options
+
+
+@with_options("independent")
+def batch(
+    data: Any,
+    *,
+    columns: Sequence[str | int] | None = None,
+    cells: Sequence[str | int] | None = None,
+    nested: bool = False,
+    group: str | None = None,
+    groups: Sequence[object] | None = None,
+    events: str | None = None,
+    size: str | None = None,
+    outcome: str | None = None,
+    event: object = None,
+    by: str | Sequence[str] | None = None,
+    confidence_level: float | None = None,
+    adjust: str | None = None,
+    on_error: str = "stop",
+    decimal: str | None = None,
+    **options: Unpack[Options],
+) -> Any:
+    """Test many tables of two groups: from a row for each table, each group or each subject.
+
+    Parameters
+    ----------
+    data
+        A pandas, polars or Arrow table, a DuckDB relation or a dict of columns.
+    columns
+        If a row is a table: the columns of x1, n1, x2 and n2, which by default have those names. A
+        whole number may stand for a column. Or two columns with cells such as '7/15'.
+    cells
+        Or the columns of its four cells: events and non-events of group 1, then of group 2.
+    nested
+        True if group 2 includes group 1, which is then subtracted from it.
+    group, groups
+        If a row is a group or a subject: the column that names its group, and the labels of
+        group 1 and group 2. Other groups are left out.
+    events, size
+        If a row is a group: the columns of its number of events and of its size.
+    outcome
+        If a row is a subject: the column of the outcome.
+    event
+        The outcome that counts as the event, or a list of them. It may be left out if the outcome
+        is boolean, or 0 and 1.
+    by
+        The column, or columns, whose values each make a table.
+    confidence_level
+        Adds the intervals at this level, such as 0.95.
+    adjust
+        Adds p-values adjusted for multiple testing: 'bh', 'by', 'holm' or 'bonferroni'. With
+        'discrete-' in front, a table is charged only for the p-values that it could have had.
+    on_error
+        'stop' (the default) raises at a bad row. 'keep' gives it empty results and the reason.
+        A row that takes longer than `timeout` is bad.
+    decimal
+        '.' or ',': the decimal mark of counts that are text, such as '1.200'.
+
+    Returns
+    -------
+    frame
+        Of the same kind as `data` (Arrow for a relation), with a row for each table, and with
+        `pvalue`, `log10_pvalue`, `estimate` and `source` added.
+
+    Examples
+    --------
+    >>> terms = {"term": ["rash", "cough"], "drug": [9, 2], "placebo": [1, 3]}
+    >>> found = batch(terms, columns=("drug", 30, "placebo", 28), adjust="discrete-bh")
+    >>> found["pvalue"].round(4).tolist()
+    [0.008, 0.6169]
+    """
+    return run("independent", locals())
+
+
+def run(model: str, arguments: dict[str, Any]) -> Any:
+    from exactdb.tabular import frames
+
+    data, options = arguments.pop("data"), arguments.pop("options")
+    return frames.batch(model, data, arguments | options)
