@@ -1,0 +1,90 @@
+"""The benchmark's rows for batches: frames, discrete adjustments and files of subjects."""
+
+import multiprocessing
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from batch import measure
+from timing import Line, at_most, repeated, within
+
+import exactdb
+
+SUBJECTS = 10_000_000
+MOST_MEGABYTES = 500
+
+
+def stored_frame() -> Iterator[Line]:
+    random = np.random.default_rng(0)
+    n1, n2 = random.integers(10, 41, (2, 1_000_000))
+    counts = {
+        "x1": random.integers(0, n1 + 1),
+        "n1": n1,
+        "x2": random.integers(0, n2 + 1),
+        "n2": n2,
+    }
+    frame = pd.DataFrame(counts)
+    yield at_most(
+        "A million stored rows of a pandas frame through `batch`",
+        repeated(lambda: exactdb.batch(frame)),
+        "`pvalue` on its columns",
+        repeated(lambda: exactdb.pvalue(frame.x1, frame.n1, frame.x2, frame.n2)),
+        3,
+    )
+
+
+def discrete_adjustment() -> Iterator[Line]:
+    """Groups of 20 to 500 and rates of 1% to 50%. In a tenth of the tables one rate is doubled."""
+    random, size = np.random.default_rng(0), 100_000
+    n1, n2 = random.integers(20, 501, (2, size))
+    rates = random.uniform(0.01, 0.5, size)
+    x1 = random.binomial(n1, rates * np.where(random.random(size) < 0.1, 2, 1))
+    tables = {"x1": x1, "n1": n1, "x2": random.binomial(n2, rates), "n2": n2}
+    run = partial(exactdb.batch, tables, method="fisher")
+    yield at_most(
+        "`discrete-bh` with `fisher`, 100,000 varied tables",
+        repeated(partial(run, adjust="discrete-bh")),
+        "`bh`",
+        repeated(partial(run, adjust="bh")),
+        5,
+    )
+
+
+def _write_subjects(path: Path) -> None:
+    import pyarrow as pa
+    import pyarrow.csv
+
+    random = np.random.default_rng(0)
+
+    def column(labels: list[str]) -> pa.Array:
+        return pa.array(labels).take(random.integers(0, len(labels), SUBJECTS))
+
+    subjects = {
+        "subject": np.arange(SUBJECTS),
+        "site": column([f"site {number}" for number in range(200)]),
+        "arm": column(["drug", "placebo"]),
+        "healed": column(["Yes", "No", "No"]),
+    }
+    pyarrow.csv.write_csv(pa.table(subjects), path, pyarrow.csv.WriteOptions(quoting_style="none"))
+
+
+def subject_file() -> Iterator[Line]:
+    with tempfile.TemporaryDirectory() as name:
+        # In a process of its own, because a child inherits its parent's peak memory.
+        writer = multiprocessing.Process(target=_write_subjects, args=[Path(name, "in.csv")])
+        writer.start()
+        writer.join()
+        flags = "--group arm --groups drug,placebo --outcome healed --event Yes --by site"
+        seconds, _, peak = measure(Path(name), ["in.csv", "--out", "out.csv", *flags.split()])
+    line = within("Ten million subjects at 200 sites, from a CSV file", seconds, 10)
+    yield line._replace(
+        ratio=f"{peak:.0f} MB",
+        target=f"{line.target} and {MOST_MEGABYTES} MB",
+        met=line.met and peak <= MOST_MEGABYTES,
+    )
+
+
+ROWS = [subject_file, stored_frame, discrete_adjustment]
