@@ -79,6 +79,10 @@ cdef class Memory:
         self.arrays = []
 
     def __dealloc__(self):
+        self.release()
+
+    cdef void release(self) noexcept nogil:
+        """Free all the working space."""
         cdef Block* block
         while self.latest:
             block = self.latest

@@ -8,15 +8,10 @@ cpdef enum:
 cdef double SCREEN_ERROR = 1.004  # a screen may put a value this far over the threshold
 
 
-cdef struct Ranker:
-    Statistic by  # its null is NaN if it follows the test's
-    double relative, absolute  # how close two values are when they tie
-
-
 cdef struct Inversion:
     Space space
     int boundary, blind_corners
-    Ranker with_margin, at_no_effect
+    Ranker with_margin, at_no_effect  # a null of NaN follows the test's
     bint lower, upper  # which tails the test has
     Outcome outcome
     double threshold
@@ -50,8 +45,7 @@ cdef inline double _observed(Inversion* task, Statistic by) noexcept nogil:
 
 cdef inline double _reach(Inversion* task, Ranker ranker, double value) noexcept nogil:
     """The largest key that ties with that of a value of the statistic."""
-    cdef double key = value if not task.upper else (-fabs(value) if task.lower else -value)
-    return key if fabs(key) == INFINITY else key + ranker.absolute + ranker.relative * fabs(key)
+    return last_tied(ranker, key_of(value, task.lower, task.upper))
 
 
 cdef void _revive(Inversion* task, int depth) noexcept nogil:
@@ -68,7 +62,7 @@ cdef int _accepts(Inversion* task, int64_t index) except -1 nogil:
     cdef Statistic by = _at(task, ranker, index)
     cdef Tail* tail = &task.tails[0]
     cdef Peak peak
-    tail.stride, tail.stride_a_row, tail.blind_corners = 0, 0, task.blind_corners
+    tail.blind_corners = task.blind_corners
     set_layer(tail, 0, by, _reach(task, ranker, _observed(task, by)), task.lower, task.upper)
     _set_part(task, 0, index)
     task.search.part_count = 1
@@ -84,19 +78,15 @@ cdef bint _set_envelope(Inversion* task, int64_t low, int64_t high) noexcept nog
     """
     cdef Ranker ranker = task.with_margin
     cdef Statistic left = _at(task, ranker, low), right = _at(task, ranker, high)
-    cdef double first = _observed(task, left), last = _observed(task, right), width = 0.0
+    cdef double first = _observed(task, left), last = _observed(task, right)
     if task.lower and task.upper and first >= 0 >= last:
         return False
     cdef double limit = max(_reach(task, ranker, first), _reach(task, ranker, last))
     cdef int part = 0, upper
     cdef Tail* tail
-    if isnan(ranker.by.null):
-        width = min(<double>(high - low) / LATTICE, 1.0) / 4
     for upper in range(not task.lower, 1 + task.upper):
         tail = &task.tails[part]
-        # The edge moves several strides across the stretch in any case.
-        tail.stride = 0.0 if task.boundary == RATIO else width * tail.space.n1
-        tail.stride_a_row, tail.blind_corners = width if task.boundary == RATIO else 0.0, 0
+        tail.blind_corners = 0
         set_layer(tail, 0, left if upper else right, limit, not upper, upper)
         _set_part(task, part, high if upper else low)
         part += 1
@@ -169,24 +159,21 @@ def last_rejected(test, int64_t a, int64_t b, int64_t sign, int64_t outer, int64
     `test` is an `engine.convex_intervals.ConvexTest`.
     """
     cdef Memory memory = Memory()
+    cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
     cdef Inversion task
     n1, n2, paired = test.space
     task.space, task.outcome, task.sign = space_of(n1, n2, paired), Outcome(a, b), sign
     task.boundary, task.blind_corners = test.boundary, test.blind_corners
     task.lower, task.upper = test.lower, test.upper
     task.threshold, task.budget = test.threshold, test.budget
-    task.with_margin, task.at_no_effect = _ranker(test.with_margin), _ranker(test.at_no_effect)
+    task.with_margin = read_ranker(test.with_margin)
+    task.at_no_effect = read_ranker(test.at_no_effect)
     check_range(0, inner - outer, INT32_MAX)
     open_layers(&task.tails[0], memory, task.space, 1)
     open_layers(&task.tails[1], memory, task.space, 1)
-    open_search(&task.search, memory, task.tails[0].space, read_panels(memory, test.edges), pause)
+    open_search(&task.search, memory, task.tails[0].space, read_panels(memory, test.edges), &pacer)
     task.excluded_at = <uint8_t*>memory.zeros(task.search.panels.count, 1)
     if outer < inner:
         with nogil:
             _scan(&task, &outer, inner, 0)
     return outer, task.budget >= 0
-
-
-cdef Ranker _ranker(statistic) except *:
-    code, null, (relative, absolute) = statistic
-    return Ranker(Statistic(code, null), relative, absolute)

@@ -2,6 +2,14 @@
 #
 # The points' laws cover nearly the same counts, so the processor can carry them side by side.
 
+cdef extern from *:
+    """
+    typedef double Quad __attribute__((vector_size(32), aligned(8)));
+    """
+    # Half the lanes, with arithmetic on all four. Compilers do not find this for `_extend`.
+    ctypedef double Quad
+
+
 cdef struct Lanes:
     double[LANES] at
 
@@ -17,15 +25,22 @@ cdef struct LaneWork:
     Lanes* at_most  # the sums of `columns` from each end
     Lanes* at_least
     bint only_bounded  # set when a result is a bound, and not the probability itself
-    double spent  # in rough operations
+    Pacer* pacer
 
 
-cdef int open_lanes(LaneWork* work, Memory memory, Space space) except -1 nogil:
+cdef Lanes* _aligned_lanes(Memory memory, int64_t count) except NULL nogil:
+    """Each on a cache line of its own."""
+    cdef char* room = <char*>memory.scratch(count + 1, sizeof(Lanes))
+    return <Lanes*>(room + (sizeof(Lanes) - <size_t>room % sizeof(Lanes)))
+
+
+cdef int open_lanes(LaneWork* work, Memory memory, Space space, Pacer* pacer) except -1 nogil:
     cdef int64_t rows = widest_law(space.n1), columns = widest_law(space.n2)
-    work.rows.reach, work.columns.reach, work.spent = law_reach(space.n1), law_reach(space.n2), 0
-    work.rows.terms = <Lanes*>memory.scratch(rows, sizeof(Lanes))
-    work.columns.terms = <Lanes*>memory.scratch(3 * columns, sizeof(Lanes))
-    work.at_most, work.at_least = work.columns.terms + columns, work.columns.terms + 2 * columns
+    work.rows.reach, work.columns.reach = law_reach(space.n1), law_reach(space.n2)
+    work.pacer, work.rows.terms = pacer, _aligned_lanes(memory, rows)
+    work.columns.terms = _aligned_lanes(memory, 3 * columns + 1)
+    work.at_most = work.columns.terms + columns
+    work.at_least = work.at_most + columns + 1
     return 0
 
 
@@ -34,30 +49,29 @@ cdef inline int64_t _mode(int64_t n, double odds) noexcept nogil:
 
 
 cdef inline int64_t _extend(
-    Laws* laws, int64_t n, Lanes odds, int leader, int64_t start, int64_t way, double cutoff
+    Laws* laws, int64_t n, Lanes* odds, int leader, int64_t start, int64_t way, double cutoff
 ) noexcept nogil:
     """Fill in counts one way from `start`, until the law that leans furthest that way is spent."""
-    cdef Lanes term, total = laws.total
     cdef Lanes* slot = laws.terms + (start - laws.origin)
-    cdef double k = start if way > 0 else n - start, ratio, least = 0.0
-    cdef double peak = _mode(n, odds.at[leader]), end = min(n, k + laws.reach)
-    cdef double leading = 1.0, leading_odds = odds.at[leader]
-    cdef int lane
-    for lane in range(LANES):
-        term.at[lane] = 1.0
-    peak = max(peak, k)
-    while k < end and leading > least:
+    cdef Quad* totals = <Quad*>laws.total.at
+    cdef Quad front = (<Quad*>slot.at)[0], back = front, front_sum = totals[0], back_sum = totals[1]
+    cdef Quad front_odds = (<Quad*>odds.at)[0], back_odds = (<Quad*>odds.at)[1]
+    cdef int64_t k = start if way > 0 else n - start, last = min(n, k + laws.reach)
+    cdef int64_t peak = max(_mode(n, odds.at[leader]), k)
+    cdef double taken = k, left = n - k, ratio, least = cutoff if peak == k else 0.0
+    while k < last:
+        taken += 1
+        ratio = left / taken
+        k, left, slot = k + 1, left - 1, slot + way
+        front, back = front * (front_odds * ratio), back * (back_odds * ratio)
+        front_sum, back_sum = front_sum + front, back_sum + back
+        (<Quad*>slot.at)[0], (<Quad*>slot.at)[1] = front, back
+        if not slot.at[leader] > least:
+            break
         if k == peak:
-            least = cutoff * leading
-        ratio = (n - k) / (k + 1)
-        leading *= ratio * leading_odds
-        k, slot = k + 1, slot + way
-        for lane in range(LANES):
-            term.at[lane] *= ratio * odds.at[lane]
-            total.at[lane] += term.at[lane]
-            slot.at[lane] = term.at[lane]
-    laws.total = total
-    return <int64_t>k if way > 0 else n - <int64_t>k
+            least = cutoff * slot.at[leader]
+    totals[0], totals[1] = front_sum, back_sum
+    return k if way > 0 else n - k
 
 
 cdef void fill_laws(Laws* laws, int64_t n, Lanes event, Lanes rest, double cutoff) noexcept nogil:
@@ -75,9 +89,10 @@ cdef void fill_laws(Laws* laws, int64_t n, Lanes event, Lanes rest, double cutof
         n, odds.at[lowest if odds.at[lowest] <= inverse.at[highest] else highest]
     )
     laws.origin = max(start - laws.reach, 0)
-    laws.terms[start - laws.origin] = laws.total
-    laws.high = _extend(laws, n, odds, highest, start, 1, cutoff)
-    laws.low = _extend(laws, n, inverse, lowest, start, -1, cutoff)
+    for lane in range(LANES):
+        laws.terms[start - laws.origin].at[lane] = 1.0
+    laws.high = _extend(laws, n, &odds, highest, start, 1, cutoff)
+    laws.low = _extend(laws, n, &inverse, lowest, start, -1, cutoff)
 
 
 cdef inline void _cumulate(
@@ -125,13 +140,67 @@ cdef Lanes _summed(LaneWork* work, Runs runs) noexcept nogil:
                 for lane in range(LANES):
                     inner.at[lane] += columns.terms[b].at[lane]
             mass = &inner
-            work.spent += high - low
+            work.pacer.spent += 2 * (high - low)
         row = work.rows.terms + (runs.at[index].a - work.rows.origin)
         for lane in range(LANES):
             total.at[lane] += row.at[lane] * mass.at[lane]
     for lane in range(LANES):
         total.at[lane] /= columns.total.at[lane]
     return total
+
+
+cdef inline void _add_stair(
+    LaneWork* work, Stair* stair, bint is_head, Lanes* total
+) noexcept nogil:
+    """Add each row's term times the sum of the columns on the tail's side of its place."""
+    cdef int64_t low = work.columns.low, width = work.columns.high + 1 - low, a
+    cdef const Lanes* terms = work.columns.terms + (low - work.columns.origin)
+    cdef const int32_t* places = stair.places
+    cdef int32_t furthest = places[work.rows.low]
+    for a in range(work.rows.low, work.rows.high + 1):
+        furthest = max(furthest, places[a]) if is_head else min(furthest, places[a])
+    cdef int64_t end = min(max(furthest - low, 0), width)
+    cdef Lanes* sums = work.at_most  # at a place less `low`
+    memset(sums + (0 if is_head else width), 0, sizeof(Lanes))
+    if is_head:
+        _cumulate(terms, sums + 1, 0, end, 1)
+    else:
+        _cumulate(terms, sums, width - 1, width - end, -1)
+    cdef const Lanes* row = work.rows.terms + (work.rows.low - work.rows.origin)
+    cdef const Lanes* mass
+    cdef Lanes added = total[0]
+    cdef int lane
+    for a in range(work.rows.low, work.rows.high + 1):
+        mass = sums + min(max(places[a] - low, 0), width)
+        for lane in range(LANES):
+            added.at[lane] += row.at[lane] * mass.at[lane]
+        row += 1
+    total[0] = added
+
+
+cdef Lanes _summed_by_stairs(LaneWork* work, Layer* layer) noexcept nogil:
+    """`_summed` with no list of runs, for a tail that `_is_plain`."""
+    cdef Lanes total
+    cdef int lane
+    memset(&total, 0, sizeof(Lanes))
+    if layer.head.present:
+        _add_stair(work, &layer.head, True, &total)
+    if layer.foot.present:
+        _add_stair(work, &layer.foot, False, &total)
+    for lane in range(LANES):
+        total.at[lane] /= work.columns.total.at[lane]
+    return total
+
+
+cdef inline bint _is_plain(Tail* tail, Laws* rows) noexcept nogil:
+    """Whether these rows have one layer, whose two parts are apart, and no blind corner."""
+    cdef Layer* layer = &tail.layers[0]
+    return (
+        tail.layer_count == 1
+        and not (layer.head.present and layer.foot.present and layer.foot.edge.level >= 0)
+        and not (tail.blind_corners > 0 and rows.low == 0)
+        and not (tail.blind_corners > 1 and rows.high == tail.space.n1)
+    )
 
 
 cdef inline double _normal_tail(double z) noexcept nogil:
@@ -163,6 +232,7 @@ cdef bint _bounded_sparsely(
     if low < 2 or high > n - 2 or 120 * (ends + 1) > high - low:
         return False
     work.only_bounded = True
+    work.pacer.spent += 500 * ends
     memset(total, 0, sizeof(Lanes))
     for index in range(runs.count):
         run = runs.at[index]
@@ -178,9 +248,9 @@ cdef bint _bounded_sparsely(
     return True
 
 
-cdef Lanes lane_probabilities(
-    LaneWork* work, Tail* tail, const Rates* rates, double cutoff, bint bound_will_do
-) noexcept nogil:
+cdef int lane_probabilities(
+    LaneWork* work, Tail* tail, const Rates* rates, double cutoff, bint bound_will_do, Lanes* found
+) except -1 nogil:
     """The tail's probability at LANES points in order along a curve, short by under 4·cutoff."""
     cdef Lanes event1, rest1, event2, rest2, total
     cdef Rates point
@@ -191,15 +261,20 @@ cdef Lanes lane_probabilities(
         event2.at[lane], rest2.at[lane] = point.event2, point.rest2
     cutoff = max(cutoff, SMALLEST_TERM)
     fill_laws(&work.rows, tail.space.n1, event1, rest1, cutoff)
-    cdef Runs runs = runs_within(tail, work.rows.low, work.rows.high)
-    work.spent += 100 + 10 * (work.rows.high - work.rows.low)
+    cdef int64_t low = work.rows.low, high = work.rows.high
+    find_rows(tail, low, high, work.pacer)
     if not (
         bound_will_do and tail.space.n2 > 50 * tail.space.n1
-        and _bounded_sparsely(work, runs, tail.space.n2, event2, rest2, cutoff, &total)
+        and _bounded_sparsely(
+            work, runs_within(tail, low, high), tail.space.n2, event2, rest2, cutoff, &total
+        )
     ):
         fill_laws(&work.columns, tail.space.n2, event2, rest2, cutoff)
-        total = _summed(work, runs)
-        work.spent += 5 * (work.columns.high - work.columns.low)
+        if _is_plain(tail, &work.rows):
+            total = _summed_by_stairs(work, &tail.layers[0])
+        else:
+            total = _summed(work, runs_within(tail, low, high))
+        work.pacer.spent += 5 * (work.columns.high - work.columns.low)
     for lane in range(LANES):
-        total.at[lane] /= work.rows.total.at[lane]
-    return total
+        found.at[lane] = total.at[lane] / work.rows.total.at[lane]
+    return spend(work.pacer, 200 + 10 * (high - low))

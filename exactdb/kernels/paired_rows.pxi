@@ -48,8 +48,8 @@ cdef double _chained(Workspace* work, Runs runs, Rates rates, bint heads) noexce
 
 
 cdef double paired_probability(
-    Workspace* work, Tail* tail, Rates rates, double cutoff
-) noexcept nogil:
+    Workspace* work, Tail* tail, Rates rates, double cutoff, Pacer* pacer
+) except -1 nogil:
     """The tail's probability, to an absolute error of a few `cutoff`."""
     cdef int64_t n = work.space.n1
     cdef Law* rows = &work.first
@@ -57,8 +57,11 @@ cdef double paired_probability(
     fill_binomial(rows, n, rates.event1 / (rates.event2 + rates.rest1), cutoff)
     cdef int64_t low = rows.low + (rows.terms[rows.low] <= cutoff)
     cdef int64_t high = rows.high - (rows.terms[rows.high] <= cutoff)
+    find_rows(tail, low, high, pacer)
     cdef Runs runs = runs_within(tail, low, high)
+    spend(pacer, 200 + 300 * sqrt(n))
     if high - low < 150 or cutoff < 1e-150:
+        spend(pacer, <double>(high - low) * (high - low))
         return runs_probability(work, runs, rates, cutoff)
     # An unlikely row's sum is carried to likely rows, so it must be right in its own terms.
     set_factors(work, rates, 1e-4 * cutoff * cutoff)

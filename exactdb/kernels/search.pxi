@@ -7,7 +7,7 @@ cdef double EXACTNESS = 4e-13  # a supremum this close to a short number is take
 
 
 cdef double SCREEN_CUTOFF = 1e-6  # of the heights that matter: a bound leaves out smaller terms
-cdef double WORK_BETWEEN_PAUSES = 2e6
+cdef double GROUP_CUTOFF = 2e-4  # the same, where the bound has much slack in any case
 
 cdef enum:
     GAPS = LANES - 1  # the panels in a group, and the pieces of a panel, between a screen's points
@@ -56,16 +56,18 @@ cdef struct Search:
     int64_t lead  # the panel to look at first
     Workspace pairs
     LaneWork groups
-    PyObject* pause  # called now and then, so that Ctrl-C and deadlines can raise
+    Pacer* pacer
 
 
-cdef int open_search(Search* task, Memory memory, Space space, Panels panels, pause) except -1:
-    task.panels, task.pause, task.lead, task.groups.spent = panels, <PyObject*>pause, 0, 0
+cdef int open_search(
+    Search* task, Memory memory, Space space, Panels panels, Pacer* pacer
+) except -1 nogil:
+    task.panels, task.pacer, task.lead = panels, pacer, 0
     task.bounds = memory.floats(panels.count)
     task.slacks = <double*>memory.zeros(2 * panels.count, sizeof(double))
     if space.paired:
         return open_workspace(&task.pairs, memory, space)
-    return open_lanes(&task.groups, memory, space)
+    return open_lanes(&task.groups, memory, space, pacer)
 
 
 cdef int _evaluate(
@@ -83,25 +85,24 @@ cdef int _evaluate(
             rates[lane] = rates_at(part.curve, points[min(lane, count - 1)])
         if part.tail.space.paired:
             for lane in range(count):
-                found.at[lane] = paired_probability(&task.pairs, part.tail, rates[lane], cutoff)
-                task.groups.spent += 100 + 3 * task.pairs.space.n1
+                found.at[lane] = paired_probability(
+                    &task.pairs, part.tail, rates[lane], cutoff, task.pacer
+                )
         else:
-            found = lane_probabilities(&task.groups, part.tail, rates, cutoff, bound_will_do)
+            lane_probabilities(&task.groups, part.tail, rates, cutoff, bound_will_do, &found)
         for lane in range(count):
             values[lane] += found.at[lane]
             if not values[lane] < INFINITY:
                 with gil:
                     raise ArithmeticError("a tail's probability overflowed")
-    if task.groups.spent > WORK_BETWEEN_PAUSES:
-        task.groups.spent = 0
-        with gil:
-            (<object>task.pause)()
     return 0
 
 
-cdef int _screen(Search* task, const Point* points, int count, double* values) except -1 nogil:
+cdef int _screen(
+    Search* task, const Point* points, int count, double share, double* values
+) except -1 nogil:
     """Quick upper bounds at the points."""
-    cdef double cutoff = SCREEN_CUTOFF * min(task.scale, 1.0)
+    cdef double cutoff = share * min(task.scale, 1.0)
     cdef int lane
     _evaluate(task, points, count, cutoff, True, values)
     for lane in range(count):
@@ -129,12 +130,12 @@ cdef int screen_groups(Search* task, double floor, double ceiling) except -1 nog
             wanted += task.bounds[panel] > floor
         if wanted < 3:
             continue
-        _screen(task, task.panels.edges + first, count + 1, values)
+        _screen(task, task.panels.edges + first, count + 1, GROUP_CUTOFF, values)
         for panel in range(first, first + count):
             if not task.slacks[2 * panel]:
                 task.slacks[2 * panel] = node_slack(curve, task.panels, panel, 0, DEGREE)
             top = max(values[panel - first], values[panel - first + 1])
-            if top > ceiling and task.bounds[panel] > floor:
+            if top > ceiling * (1 + 16 * GROUP_CUTOFF) and task.bounds[panel] > floor:
                 task.lead = panel
                 return True
             task.bounds[panel] = min(task.bounds[panel], top * task.slacks[2 * panel])
@@ -175,7 +176,7 @@ cdef double screen_panel(Search* task, int64_t panel, double level) except -1 no
         for lane in range(GAPS):
             slack[0] = max(slack[0], slack_between(curve, points[lane], points[lane + 1]))
     task.groups.only_bounded = False
-    _screen(task, points, LANES, values)
+    _screen(task, points, LANES, SCREEN_CUTOFF, values)
     for lane in range(LANES):
         top = max(top, values[lane])
     bound = top * slack[0]
@@ -270,12 +271,13 @@ def search(
 ):
     """`find_peak` for one tail, returning the supremum and its point (t, u)."""
     cdef Memory memory = Memory()
+    cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
     cdef Tail outcomes
     cdef Search task
     cdef Peak peak
     cdef int64_t panel
     read_tail(&outcomes, memory, space_of(n1, n2, paired), tail)
-    open_search(&task, memory, outcomes.space, read_panels(memory, edges), pause)
+    open_search(&task, memory, outcomes.space, read_panels(memory, edges), &pacer)
     task.parts[0], task.part_count = Part(read_curve(memory, curve), &outcomes), 1
     with nogil:
         for panel in range(task.panels.count):

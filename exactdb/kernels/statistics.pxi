@@ -113,6 +113,11 @@ cdef inline double statistic_at(Statistic by, Space space, double a, double b) n
     return _mcnemar(by.code, a, b, n1)
 
 
+cdef inline double statistic_work(Statistic by, Space space) noexcept nogil:
+    """Rough operations for one value. From FISHER_LESS on, each sums a tail."""
+    return 50 + (10 * sqrt(min(space.n1, space.n2)) if by.code >= FISHER_LESS else 0.0)
+
+
 def statistic(int code, int64_t a, int64_t b, int64_t n1, int64_t n2, double null):
     """The statistic of outcome (a, b). For pairs, n1 = n2 = n."""
     cdef Space space = space_of(n1, n2, False)

@@ -3,15 +3,12 @@
 # It is either a list of runs, or layers of convex tails whose edges are found on demand. The rows
 # of those count the smaller group, so their cost does not grow with the larger one.
 
-cdef struct Known:
-    int32_t place, version
-
-
 cdef struct Stair:
     bint present
     Edge edge
-    Known* rows
-    int32_t version  # rows of another version are yet to be found
+    int32_t* places  # for each row
+    int32_t* versions  # for each block of LANES rows
+    int32_t version  # blocks of another version are yet to be found
 
 
 cdef struct Layer:
@@ -25,7 +22,6 @@ cdef struct Tail:
     int layer_count  # 0 for a list of runs; 2 for a mid-p tail, which counts most outcomes twice
     Layer[2] layers
     int blind_corners
-    double stride, stride_a_row  # rows may share one place, which can only enlarge the set
     Run* room
 
 
@@ -37,8 +33,14 @@ cdef int open_layers(Tail* tail, Memory memory, Space space, int layer_count) ex
     tail.layer_count = layer_count
     tail.room = <Run*>memory.scratch(2 * layer_count * widest_law(tail.space.n1), sizeof(Run))
     for index in range(layer_count):
-        tail.layers[index].head.rows = <Known*>memory.zeros(tail.space.n1 + 1, sizeof(Known))
-        tail.layers[index].foot.rows = <Known*>memory.zeros(tail.space.n1 + 1, sizeof(Known))
+        _open_stair(&tail.layers[index].head, memory, tail.space.n1 // LANES + 1)
+        _open_stair(&tail.layers[index].foot, memory, tail.space.n1 // LANES + 1)
+    return 0
+
+
+cdef int _open_stair(Stair* stair, Memory memory, int64_t blocks) except -1 nogil:
+    stair.places = <int32_t*>memory.zeros(blocks * LANES, sizeof(int32_t))
+    stair.versions = <int32_t*>memory.zeros(blocks, sizeof(int32_t))
     return 0
 
 
@@ -59,32 +61,46 @@ cdef void _set_stair(
     stair.present = present and not isnan(level)
     if not stair.version:
         edge[0] = new_edge(by, tail.space, tail.transposed, level, is_head)
-    elif (
-        edge.by.code == by.code and edge.by.null == by.null and edge.level == level
-        and not (tail.stride or tail.stride_a_row or stair.version < 0)
-    ):
+    elif edge.by.code == by.code and edge.by.null == by.null and edge.level == level:
         return
     edge.by, edge.level = by, level
-    stair.version = max(stair.version, -stair.version) + 1
-    if tail.stride or tail.stride_a_row:
-        stair.version = -stair.version  # marks places that are not exact
+    stair.version += 1
 
 
-cdef inline int64_t _place(Tail* tail, Stair* stair, int64_t a) noexcept nogil:
-    cdef int64_t last, row, place
-    if stair.rows[a].version != stair.version:
-        last = min(a + <int64_t>(tail.stride + tail.stride_a_row * a), tail.space.n1)
-        row = last if stair.edge.is_head else a
-        place = locate(&stair.edge, row)
-        if tail.space.paired and place > tail.space.n1 - row:
-            place = tail.space.n2 + 1
-        for row in range(a, last + 1):
-            stair.rows[row] = Known(<int32_t>place, stair.version)
-    return stair.rows[a].place
+cdef int _find_places(
+    Stair* stair, int64_t first_row, int64_t last_row, Pacer* pacer
+) except -1 nogil:
+    cdef Edge* edge = &stair.edge
+    cdef int64_t block, start, a
+    cdef bint follows
+    for block in range(first_row // LANES, last_row // LANES + 1 if stair.present else 0):
+        if stair.versions[block] == stair.version:
+            continue
+        start = block * LANES
+        if is_score(edge.by):
+            follows = edge.row == start - 1
+            if not (follows or stair.versions[block]):
+                locate(edge, start)
+            locate_scores(edge, start, stair.places + start, stair.versions[block] and not follows)
+        else:
+            for a in range(start, min(start + LANES, edge.space.n1 + 1)):
+                stair.places[a] = <int32_t>locate(edge, a)
+                spend(pacer, 2 * statistic_work(edge.by, edge.space))
+        stair.versions[block] = stair.version
+    return 0
+
+
+cdef int find_rows(Tail* tail, int64_t first_row, int64_t last_row, Pacer* pacer) except -1 nogil:
+    """Find the edges in these rows, where they are not yet known."""
+    cdef int index
+    for index in range(tail.layer_count):
+        _find_places(&tail.layers[index].head, first_row, last_row, pacer)
+        _find_places(&tail.layers[index].foot, first_row, last_row, pacer)
+    return 0
 
 
 cdef Runs runs_within(Tail* tail, int64_t first_row, int64_t last_row) noexcept nogil:
-    """The runs in these rows, which last until the next call."""
+    """The runs in rows that `find_rows` has been through. They last until the next call."""
     cdef int64_t start, count = 0, a, head, foot
     cdef int index
     cdef Layer* layer
@@ -94,8 +110,8 @@ cdef Runs runs_within(Tail* tail, int64_t first_row, int64_t last_row) noexcept 
     for a in range(first_row, last_row + 1):
         for index in range(tail.layer_count):
             layer = &tail.layers[index]
-            head = _place(tail, &layer.head, a) if layer.head.present else 0
-            foot = _place(tail, &layer.foot, a) if layer.foot.present else tail.space.n2 + 1
+            head = layer.head.places[a] if layer.head.present else 0
+            foot = layer.foot.places[a] if layer.foot.present else tail.space.n2 + 1
             count += row_runs(tail.space, a, head, foot, tail.blind_corners, tail.room + count)
     return Runs(tail.room, count)
 

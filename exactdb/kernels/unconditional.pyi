@@ -71,6 +71,9 @@ def search(
     ceiling: float,
     pause: Callable[[], object],
 ) -> tuple[float, float, float]: ...
+def convex_pvalues(
+    given: Any, tables: Ints, paired: bool, pause: Callable[[], object]
+) -> Floats: ...
 def last_rejected(
     test: Any, a: int, b: int, sign: int, outer: int, inner: int, pause: Callable[[], object]
 ) -> tuple[int, bool]: ...

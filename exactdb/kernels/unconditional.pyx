@@ -1,8 +1,10 @@
 """The unconditional engine: statistics, tails, their probabilities and certified suprema."""
 
 from cpython.ref cimport PyObject
+from libc.math cimport nextafter
 
 include "common.pxi"
+include "pauses.pxi"
 include "hypergeometric.pxi"
 include "fisher_matrices.pxi"
 include "null_rates.pxi"
@@ -11,12 +13,15 @@ include "edges.pxi"
 include "runs.pxi"
 include "diagonals.pxi"
 include "probability.pxi"
+include "score_edges.pxi"
 include "tails.pxi"
 include "lanes.pxi"
 include "paired_rows.pxi"
 include "panels.pxi"
 include "interpolant.pxi"
 include "search.pxi"
+include "rankers.pxi"
+include "many_tables.pxi"
 include "inversion.pxi"
 include "factor_table.pxi"
 include "tie_groups.pxi"
