@@ -34,11 +34,18 @@ def space(design: Design) -> tuple[int, int, bool]:
     return design[0], design[-1], len(design) == 1
 
 
-def boundary_code(design: Design, parameter: str) -> int:
+def boundary_code(paired: bool, parameter: str) -> int:
     """A null boundary as kernels name it."""
     if parameter == "difference":
-        return kernels.PAIRED_DIFFERENCE if is_paired(design) else kernels.DIFFERENCE
+        return kernels.PAIRED_DIFFERENCE if paired else kernels.DIFFERENCE
     return kernels.RATIO if parameter == "ratio" else kernels.ODDS_RATIO
+
+
+def null_rest(parameter: str, null: float) -> float:
+    """What `null_curve` in `kernels/panels.pxi` calls `rest`."""
+    if parameter == "difference":
+        return 1 - abs(null) if abs(null) <= 0.5 else complement(abs(null))
+    return lower_rate(null)[1] if parameter == "ratio" else math.nan
 
 
 def evaluation_work(design: Design, runs: int) -> float:
@@ -58,12 +65,8 @@ class Boundary:
 
     @classmethod
     def of(cls, design: Design, parameter: str, null: float) -> "Boundary":
-        rest = math.nan
-        if parameter == "difference":
-            rest = 1 - abs(null) if abs(null) <= 0.5 else complement(abs(null))
-        elif parameter == "ratio":
-            rest = lower_rate(null)[1]
-        code = boundary_code(design, parameter)
+        rest = null_rest(parameter, null)
+        code = boundary_code(is_paired(design), parameter)
         return cls(design, kernels.boundary_curve(code, *space(design), null, rest))
 
     @property
@@ -140,7 +143,7 @@ def as_points(design: Design, first: Floats, second: Floats) -> Floats:
 
 def likeliest_points(design: Design, parameter: str, null: float, outcomes: Floats) -> Floats:
     """The maximum-likelihood point of the null boundary for each outcome."""
-    code = boundary_code(design, parameter)
+    code = boundary_code(is_paired(design), parameter)
     return kernels.null_rates(code, outcomes, float(design[0]), float(design[-1]), null)
 
 

@@ -5,22 +5,21 @@ Counts are valid, and no group is empty. The answers do not depend on the number
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from exactdb.engine import direct, live, unconditional
+from exactdb.engine.convex_pvalues import convex_pvalue
 from exactdb.errors import TimeLimitError
 from exactdb.question.design import (
     Counts,
     Design,
     Floats,
     Ints,
-    cells,
     distinct_rows,
     part,
-    rows_by_design,
     split,
     take,
 )
@@ -32,6 +31,7 @@ from exactdb.runtime.threads import share, thread_count
 _CELLS_FOR_ONE_PVALUE = 50  # a matrix this much larger than the outcomes wanted costs the same
 _TASKS_A_THREAD = 16  # so that the threads end together, though rows differ in cost
 _MOST_SEARCHES_A_TASK = 16  # so that slow rows show progress
+_TRIALS_A_TASK = 200_000  # likewise, where one call takes many rows
 
 
 class _Task(NamedTuple):
@@ -113,16 +113,26 @@ def _halving(compute: Callable[[Counts], Floats], seconds: float | None, tables:
 
 
 def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
-    step = min(_rows_a_task(len(tables[0]), pace), _MOST_SEARCHES_A_TASK)
-    tasks = []
-    for design, rows in rows_by_design(part(tables)[0]).items():
-        many = len(rows) > 4 + cells(design) / _CELLS_FOR_ONE_PVALUE
-        if many and limit_for(spec, "table").admits(design):
+    """A design with many rows is worked out whole, and other rows have a search each."""
+    sizes, tasks = part(tables)[0], []
+    starts = np.flatnonzero(np.append(True, np.diff(sizes).any(axis=0)))
+    counts = np.diff(starts, append=len(sizes[0]))
+    outcomes = (sizes[0][starts] + 1.0) * (sizes[-1][starts] + 1.0)
+    singly = np.ones(len(sizes[0]), dtype=bool)
+    for index in np.flatnonzero(counts > 4 + outcomes / _CELLS_FOR_ONE_PVALUE):
+        rows = starts[index] + np.arange(counts[index])
+        design = tuple(int(column[rows[0]]) for column in sizes)
+        if limit_for(spec, "table").admits(design):
             tasks.append(_Task(rows, partial(_from_matrix, spec, design, pace.row_timeout)))
-        else:
-            search = partial(_one_by_one, spec, design, pace.row_timeout)
-            tasks += [_Task(some, search) for some in _cut(rows, step)]
-    return tasks
+            singly[rows] = False
+    rows, step = np.flatnonzero(singly), _rows_a_task(len(singly), pace)
+    if convex := convex_pvalue(spec):
+        search = partial(_halving, convex.of, pace.row_timeout)
+        work = np.cumsum(sizes[0][rows] + sizes[-1][rows]) // _TRIALS_A_TASK
+        ends = np.flatnonzero(np.diff(work + np.arange(len(rows)) // step)) + 1
+        return tasks + [_Task(some, search) for some in np.split(rows, ends) if len(some)]
+    search = partial(_one_by_one, spec, pace.row_timeout)
+    return tasks + [_Task(some, search) for some in _cut(rows, min(step, _MOST_SEARCHES_A_TASK))]
 
 
 def _from_matrix(spec: Spec, design: Design, seconds: float | None, tables: Counts) -> Floats:
@@ -131,12 +141,11 @@ def _from_matrix(spec: Spec, design: Design, seconds: float | None, tables: Coun
         return unconditional.table(spec, design).pvalue[part(tables)[1]]
 
 
-def _one_by_one(spec: Spec, design: Design, seconds: float | None, tables: Counts) -> Floats:
-    first, second = part(tables)[1]
-    found, sides = [], None
-    for outcome in zip(first.tolist(), second.tolist(), strict=True):
+def _one_by_one(spec: Spec, seconds: float | None, tables: Counts) -> Floats:
+    found, sides = [], lru_cache(1)(partial(unconditional.sides_of, spec))
+    for row in np.column_stack(tables).tolist():
+        design, outcome = split(tuple(row))
         with time_limit(seconds):
             checkpoint()
-            sides = sides or unconditional.sides_of(spec, design)
-            found.append(unconditional.pvalue(sides, outcome))
+            found.append(unconditional.pvalue(sides(design), outcome))
     return np.array(found)

@@ -1,4 +1,4 @@
-# The first null on the lattice that a test with convex tails accepts. engine/intervals.py has the
+# The first null on the lattice that a test with convex tails accepts. engine/lattice.py has the
 # terms. A stretch of nulls is halved until a bound excludes it, and a panel that is excluded for a
 # stretch is not looked at again inside it.
 
@@ -153,7 +153,10 @@ cdef int _scan(Inversion* task, int64_t* rejected, int64_t inner, int depth) exc
     return False
 
 
-def last_rejected(test, int64_t a, int64_t b, int64_t sign, int64_t outer, int64_t inner, pause):
+def last_rejected(
+    test, int64_t n1, int64_t n2, bint paired, edges, double threshold, int64_t a, int64_t b,
+    int64_t sign, int64_t outer, int64_t inner, pause,
+):
     """How far from `outer` towards `inner` every position is rejected, and whether that is all.
 
     `test` is an `engine.convex_intervals.ConvexTest`.
@@ -161,17 +164,16 @@ def last_rejected(test, int64_t a, int64_t b, int64_t sign, int64_t outer, int64
     cdef Memory memory = Memory()
     cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
     cdef Inversion task
-    n1, n2, paired = test.space
     task.space, task.outcome, task.sign = space_of(n1, n2, paired), Outcome(a, b), sign
     task.boundary, task.blind_corners = test.boundary, test.blind_corners
     task.lower, task.upper = test.lower, test.upper
-    task.threshold, task.budget = test.threshold, test.budget
+    task.threshold, task.budget = threshold, test.budget
     task.with_margin = read_ranker(test.with_margin)
     task.at_no_effect = read_ranker(test.at_no_effect)
     check_range(0, inner - outer, INT32_MAX)
     open_layers(&task.tails[0], memory, task.space, 1)
     open_layers(&task.tails[1], memory, task.space, 1)
-    open_search(&task.search, memory, task.tails[0].space, read_panels(memory, test.edges), &pacer)
+    open_search(&task.search, memory, task.tails[0].space, read_panels(memory, edges), &pacer)
     task.excluded_at = <uint8_t*>memory.zeros(task.search.panels.count, 1)
     if outer < inner:
         with nogil:

@@ -75,7 +75,18 @@ def convex_pvalues(
     given: Any, tables: Ints, paired: bool, pause: Callable[[], object]
 ) -> Floats: ...
 def last_rejected(
-    test: Any, a: int, b: int, sign: int, outer: int, inner: int, pause: Callable[[], object]
+    test: Any,
+    n1: int,
+    n2: int,
+    paired: bool,
+    edges: Floats,
+    threshold: float,
+    a: int,
+    b: int,
+    sign: int,
+    outer: int,
+    inner: int,
+    pause: Callable[[], object],
 ) -> tuple[int, bool]: ...
 def diagonal_edge(
     code: int, n1: int, n2: int, null: float, level: float, inclusive: bool

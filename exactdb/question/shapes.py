@@ -9,6 +9,11 @@ def blind_corners(spec: Spec) -> int:
     return PARAMETERS.index(spec.parameter)
 
 
+def tails_of(side: Spec) -> tuple[bool, bool]:
+    """Whether a test with one ordering has a lower tail, and whether it has an upper one."""
+    return side.alternative != "greater", side.alternative != "less"
+
+
 def is_plain_statistic(spec: Spec) -> bool:
     """Whether outcomes are ranked by a built-in statistic T and nothing else."""
     return spec.shape.by_statistic and not (spec.tiebreak or spec.e_plus_m)

@@ -10,6 +10,7 @@ import pytest
 
 import exactdb
 from exactdb.engine import unconditional
+from exactdb.engine.convex_pvalues import ConvexPvalue
 
 X1, N1 = [7, None, 30, 0], [15, 15, 70, 0]  # stored, missing, live, empty
 KINDS = {
@@ -74,13 +75,18 @@ def test_a_remembered_design_still_checks_its_counts():
 
 def test_each_uncovered_design_or_outcome_is_computed_once(monkeypatch):
     calls = []
-    for name, real in (("pvalue", unconditional.pvalue), ("table", unconditional.table)):
+    table, searched = unconditional.table, ConvexPvalue.of
 
-        def counted(first, second, real=real, name=name):
-            calls.append((name, second))
-            return real(first, second)
+    def counted_table(spec, design):
+        calls.append(("table", design))
+        return table(spec, design)
 
-        monkeypatch.setattr(unconditional, name, counted)
+    def counted_searches(test, tables):
+        calls.extend(("pvalue", outcome) for outcome in zip(tables[0], tables[2], strict=True))
+        return searched(test, tables)
+
+    monkeypatch.setattr(unconditional, "table", counted_table)
+    monkeypatch.setattr(ConvexPvalue, "of", counted_searches)
     rows = [(7, 15, 12, 15), (40, 300, 60, 300), *((x, 45, 3, 9) for x in range(46))] * 3
     exactdb.pvalue(*np.array(rows).T)
     assert calls == [("table", (45, 9)), ("pvalue", (40, 60))]

@@ -7,6 +7,7 @@ from scipy import optimize, special, stats
 import exactdb
 from exactdb.engine import live
 from exactdb.engine.boundary import probability_at
+from exactdb.engine.convex_intervals import ConvexSearch
 from exactdb.engine.ordering import Ordering, runs_mask
 from exactdb.engine.unconditional import sides_of
 from exactdb.question.design import join, possible, split
@@ -110,3 +111,68 @@ def test_a_table_of_intervals_holds_each_single_one(design, options, level):
     for a, b in np.argwhere(possible(design)).tolist():
         single = library.exact_test(*join(design, (a, b)), source="live", **options)
         np.testing.assert_array_equal((low[a, b], high[a, b]), single.confidence_interval(level))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"midp": True},
+        {"two_sided": "central", "null": 0.07},
+        {"parameter": "ratio", "null": 1e-4, "alternative": "greater"},
+        {"parameter": "ratio", "null": 3, "two_sided": "central", "midp": True},
+        {"parameter": "odds-ratio"},
+        {"method": "boschloo", "parameter": "odds-ratio", "null": 2},
+        {"method": "z-unpooled", "alternative": "less"},
+        {"method": "santner-snell", "null": -0.2},
+        {"method": "uam", "null": 0.1},
+        {"method": "ucm", "alternative": "less"},
+    ],
+    ids=str,
+)
+def test_a_column_of_pvalues_holds_each_single_one(options):
+    rng = np.random.default_rng(3)
+    n1, n2 = np.exp(rng.uniform(0, 6, (2, 60))).astype(int)
+    x1, x2 = (rng.binomial(n, rng.choice([0, 0.03, 0.4, 0.5, 1], 60)) for n in (n1, n2))
+    library, counts = exactdb, (x1, n1, x2, n2)
+    if options.get("method") in ("uam", "ucm"):
+        library, counts = exactdb.paired, (x1, x2, n1 + n2)
+    singly = [library.pvalue(*row, source="live", **options) for row in zip(*counts, strict=True)]
+    assert library.pvalue(*counts, source="live", **options).tolist() == singly
+
+
+@pytest.mark.parametrize("design", [(1, 1), (1, 70), (9, 8), (130, 23), (64, 64)])
+@pytest.mark.parametrize(
+    ("parameter", "null"),
+    [
+        *(("difference", null) for null in (0, 1e-6, 0.25, -0.5, 0.999999)),
+        *(("ratio", null) for null in (1e-12, 0.5, 1.000001, 300)),
+    ],
+)
+def test_score_edges_found_without_fitting_hold_the_same_outcomes(design, parameter, null):
+    side = side_of(design, {"parameter": parameter, "null": null})
+    keys = np.unique(side.ordering.keys())
+    for key in keys[~np.isnan(keys)][:: len(keys) // 25 + 1]:
+        scanned = Ordering.cut(side.ordering, side.ordering.reach(key)).runs
+        found, expected = map(side.boundary.supremum, (side.searched_tail(key), scanned))
+        assert found.height == pytest.approx(expected.height, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"midp": True},
+        {"midp": True, "parameter": "ratio", "two_sided": "central"},
+        {"berger_boos": 1e-3},
+        {"berger_boos": 1e-2, "alternative": "less"},
+        {"berger_boos": 1e-3, "parameter": "ratio", "two_sided": "central"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("counts", [(0, 9, 4, 11), (12, 40, 30, 45), (6, 6, 1, 25)])
+@pytest.mark.parametrize("level", [0.95, 0.3])
+def test_the_kernel_does_not_move_an_adjusted_interval(monkeypatch, counts, options, level):
+    spec = make_spec("independent", options)
+    quick = live.interval(spec, *split(counts), level)
+    monkeypatch.setattr(ConvexSearch, "of", lambda lattice: None)
+    np.testing.assert_array_equal(quick, live.interval(spec, *split(counts), level))
