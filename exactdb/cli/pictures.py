@@ -50,12 +50,13 @@ def picture_options(pictures: tuple[str, ...], which: str) -> Callable[[Command]
 
 
 def check_flags(
-    plot: Path | None, picture: str | None, compare: tuple[str, ...], comparable: str
+    plot: Path | None, picture: str | None, compare: tuple[str, ...], *comparable: str
 ) -> None:
     if plot is None and (picture or compare):
         raise click.UsageError(f"{'--picture' if picture else '--compare'} needs --plot FILE")
-    if compare and picture not in (None, comparable):
-        raise click.UsageError(f"--compare goes with --picture {comparable}, not {picture}")
+    if compare and picture not in (None, *comparable):
+        which = " or ".join(comparable)
+        raise click.UsageError(f"--compare goes with --picture {which}, not {picture}")
 
 
 @click.command(add_help_option=False)

@@ -30,7 +30,9 @@ _MOST_LINES = 101
     help="Write every outcome as CSV, and whether it is rejected; - is standard output.",
 )
 @pictures.picture_options(
-    ("region", "ordering"), "region (the default), or ordering: the ranks as a heat map."
+    ("region", "size", "ordering"),
+    "region: the rejected outcomes (the default). size: the chance of rejecting a true null, "
+    "against the common rate. ordering: the ranks as a heat map.",
 )
 @options.library_options
 @options.time_limited
@@ -54,10 +56,11 @@ def command(
       exactdb region 15 20 --alpha 0.025 --alternative less
       exactdb region 15 20 --out region.csv
       exactdb region 15 20 --method csm --compare fisher --plot regions.png
+      exactdb region 15 20 --picture size --compare fisher --plot size.png
       exactdb region 30 --paired --picture ordering --plot ranks.png
     """
-    pictures.check_flags(plot, picture, compare, "region")
-    if len(compare) > 1:
+    pictures.check_flags(plot, picture, compare, "region", "size")
+    if len(compare) > 1 and picture != "size":
         raise click.UsageError("a region is compared with one other; give --compare once")
     if as_json and out == "-":
         raise click.UsageError("--json and --out - both write to standard output; use one")
@@ -85,11 +88,12 @@ def command(
         from exactdb import plots
 
         with pictures.canvas(plot) as ax:
-            if ranks is None:
-                plots.rejection_region(region, *rivals, ax=ax)
+            if ranks is not None:
+                plots.ordering(ranks, test=region, ax=ax)
+            elif picture == "size":
+                plots.region_size([region, *rivals], ax=ax)
             else:
-                plots.ordering(ranks, ax=ax)
-                ax.set_title(f"{ax.get_title()}: {region.method}, {region.alternative}")
+                plots.rejection_region(region, *rivals, ax=ax)
 
 
 def _summary(region: "Region") -> str:

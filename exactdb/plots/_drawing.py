@@ -1,37 +1,63 @@
 """What the pictures share: colours, axes, legends and the grid of outcomes."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from exactdb.errors import ExactDBError, InputError
 from exactdb.question.design import Design, Outcome, is_paired, possible, split
-from exactdb.region import Region
 from exactdb.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
-BLUE, ORANGE, RED, SKY = "#0072B2", "#E69F00", "#D55E00", "#56B4E9"
-LINES = ((BLUE, "-"), (RED, "--"), ("#009E73", "-."), ("#CC79A7", ":"), ("#000000", "-"))
+BLUE, GREEN, ORANGE, RED, SKY = "#0072B2", "#009E73", "#E69F00", "#D55E00", "#56B4E9"
+LINES = ((BLUE, "-"), (RED, "--"), (GREEN, "-."), ("#CC79A7", ":"), ("#000000", "-"))
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": ":", "linewidth": 1}
 _MOST_PIXELS = 1500
+
+Drawn = TypeVar("Drawn")
 
 
 def require_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise ExactDBError("pictures need matplotlib; run: pip install 'exactdb[plot]'") from None
+        raise ExactDBError(
+            'pictures need matplotlib; run pip install matplotlib, or pip install ".[plot]" in '
+            "your clone of exactdb"
+        ) from None
+
+
+def refuse_file_name(value: object) -> None:
+    if isinstance(value, str | os.PathLike):
+        name = os.fspath(value)
+        raise InputError(
+            f"a picture is drawn first and saved afterwards: leave out {name!r}, and add "
+            f".figure.savefig({name!r}), as in .plot().figure.savefig({name!r})"
+        )
+
+
+def one_or_more(name: str, value: Drawn | Iterable[Drawn], kind: type[Drawn]) -> list[Drawn]:
+    items: list[Any] = list(value) if isinstance(value, Iterable) else [value]
+    if not items or not all(isinstance(item, kind) for item in items):
+        raise InputError(f"{name} must be one or more of exactdb.{kind.__name__}")
+    return items
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
+    refuse_file_name(ax)
     require_matplotlib()
+    from matplotlib.axes import Axes
+
+    if isinstance(ax, Axes):
+        return ax
+    if ax is not None:
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}")
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
@@ -46,6 +72,11 @@ def add_legend(ax: "Axes", columns: int = 2, **settings: Any) -> None:
     ax.legend(ncols=columns, frameon=False, **settings)
 
 
+def start_at_zero(ax: "Axes") -> None:
+    """With room above the highest line, which the frame would otherwise hide."""
+    ax.set_ylim(0, 1.08 * ax.dataLim.y1 or 1)
+
+
 def table_of(result: Result) -> tuple[Design, Outcome]:
     design, outcome = split(result._groups)
     if 0 in design:
@@ -53,19 +84,10 @@ def table_of(result: Result) -> tuple[Design, Outcome]:
     return design, outcome
 
 
-def names_of(tests: Sequence[Result | Region]) -> list[str]:
-    """Each test's method, with the options that tell it from others of that method."""
-    specs = [test._question.spec for test in tests]
-    names = []
-    for spec in specs:
-        rivals = [other.options() for other in specs if other.method == spec.method]
-        marks = [
-            name if value is True else value if isinstance(value, str) else f"{name}={value:g}"
-            for name, value in spec.options().items()
-            if value not in (None, False) and any(rival[name] != value for rival in rivals)
-        ]
-        names.append(", ".join([spec.method_name, *marks]))
-    return names
+def rate_name(design: Design) -> str:
+    if is_paired(design):
+        return "True share with the event under 2 only, θ21"
+    return "True rate in group 2, θ2"
 
 
 def outcome_grid(ax: "Axes", design: Design, values: np.ndarray, **style: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from exactdb import planning
 from exactdb.planning import SampleSize
 from exactdb.plots._drawing import BLUE, GUIDE, RED, add_legend, axes_or_new
+from exactdb.plots._hypothesis import names_of, set_title
 from exactdb.question.design import describe, is_paired
 
 if TYPE_CHECKING:
@@ -52,11 +53,12 @@ def power_curve(plan: SampleSize, *, ax: "Axes | None" = None) -> "Axes":
         ax.plot([plan.stable_n1], [powers[sizes.index(plan.stable_n1)]], "ks", label=label)
     ax.locator_params(axis="x", integer=True)
     ax.ticklabel_format(useOffset=False, style="plain")
+    kind = "discordant shares" if is_paired(plan.design) else "true rates"
     rates = "{:g} v {:g}".format(*plan.rates)
     ax.set(
         xlabel="Number of pairs, n" if is_paired(plan.design) else "Size of group 1, n1",
         ylabel="Approximate power" if plan.approximate else "Power",
-        title=f"{plan._question.spec.method_name}, rates {rates}, α = {plan.alpha:g}",
     )
+    set_title(ax, f"{names_of([plan])[0]}, {kind} {rates}, α = {plan.alpha:g}", [plan])
     add_legend(ax, columns=3)
     return ax

@@ -11,9 +11,11 @@ from exactdb.plots._drawing import (
     SKY,
     add_legend,
     axes_or_new,
-    names_of,
+    one_or_more,
     outcome_grid,
+    refuse_file_name,
 )
+from exactdb.plots._hypothesis import draw_null_outcomes, names_of, set_title
 from exactdb.question.design import describe, possible
 from exactdb.region import Region
 
@@ -44,10 +46,13 @@ def rejection_region(
     --------
     >>> import exactdb
     >>> regions = [exactdb.rejection_region(15, 20, method=m) for m in ("csm", "fisher")]
-    >>> exactdb.plots.rejection_region(*regions).get_title()
-    'Rejection regions, 15 v 20, α = 0.05'
+    >>> print(exactdb.plots.rejection_region(*regions).get_title())
+    Rejection regions, 15 v 20, α = 0.05
+    Alternative for csm: difference ≠ 0 (two-sided)
+    Alternative for fisher: odds ratio ≠ 1 (two-sided)
     """
-    regions = [region] if other is None else [region, other]
+    refuse_file_name(other)
+    regions = one_or_more("the regions", [region] if other is None else [region, other], Region)
     if regions[-1].design != region.design:
         raise InputError(
             f"the regions are for {describe(region.design)} and {describe(regions[-1].design)}; "
@@ -70,8 +75,9 @@ def rejection_region(
         Patch(color=colour, label=f"{label} ({np.count_nonzero((kinds == kind) & inside):,})")
         for kind, (colour, label) in enumerate(keys)
     ]
-    add_legend(ax, handles=patches[1:] + patches[:1])
+    draw_null_outcomes(ax, region.design, regions)
+    add_legend(ax, handles=[*patches[1:], patches[0], *ax.get_legend_handles_labels()[0]])
     levels = " and ".join(dict.fromkeys(f"{each.alpha:g}" for each in regions))
     what = "Rejection region" if other is None else "Rejection regions"
-    ax.set_title(f"{what}, {describe(region.design)}, α = {levels}")
+    set_title(ax, f"{what}, {describe(region.design)}, α = {levels}", regions)
     return ax

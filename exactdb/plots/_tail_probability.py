@@ -3,18 +3,21 @@
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from exactdb.errors import InputError
 from exactdb.plots._drawing import (
     BLUE,
+    GREEN,
     GUIDE,
     RED,
     add_legend,
     axes_or_new,
+    rate_name,
+    start_at_zero,
     table_of,
 )
-from exactdb.question.design import is_paired
+from exactdb.plots._hypothesis import effect_is, names_of, set_title
+from exactdb.question.design import Design, Outcome
+from exactdb.question.spec import Spec
 from exactdb.result import Result
 
 if TYPE_CHECKING:
@@ -24,7 +27,9 @@ if TYPE_CHECKING:
 def tail_probability(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """Draw an unconditional test's tail probability against the nuisance rate.
 
-    The supremum is marked. A central test shows the side that sets its p-value.
+    The supremum is marked. A central test shows the side that sets its p-value, and an
+    equivalence test both of its sides. Where a one-sided test's supremum lies off the null
+    boundary, a dashed curve shows the most that the tail's probability is anywhere in the null.
 
     Parameters
     ----------
@@ -57,21 +62,59 @@ def tail_probability(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     from exactdb.engine import live
 
     with result._question.timed_again():
-        side = min(spec.sides(), key=lambda side: live.pvalue(side, design, outcome))
-        ((_, rates, heights),) = live.tail_curve(side, design, outcome)
-        nuisance, pvalue = live.nuisance(side, design, outcome), live.pvalue(side, design, outcome)
-    ax.plot(rates, heights, color=BLUE, label=f"{side.alternative} tail")
-    if not math.isnan(nuisance):
-        top = pvalue - spec.berger_boos if pvalue < 1 else np.interp(nuisance, rates, heights)
-        where = " in the confidence set" if spec.berger_boos else ""
-        label = f"supremum{where}: {top:.4g} at {nuisance:.3g}"
-        ax.plot([nuisance], [top], "o", color=RED, label=label, clip_on=False)
-        ax.axhline(float(top), **GUIDE)
-    ax.set_ylim(bottom=0)
-    ax.set(
-        xlabel=f"Nuisance rate {'θ21' if is_paired(design) else 'θ2'}",
-        ylabel="Tail probability",
-        title=f"{spec.method_name}, {result._data()}: p = {result.pvalue:.4g}",
-    )
-    add_legend(ax)
+        if spec.is_equivalence:
+            for side, colours in zip(
+                spec.sides()[::-1], ((BLUE, BLUE), (GREEN, GREEN)), strict=True
+            ):
+                _draw_side(ax, side, design, outcome, colours)
+        else:
+            side = min(spec.sides(), key=lambda side: live.pvalue(side, design, outcome))
+            _draw_side(ax, side, design, outcome, (BLUE, RED))
+    start_at_zero(ax)
+    ax.set(xlabel=f"{rate_name(design)} (the nuisance rate)", ylabel="Tail probability")
+    heading = f"{names_of([result])[0]}, {result._data()}: p = {result.pvalue:.4g}"
+    set_title(ax, heading + _how_found(spec, result.pvalue), [result])
+    add_legend(ax, columns=1)
     return ax
+
+
+def _how_found(spec: Spec, pvalue: float) -> str:
+    """How the p-value follows from what is marked, unless it is simply that."""
+    top = "the larger supremum" if spec.is_equivalence else "the supremum"
+    if spec.berger_boos:
+        top = f"{top} + {spec.berger_boos:g}"
+    if spec.two_sided == "central":
+        top = f"2 × ({top})" if spec.berger_boos else f"twice {top}"
+    return "" if top == "the supremum" or pvalue == 1 else f"\nThe p-value is {top}"
+
+
+def _draw_side(
+    ax: "Axes", spec: Spec, design: Design, outcome: Outcome, colours: tuple[str, str]
+) -> None:
+    from exactdb.engine import live, null_curves
+    from exactdb.engine.unconditional import Side
+
+    ((_, rates, heights),) = live.tail_curve(spec, design, outcome)
+    label = f"{spec.alternative} tail, where {effect_is(spec)}"
+    ax.plot(rates, heights, color=colours[0], label=label)
+    side = Side(spec, design)
+    height, nuisance = side.peak(outcome)
+    if math.isnan(nuisance):
+        reason = "the outcome carries no information"
+        if not side.ordering.is_blind(outcome):
+            reason = "no rates in the confidence set meet the null, so the supremum is 0"
+        ax.plot([], [], " ", label=reason)
+        return
+    top, runs = height - spec.berger_boos, side.tail(side.ordering.key(outcome))
+    there = side.weight * null_curves.on_boundary(spec, design, runs, nuisance)
+    where = " in the confidence set" if spec.berger_boos else ""
+    on_curve = math.isclose(top, there, rel_tol=1e-4, abs_tol=1e-12 * height + 1e-300)
+    if spec.alternative != "two-sided" and not on_curve:
+        rates, heights = null_curves.whole_null_curve(spec, design, runs, (nuisance,))
+        sign = "≤" if spec.alternative == "greater" else "≥"
+        label = f"its most anywhere in the null, where {effect_is(spec).replace('=', sign)}"
+        ax.plot(rates, side.weight * heights, "--", color=colours[0], label=label)
+        where += ", off the null boundary"
+    label = f"supremum{where}: {top:.4g} at {nuisance:.3g}"
+    ax.plot([nuisance], [top], "o", color=colours[1], label=label, clip_on=False)
+    ax.axhline(top, **GUIDE)

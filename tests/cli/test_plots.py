@@ -1,6 +1,8 @@
 """Each picture shows the library's own numbers."""
 
 import sys
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +10,10 @@ from matplotlib.figure import Figure
 
 import exactdb
 from exactdb import plots
+
+NON_INFERIOR = {"alternative": "greater", "null": -0.2}
+EQUIVALENT = {"alternative": "equivalence", "null": (-0.3, 0.25)}
+OFF_BOUNDARY = {"parameter": "ratio", "null": 50, "e_plus_m": True, "alternative": "greater"}
 
 
 @pytest.fixture
@@ -117,6 +123,13 @@ def test_what_cannot_be_drawn():
         (plots.pvalue_function, [[fisher, score]], "one parameter"),
         (plots.rejection_region, [small, large], "one design"),
         (plots.ordering, [[1, 2]], "matrix"),
+        (partial(plots.ordering, test=large), [exactdb.ordering(5, 5)], "for 5 v 5"),
+        (plots.region_size, [[small, large]], "one design"),
+        (plots.region_size, [exactdb.rejection_region(0, 4)], "empty group"),
+        (plots.region_size, [score], "exactdb.Region"),
+        (plots.pvalue_function, [[]], "exactdb.Result"),
+        (plots.pvalue_function, [exactdb.exact_test(1, 5, 3, 5, **EQUIVALENT), 0.5], "below 0.5"),
+        (small.plot, [Figure()], "not a Figure"),
     ):
         with pytest.raises(exactdb.InputError, match=message):
             draw(*arguments)
@@ -124,9 +137,9 @@ def test_what_cannot_be_drawn():
 
 def test_without_the_extra_the_error_says_what_to_install(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(exactdb.ExactDBError, match=r"exactdb\[plot\]"):
+    with pytest.raises(exactdb.ExactDBError, match="pip install matplotlib"):
         exactdb.rejection_region(5, 5).plot()
-    assert "exactdb[plot]" in run("region", 5, 5, "--plot", "a.png", status=1).stderr
+    assert ".[plot]" in run("region", 5, 5, "--plot", "a.png", status=1).stderr
 
 
 def test_a_conditional_test_is_drawn_against_the_null_value(run, tmp_path):
@@ -140,3 +153,156 @@ def test_the_pvalue_picture_reaches_well_into_an_open_interval(ax, counts):
     plots.pvalue_function(exactdb.exact_test(*counts, method="fisher"), ax=ax)
     assert ax.lines[0].get_ydata().max() > 0.5
     assert ax.get_yticks().min() == 0
+
+
+@pytest.mark.parametrize(
+    ("options", "claim", "line"),
+    [
+        ({"alternative": "less"}, "difference < 0 (one-sided)", "no effect: difference = 0"),
+        (NON_INFERIOR, "difference > −0.2 (one-sided)", "margin: difference = −0.2"),
+        (
+            {"parameter": "odds-ratio", "null": 2},
+            "odds ratio ≠ 2 (two-sided)",
+            "margin: odds ratio = 2",
+        ),
+        (
+            EQUIVALENT,
+            "−0.3 < difference < 0.25 (equivalence)",
+            "margins: difference = −0.3 and 0.25",
+        ),
+    ],
+)
+def test_every_picture_states_the_hypothesis(options, claim, line):
+    result = exactdb.exact_test(12, 20, 14, 22, **options)
+    region = exactdb.rejection_region(20, 22, **options)
+    for draw, has_line in (
+        (result.plot, False),
+        (partial(plots.pvalue_function, result), True),
+        (region.plot, True),
+        (partial(plots.region_size, region), False),
+        (partial(plots.ordering, exactdb.ordering(20, 22), test=region), True),
+    ):
+        ax = draw(ax=Figure().subplots())
+        assert ax.get_title().endswith(f"\nAlternative: {claim}")
+        assert (line in legend(ax)) == has_line
+
+
+def test_the_power_curve_states_the_hypothesis(ax):
+    exactdb.sample_size(0.9, 0.9, **NON_INFERIOR).plot(ax)
+    assert ax.get_title().endswith("Alternative: difference > −0.2 (one-sided)")
+
+
+@pytest.mark.parametrize("sizes", [(20, 30), (25,)], ids=str)
+def test_a_region_has_a_line_at_each_margin(ax, sizes):
+    library = exactdb.paired if len(sizes) == 1 else exactdb
+    library.rejection_region(*sizes, **EQUIVALENT).plot(ax)
+    for line, margin in zip(ax.lines, EQUIVALENT["null"], strict=True):
+        first, second = line.get_data()
+        assert first / sizes[0] - second / sizes[-1] == pytest.approx(margin)
+
+
+def test_an_equivalence_tail_picture_has_both_sides(ax):
+    result = exactdb.exact_test(12, 20, 14, 22, **EQUIVALENT)
+    result.plot(ax)
+    sides = zip(("greater", "less"), result.null, strict=True)
+    pvalues = [exactdb.pvalue(*result.counts, alternative=side, null=null) for side, null in sides]
+    assert [line.get_ydata().max() for line in ax.lines[0::3]] == pytest.approx(pvalues, rel=1e-3)
+    assert [line.get_ydata()[0] for line in ax.lines[1::3]] == pytest.approx(pvalues)
+
+
+def test_an_equivalence_pvalue_picture_has_the_interval_that_decides_it(ax):
+    result = exactdb.exact_test(12, 20, 14, 22, **EQUIVALENT)
+    plots.pvalue_function(result, 0.05, ax=ax)
+    *curves, bar, _, low, high = ax.lines
+    dots = np.vstack([curve.get_xydata()[curve.get_markevery()] for curve in curves])
+    assert tuple(dots[:, 0]) == (low.get_xdata()[0], high.get_xdata()[0]) == result.null
+    assert dots[:, 1].max() == result.pvalue
+    assert tuple(bar.get_xdata()) == result.confidence_interval(0.9)
+
+
+@pytest.mark.parametrize(
+    ("counts", "options"),
+    [
+        ((0, 5, 1, 5), OFF_BOUNDARY),
+        ((0, 3, 2, 4), OFF_BOUNDARY | {"null": 0.05, "alternative": "less"}),
+    ],
+)
+def test_a_supremum_off_the_boundary_has_a_curve_through_it(ax, counts, options):
+    result = exactdb.exact_test(*counts, **options)
+    result.plot(ax)
+    boundary, whole, mark, _ = ax.lines
+    assert boundary.get_ydata().max() < 0.9 * result.pvalue
+    assert whole.get_ydata().max() == pytest.approx(result.pvalue, rel=1e-3)
+    assert np.interp(result.nuisance, *whole.get_data()) == pytest.approx(mark.get_ydata()[0], 1e-3)
+    assert "off the null boundary" in legend(ax)[-1]
+
+
+@pytest.mark.parametrize(
+    ("counts", "options"),
+    [
+        ((3, 2000, 4, 2000), {"alternative": "less", "null": 0.005}),
+        ((0, 3000, 0, 3000), {"alternative": "greater", "null": -0.1}),
+        ((5000, 10**5, 7000, 10**5), {"method": "fisher", "alternative": "less"}),
+        ((5000, 10**5, 7000, 10**5), {"method": "fisher"}),
+    ],
+)
+def test_the_pvalue_curve_moves_over_much_of_its_axis(ax, counts, options):
+    result = exactdb.exact_test(*counts, **options)
+    plots.pvalue_function(result, ax=ax)
+    pvalues = ax.lines[0].get_ydata()
+    assert pvalues.min() < 0.01 and pvalues.max() > 0.95
+    assert np.mean((pvalues > 0.005) & (pvalues < 0.99)) > 0.2
+    low, high = ax.get_xlim()
+    assert legend(ax)[-1].endswith("(off the axis)") == (not low < result.null < high)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "options"),
+    [
+        ((15, 20), {"method": "pearson"}),
+        ((400, 900), {}),
+        ((30, 25), NON_INFERIOR),
+        ((40, 50), EQUIVALENT),
+        ((30, 25), {"method": "fisher", "null": 300}),
+        ((30, 25), {"parameter": "ratio", "null": 4, "alternative": "less"}),
+        ((40,), EQUIVALENT),
+        ((12,), {"method": "mcnemar", "null": 3}),
+        ((5, 5), OFF_BOUNDARY | {"alpha": 0.41}),
+    ],
+    ids=str,
+)
+def test_the_size_curve_peaks_at_the_size(ax, sizes, options):
+    region = (exactdb.paired if len(sizes) == 1 else exactdb).rejection_region(*sizes, **options)
+    *curves, alpha = plots.region_size(region, ax=ax).lines
+    assert max(curve.get_ydata().max() for curve in curves) == pytest.approx(region.size, rel=2e-3)
+    assert alpha.get_ydata()[0] == region.alpha < ax.get_ylim()[1]
+    assert sum(text.endswith(f"size {region.size:.4g}") for text in legend(ax)) == 1
+
+
+def test_the_size_curve_is_the_power_at_equal_rates(ax):
+    region = exactdb.rejection_region(7, 11)
+    rates, chances = plots.region_size(region, ax=ax).lines[0].get_data()
+    assert chances == pytest.approx(region.power(rates, rates), abs=1e-13)
+
+
+def test_sizes_are_compared_from_the_command_line(run, tmp_path):
+    rivals = ("--compare", "fisher", "--compare", "pearson")
+    run("region", 15, 20, "--picture", "size", *rivals, "--plot", "a.svg")
+    size = exactdb.rejection_region(15, 20, method="pearson").size
+    assert f"pearson: size {size:.4g}" in (tmp_path / "a.svg").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["x.png", Path("x.png")])
+def test_a_file_name_is_told_how_to_save(name):
+    region = exactdb.rejection_region(5, 5)
+    result = exactdb.exact_test(1, 5, 3, 5, method="fisher")
+    for draw in (
+        region.plot,
+        result.plot,
+        exactdb.exact_test(1, 5, 3, 5).plot,
+        exactdb.sample_size(0.1, 0.9).plot,
+        partial(plots.pvalue_function, result),
+        partial(plots.rejection_region, region),
+    ):
+        with pytest.raises(exactdb.InputError, match=r"\.plot\(\)\.figure\.savefig\('x.png'\)"):
+            draw(name)
