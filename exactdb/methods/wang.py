@@ -61,7 +61,7 @@ class Wang(Unconditional):
         ]
 
     def ordering_limit(self, spec: Spec) -> Limit:
-        return Limit.square(400, 1000)
+        return Limit.square(350, 600)
 
     def costs(self, spec: Spec) -> Costs:
         table, interval = super().costs(spec)
@@ -73,7 +73,7 @@ class PairedWang(Wang):
     title = "Wang's paired test"
 
     def ordering_limit(self, spec: Spec) -> Limit:
-        return Limit(500)
+        return Limit(450)
 
 
 RECORDS = Wang(), PairedWang()
