@@ -153,6 +153,11 @@ def test_unconditional_tests_follow_the_definition(monkeypatch, options, searchi
     check(family(17, 10), False, source="live", **options)
 
 
+def test_threads_do_not_change_the_adjustment():
+    one, three = (run(family(70), "discrete-bh", workers=count) for count in (1, 3))
+    assert one["adjusted_pvalue"].tolist() == three["adjusted_pvalue"].tolist()
+
+
 def test_other_tests_of_a_whole_design(monkeypatch):
     monkeypatch.setattr(whole_designs, "_CELLS_FOR_ONE_SEARCH", 0)
     check(family(16, 10), False, method="melded")

@@ -21,11 +21,13 @@ from exactdb.question.design import (
 )
 from exactdb.question.limits import limit_for
 from exactdb.runtime.pacing import checkpoint
+from exactdb.runtime.threads import share, thread_count
 from exactdb.tabular.families.supports import Steps
 
 if TYPE_CHECKING:
     from exactdb.engine.attainable import Attainable
 
+_DESIGNS_A_THREAD = 16
 _CELLS_FOR_ONE_SEARCH = 10_000  # a matrix this much larger than the levels wanted costs the same
 
 
@@ -37,15 +39,25 @@ class DesignSupports:
         sizes = part(counts)[0]
         rows, self.owners = distinct_rows(sizes)
         designs = zip(*(column[rows].tolist() for column in sizes), strict=True)
+        self._workers = question.workers
         self._supports = [_Support(question, design) for design in designs]
 
     def smallest(self) -> Floats:
         return np.array([support.smallest() for support in self._supports])
 
     def steps(self, levels: Floats, wanted: Ints) -> Iterator[Steps]:
-        for number in wanted.tolist():
-            checkpoint()
-            yield Steps.of_one(number, self._supports[number].near(levels))
+        found: dict[int, Floats] = {}
+
+        def find(number: int) -> None:
+            found[number] = self._supports[number].near(levels)
+
+        # The sums take the supports in order, so the threads do not change their last digits.
+        step = _DESIGNS_A_THREAD * thread_count(self._workers)
+        for start in range(0, len(wanted), step):
+            some = wanted[start : start + step].tolist()
+            slow = any(self._supports[number].is_live for number in some)
+            share(find, some, self._workers if slow else 1)
+            yield from (Steps.of_one(number, found.pop(number)) for number in some)
 
 
 class _Support:
@@ -75,6 +87,10 @@ class _Support:
                     f"every outcome, and whose limit is {limit}; use an adjustment that is not "
                     "discrete"
                 )
+
+    @property
+    def is_live(self) -> bool:
+        return self._values is None
 
     def smallest(self) -> float:
         checkpoint()
