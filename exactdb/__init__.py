@@ -20,6 +20,7 @@ from exactdb.errors import (
     TooLargeError,
 )
 from exactdb.independent import (
+    detectable_rates,
     exact_test,
     ordering,
     power,
@@ -51,6 +52,7 @@ __all__ = [
     "__version__",
     "batch",
     "connect",
+    "detectable_rates",
     "exact_test",
     "multinomial_test",
     "ordering",

@@ -252,7 +252,7 @@ def sample_size(
     p2: float,
     power: float = 0.8,
     alpha: float = 0.05,
-    ratio: float = 1,
+    ratio: float | str = 1,
     *,
     approximate: bool = False,
     progress: Callable[[int], object] | None = None,
@@ -269,7 +269,8 @@ def sample_size(
     alpha
         The level of the test, between 0 and 1.
     ratio
-        The allocation, n2 / n1.
+        The allocation: the number n2 / n1, or n1:n2 as text. So 2 and "1:2" both make group 2
+        twice as large, and "2:1" makes group 1 twice as large.
     approximate
         True uses the normal approximation to the power of Fisher's test.
     progress
@@ -290,3 +291,41 @@ def sample_size(
     return planning.sample_size(
         _MODEL, (p1, p2), power, alpha, ratio, approximate, progress, options
     )
+
+
+@with_options(_MODEL)
+def detectable_rates(
+    p2: float,
+    n1: float,
+    n2: float,
+    power: float = 0.8,
+    alpha: float = 0.05,
+    **options: Unpack[Options],
+) -> tuple[float, float]:
+    """The rates of group 1 nearest the null at which a study of this size reaches `power`.
+
+    Parameters
+    ----------
+    p2
+        The true rate of the event in group 2.
+    n1, n2
+        The sizes of the two groups.
+    power
+        The power to reach, between `alpha` and 1.
+    alpha
+        The level of the test, between 0 and 1.
+
+    Returns
+    -------
+    below, above : float
+        The nearest such rate on each side of the null, to 1e-6. It is NaN where there is none, as
+        on the side that a one-sided test ignores. For equivalence they are the lowest and highest
+        such rates between the margins.
+
+    Examples
+    --------
+    >>> below, above = detectable_rates(0.4, 60, 90)
+    >>> round(below, 3), round(above, 3)
+    (0.188, 0.632)
+    """
+    return planning.detectable_rates(_MODEL, p2, (n1, n2), power, alpha, options)

@@ -20,6 +20,7 @@ from exactdb.tabular.public_paired import batch
 
 __all__ = [
     "batch",
+    "detectable_rates",
     "exact_test",
     "ordering",
     "power",
@@ -288,3 +289,35 @@ def sample_size(
     49
     """
     return planning.sample_size(_MODEL, (p12, p21), power, alpha, 1, approximate, progress, options)
+
+
+@with_options(_MODEL)
+def detectable_rates(
+    p21: float, n: float, power: float = 0.8, alpha: float = 0.05, **options: Unpack[PairedOptions]
+) -> tuple[float, float]:
+    """The shares p12 nearest the null at which a study of `n` pairs reaches `power`.
+
+    Parameters
+    ----------
+    p21
+        The true share of pairs with the event under the second condition only.
+    n
+        The number of pairs.
+    power
+        The power to reach, between `alpha` and 1.
+    alpha
+        The level of the test, between 0 and 1.
+
+    Returns
+    -------
+    below, above : float
+        The nearest share of pairs with the event under the first condition only, on each side of
+        the null, to 1e-6. It is NaN where there is none. For equivalence they are the lowest and
+        highest such shares between the margins.
+
+    Examples
+    --------
+    >>> [round(share, 3) for share in detectable_rates(0.15, 49)]
+    [0.009, 0.45]
+    """
+    return planning.detectable_rates(_MODEL, p21, (n,), power, alpha, options)

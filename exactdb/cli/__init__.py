@@ -21,6 +21,7 @@ _MODULES = {
     "region": "region",
     "power": "power",
     "sample-size": "sample_size",
+    "detectable": "detectable",
     "sql": "sql",
     "info": "info",
     "build": "build",

@@ -8,13 +8,30 @@ import click
 from exactdb.cli import arguments, options, pictures
 from exactdb.cli.progress import progress_line
 
+power_option = click.option(
+    "--power", type=float, default=0.8, show_default=True, help="The power to reach."
+)
+
+
+def _allocation(text: str) -> float | str:
+    try:
+        return text if ":" in text else float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is neither N1:N2, such as 2:1, nor a number") from None
+
 
 @click.command("sample-size", cls=arguments.NumbersCommand)
 @click.argument("p1", type=float)
 @click.argument("p2", type=float)
-@click.option("--power", type=float, default=0.8, show_default=True, help="The power to reach.")
+@power_option
 @options.alpha_option
-@click.option("--ratio", type=float, help="The allocation, n2 / n1. Default: 1.")
+@click.option(
+    "--ratio",
+    type=_allocation,
+    metavar="N1:N2",
+    help="The allocation: 2:1 makes group 1 twice as large. A plain number is n2 / n1, so 2 means "
+    "1:2. Default: 1:1.",
+)
 @options.paired_option
 @options.approximate_option
 @options.json_option
@@ -24,7 +41,7 @@ from exactdb.cli.progress import progress_line
 def command(
     p1: float,
     p2: float,
-    ratio: float | None,
+    ratio: float | str | None,
     paired: bool,
     as_json: bool,
     plot: Path | None,
@@ -37,8 +54,10 @@ def command(
 
     \b
     Examples:
-      exactdb sample-size 0.15 0.6 --power 0.9 --ratio 2
+      exactdb sample-size 0.15 0.6 --power 0.9 --ratio 2:1
       exactdb sample-size 0.45 0.3 --method boschloo --alternative greater --alpha 0.025
+      exactdb sample-size 0.85 0.85 --null -0.1 --alternative greater --alpha 0.025
+      exactdb sample-size 0.85 0.85 --null -0.1,0.1 --alternative equivalence
       exactdb sample-size 0.15 0.45 --paired --plot power.png
     """
     if ratio is not None:

@@ -5,24 +5,25 @@ import math
 import numpy as np
 
 from exactdb.question.design import Design, Floats, Mask, is_paired
+from exactdb.runtime.pacing import checkpoint
 
 Window = tuple[range, range]
 """The rows and columns of a block of outcomes."""
 
-_LOG_SKIPPED = math.log(4 / 1e-12)  # the four sides of a window leave out 1e-12 between them
-_BLOCK = 4_000_000  # numbers held at once
+NEGLIGIBLE = 1e-12  # the most probability that a sum of power leaves out
+_BLOCK = 1_000_000  # numbers held at once
 
 
 def likely_window(design: Design, first: float, second: float) -> Window:
     """A block outside which the outcomes' total probability is below 1e-12."""
-    return _likely_counts(design[0], first), _likely_counts(design[-1], second)
+    return likely_counts(design[0], first), likely_counts(design[-1], second)
 
 
 def core_window(design: Design, first: float, second: float, skipped: float) -> Window:
     """A block of central counts, outside which the total probability is at most `skipped`."""
 
     def core(n: int, rate: float) -> range:
-        counts = _likely_counts(n, rate)
+        counts = likely_counts(n, rate)
         below = np.cumsum(_normalised(_log_binomial(n, counts, np.array([rate]))))
         tail = skipped / 4 - 1e-12
         low, high = np.searchsorted(below, (tail, 1 - tail)).tolist()
@@ -31,11 +32,23 @@ def core_window(design: Design, first: float, second: float, skipped: float) -> 
     return core(design[0], first), core(design[-1], second)
 
 
-def _likely_counts(n: int, rate: float) -> range:
+def likely_counts(n: int, rate: float, skipped: float = NEGLIGIBLE / 2) -> range:
+    """The counts of one group, but for some whose total probability is below `skipped`."""
+    return _around(n * rate, n * rate * (1 - rate), n, skipped)
+
+
+def likely_totals(design: Design, first: float, second: float, skipped: float) -> range:
+    """`likely_counts` for the events of two independent groups together."""
+    events = design[0] * first, design[1] * second
+    variance = events[0] * (1 - first) + events[1] * (1 - second)
+    return _around(sum(events), variance, sum(design), skipped)
+
+
+def _around(mean: float, variance: float, most: int, skipped: float) -> range:
     # Bernstein's inequality: each tail past r is below exp(−r² / (2·variance + 2r/3)).
-    third = _LOG_SKIPPED / 3
-    reach = third + math.sqrt(third**2 + 2 * _LOG_SKIPPED * n * rate * (1 - rate))
-    return range(max(0, math.floor(n * rate - reach)), min(n, math.ceil(n * rate + reach)) + 1)
+    third = math.log(2 / skipped) / 3
+    reach = third + math.sqrt(third**2 + 6 * third * variance)
+    return range(max(0, math.floor(mean - reach)), min(most, math.ceil(mean + reach)) + 1)
 
 
 def mask_chances(
@@ -52,6 +65,7 @@ def mask_chances(
         rows = _normalised(_log_binomial(design[0], window[0], first[part]))
         columns = _normalised(_log_binomial(design[1], window[1], second[part]))
         for top in range(0, len(mask), step):
+            checkpoint()
             band = slice(top, top + step)
             result[part] += ((rows[:, band] @ mask[band].astype(float)) * columns).sum(axis=1)
     return np.minimum(result, 1.0)
@@ -61,17 +75,16 @@ def _paired_chance(design: Design, mask: Mask, window: Window, rates: tuple[floa
     inside = total = 0.0
     step = _BLOCK // mask.shape[1] + 1
     for top in range(0, len(mask), step):
-        chances = np.exp(log_chances(design, (window[0][top : top + step], window[1]), rates))
+        checkpoint()
+        chances = np.exp(_log_paired(design, (window[0][top : top + step], window[1]), rates))
         inside, total = inside + chances[mask[top : top + step]].sum(), total + chances.sum()
     return inside / total  # dividing cancels the rounding of the large factorials
 
 
-def log_chances(design: Design, window: Window, rates: tuple[float, float]) -> Floats:
-    """The log probability of each outcome in a window; −∞ for impossible ones."""
+def _log_paired(design: Design, window: Window, rates: tuple[float, float]) -> Floats:
+    """The log probability of each paired outcome in a window; −∞ for impossible ones."""
     rows, columns = window
     first, second = np.array(rates)[:, None]
-    if not is_paired(design):
-        return _log_binomial(design[0], rows, first).T + _log_binomial(design[1], columns, second)
     n = design[0]
     discordant = range(rows[0] + columns[0], rows[-1] + columns[-1] + 1)
     concordant = n - np.array(discordant)

@@ -1,33 +1,106 @@
-"""Live power, and the cheaper question of whether it reaches a target."""
+"""Live power."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
 from exactdb.engine import direct
 from exactdb.engine.boundary import as_points, probability_at
-from exactdb.engine.chances import Window, core_window, likely_window, mask_chances
-from exactdb.engine.region_search import RegionSearch, region_runs
-from exactdb.engine.unconditional import sides_of
-from exactdb.question.design import Design, Floats, Ints, cells, shape
+from exactdb.engine.chances import (
+    NEGLIGIBLE,
+    Window,
+    likely_counts,
+    likely_totals,
+    likely_window,
+    mask_chances,
+)
+from exactdb.engine.region_search import region_runs
+from exactdb.kernels import fisher_power
+from exactdb.question.design import Design, Floats, Mask, cells, shape
 from exactdb.question.limits import check_size
 from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import checkpoint
 
 _SKIPPED = 1e-16  # relative to the likeliest outcome
-_LEAST_SKIPPED = 1e-4  # by a first look at a design; a closer call takes the full sum
+_WORTH_A_WALK = 10_000  # outcomes; fewer are quickly summed, for many rates at once
+_FORMS = {
+    "less": fisher_power.LOW_TAIL,
+    "greater": fisher_power.HIGH_TAIL,
+    "central": fisher_power.EACH_TAIL,
+    "minlike": fisher_power.BY_POINT,
+    "blaker": fisher_power.BY_TAIL,
+}
 
 
 def power(spec: Spec, design: Design, alpha: float, first: Floats, second: Floats) -> Floats:
-    if 0 in design or not len(first):
-        return np.zeros(len(first))
-    check_size(spec, design, "power")
-    if spec.unconditional:
-        runs = region_runs(spec, design, alpha)
-        chances = probability_at(design, runs, as_points(design, first, second), _SKIPPED)
-        return np.minimum(chances, 1.0)
+    return power_of_rates(spec, design, alpha)(first, second) if len(first) else np.zeros(0)
 
+
+def power_of_rates(spec: Spec, design: Design, alpha: float) -> Callable[[Floats, Floats], Floats]:
+    """One design's power as a function of the true rates. Its calls share a region."""
+    if 0 in design:
+        return lambda first, second: np.zeros(len(first))
+    check_size(spec, design, "power")
+    if not spec.unconditional:
+        return lambda first, second: _direct_power(spec, design, alpha, first, second)
+    runs = region_runs(spec, design, alpha)
+    return lambda first, second: np.minimum(
+        probability_at(design, runs, as_points(design, first, second), _SKIPPED), 1.0
+    )
+
+
+def rejected(spec: Spec, design: Design, alpha: float, window: Window) -> Mask:
+    """A window of the region of a test that needs no supremum."""
+    masks = [direct.rejected(side, design, alpha, *window) for side in spec.sides()]
+    return masks[0] & masks[1] if spec.is_equivalence else masks[0]
+
+
+def can_walk(spec: Spec, alpha: float) -> bool:
+    # The test with a formula for its power is Fisher's at odds ratio 1, as in the kernel.
+    return spec.traits.approximates_power(spec.unadjusted()) and 1e-90 < alpha < 0.5
+
+
+def walked_power(
+    spec: Spec, alpha: float
+) -> Callable[[Design, float, float, float], tuple[float, float]]:
+    """For a test that `can_walk`: a function of a design, two rates and the probability to skip.
+
+    It gives the power, and how far off that can be besides what was skipped.
+    """
+    form, share = _FORMS[spec.two_sided or spec.alternative], 0.5 if spec.midp else 1.0
+
+    def walk(design: Design, first: float, second: float, skipped: float) -> tuple[float, float]:
+        checkpoint()
+        n1, n2 = design
+        # In equal groups every table ties with its mirror image, and the two-sided forms agree.
+        walked = fisher_power.EACH_TAIL if spec.two_sided and n1 == n2 else form
+        level = alpha / 2 if walked == fisher_power.EACH_TAIL else alpha
+        counts = likely_counts(n1, first, skipped / 4), likely_counts(n2, second, skipped / 4)
+        totals = likely_totals(design, first, second, skipped / 4)
+        return fisher_power.walk_power(n1, n2, first, second, walked, level, share, *counts, totals)
+
+    return walk
+
+
+def _direct_power(
+    spec: Spec, design: Design, alpha: float, first: Floats, second: Floats
+) -> Floats:
+    powers = np.full(len(first), np.nan)
+    if can_walk(spec, alpha) and cells(design) > _WORTH_A_WALK:
+        walk = walked_power(spec, alpha)
+        for index, rates in enumerate(zip(first.tolist(), second.tolist(), strict=True)):
+            found, doubt = walk(design, *rates, NEGLIGIBLE / 2)
+            powers[index] = min(max(found, 0.0), 1.0) if doubt < NEGLIGIBLE / 2 else np.nan
+    if (left := np.isnan(powers)).any():
+        powers[left] = _summed_power(spec, design, alpha, first[left], second[left])
+    return powers
+
+
+def _summed_power(
+    spec: Spec, design: Design, alpha: float, first: Floats, second: Floats
+) -> Floats:
     def within(window: Window, part: slice) -> Floats:
-        mask = direct.rejected(spec, design, alpha, *window)
+        mask = rejected(spec, design, alpha, window)
         return mask_chances(design, mask, window, first[part], second[part])
 
     windows = [likely_window(design, *rates) for rates in zip(first, second, strict=True)]
@@ -35,62 +108,3 @@ def power(spec: Spec, design: Design, alpha: float, first: Floats, second: Float
         rows, columns = shape(design)
         return within((range(rows), range(columns)), slice(None))
     return np.concatenate([within(window, slice(i, i + 1)) for i, window in enumerate(windows)])
-
-
-class TargetCheck:
-    """Decides, design after design, whether the power reaches a target.
-
-    Most designs are settled by regions just inside or outside the true one, and the key that
-    settled one design is tried first on the next. For a test that needs no supremum, most are
-    settled by the likeliest outcomes alone.
-    """
-
-    def __init__(self, spec: Spec, alpha: float, rates: tuple[float, float], target: float) -> None:
-        self.spec, self.alpha, self.target = spec, alpha, target
-        self.first, self.second = np.array(rates)[:, None]
-        self._probes = [math.nan, math.nan]
-        self._last_gap = 0.0  # between the target and the previous design's power
-
-    def __call__(self, design: Design) -> bool:
-        spec = self.spec
-        check_size(spec, design, "power")
-        if not spec.berger_boos:
-            verdict = self._bracket(design) if spec.unconditional else self._from_core(design)
-            if verdict is not None:
-                return verdict
-        return bool(power(spec, design, self.alpha, self.first, self.second)[0] >= self.target)
-
-    def _from_core(self, design: Design) -> bool | None:
-        """Leaving outcomes out moves the power by no more than their probability."""
-        skipped = max(self._last_gap / 4, _LEAST_SKIPPED)
-        window = core_window(design, self.first.item(), self.second.item(), skipped)
-        mask = direct.rejected(self.spec, design, self.alpha, *window)
-        gap = mask_chances(design, mask, window, self.first, self.second).item() - self.target
-        self._last_gap = abs(gap)
-        return gap > 0 if abs(gap) > skipped else None
-
-    def _bracket(self, design: Design) -> bool | None:
-        point = as_points(design, self.first, self.second)
-
-        def chance(runs: Ints | None) -> float:
-            return 1.0 if runs is None else float(probability_at(design, runs, point, _SKIPPED)[0])
-
-        sides = sides_of(self.spec, design)
-        searches = [
-            RegionSearch(side, self.alpha / len(sides), probe)
-            for side, probe in zip(sides, self._probes, strict=False)
-        ]
-        lows, highs = [0.0] * len(sides), [1.0] * len(sides)
-        while max(lows) < self.target <= sum(highs):
-            if all(search.finished for search in searches):
-                return None  # both sides count, and they might overlap
-            _, index = max(
-                (highs[i] - lows[i], i) for i, search in enumerate(searches) if not search.finished
-            )
-            search = searches[index]
-            search.step()
-            lows[index] = chance(search.inner)
-            highs[index] = lows[index] if search.finished else chance(search.outer)
-        reached = max(lows) >= self.target
-        self._probes = [search.rejected if reached else search.accepted for search in searches]
-        return reached
