@@ -39,16 +39,21 @@ def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
     rows = {d: wanted[some] for d, some in rows_by_design(take(part(counts)[0], wanted)).items()}
     covered = [design for design in sorted(rows) if loading.covers(snapshot, spec.sides(), design)]
     taken = sheet.nbytes if sheet else 0
-    added = set(_fitting(covered, _SHEET_SHARE * CACHE.limit - taken, 8, DESIGN_BYTES))
-    if sum(_BYTES_COPIED_A_DESIGN + _BYTES_COPIED_A_ROW * len(rows[d]) for d in added) < taken:
+    # The cost adds up over calls, since SQL asks for a few thousand rows at a time.
+    owed = sheet.owed if sheet else {}
+    for d in covered:
+        owed[d] = owed.get(d, 0) + _BYTES_COPIED_A_DESIGN + _BYTES_COPIED_A_ROW * len(rows[d])
+    added = set(_fitting(sorted(owed), _SHEET_SHARE * CACHE.limit - taken, 8, DESIGN_BYTES))
+    if sum(owed[design] for design in added) < taken:
         added.clear()
     # Tables are cached one by one only where they would not push the sheet out.
     singly = not added and _fitting(covered, CACHE.limit - taken, 12, ITEM_BYTES) == covered
     kept = {}
-    for batch in loading.tables(search, spec, covered, strict, keep=singly):
+    for batch in loading.tables(search, spec, sorted(added.union(covered)), strict, keep=singly):
         checkpoint()
         for design, table in batch.items():
-            found[rows[design]] = table.pvalue[x1[rows[design]], x2[rows[design]]]
+            if design in rows:
+                found[rows[design]] = table.pvalue[x1[rows[design]], x2[rows[design]]]
             if design in added:
                 kept[design] = table.pvalue
     if kept:

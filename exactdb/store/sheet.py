@@ -37,6 +37,7 @@ class Sheet:
         for design, matrix in matrices.items():
             self._starts[design] = start
             start += matrix.size
+        self.owed: dict[Design, int] = {}  # what lacking each design has cost, in bytes of copying
         self._index = _design_index(self._starts)
         self.nbytes = sum(a.nbytes for a in (self._values, *self._index)) + DESIGN_BYTES * len(
             matrices
