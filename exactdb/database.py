@@ -108,12 +108,13 @@ class Database:
         snapshot = self._search.snapshot(strict=True)
         outdated.warn_left_out(outdated.of_test(snapshot.outdated, layout.PVALUES, spec))
         designs = coverage.designs(snapshot, spec)
-        wanted = (design for design in designs if max_n is None or max(design) <= max_n)
-        loaded = columns.preload(self._search, spec, wanted)
+        wanted = [design for design in designs if max_n is None or max(design) <= max_n]
+        stored = spec.sides() if spec.is_equivalence else (spec,)
+        loaded = min(len(columns.preload(self._search, test, wanted)) for test in stored)
         if flag("live", live):
             question = lookup.Question.of(model, options | {"source": "live"})
             lookup.pvalue(question, (9,) if paired else (9, 8), (2, 5))
-        return len(loaded)
+        return loaded
 
     def close(self) -> None:
         """Free the SQL connection, with any tables made in it. A later query opens a new one.

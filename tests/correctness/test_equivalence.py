@@ -22,7 +22,7 @@ import exactdb
 import plain
 from plain.question import Question, split
 from plain.regions import highest_inside
-from store.support import cli
+from store.support import build, cli
 
 WITHIN = {"alternative": "equivalence", "null": (-0.15, 0.15)}
 
@@ -89,6 +89,23 @@ def test_the_report_and_its_record():
     )
     assert json.loads(printed.output)["null"] == [-0.15, 0.15]
     assert json.loads(printed.output)["pvalue"] == result.pvalue
+
+
+def test_the_tables_of_the_two_sides_answer_it(tmp_path):
+    plan = '[[tests]]\nalternative = "equivalence"\nnull = [-0.4, 0.5]\nmax_n = 9'
+    db = exactdb.connect(build(plan, tmp_path))
+    options = {"alternative": "equivalence", "null": (-0.4, 0.5)}
+    expected, stored = live_matrix((9, 8), options), {**options, "db": db, "source": "stored"}
+    assert db.preload(**options) == 81
+    np.testing.assert_array_equal(exactdb.pvalue_matrix(9, 8, **stored), expected)
+    for _ in range(2):  # the second time, from whatever the first left in the cache
+        assert [exactdb.pvalue(x, 9, 4, 8, **stored) for x in range(10)] == expected[:, 4].tolist()
+    np.testing.assert_array_equal(exactdb.pvalue(range(10), 9, 4, 8, **stored), expected[:, 4])
+    assert exactdb.exact_test(4, 9, 4, 8, **options, db=db).source == "stored"
+    named = "alternative := 'equivalence', null_value := [-0.4, 0.5]"
+    assert db.sql(f"select exact_pvalue(4, 9, 4, 8, {named})").fetchall() == [(expected[4, 4],)]
+    rejected = db.sql(f"from rejection_region(9, 8, alpha := 0.1, {named})").fetchall()
+    assert len(rejected) == (expected <= 0.1).sum() > 0
 
 
 @pytest.mark.parametrize(
