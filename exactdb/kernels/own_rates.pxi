@@ -60,7 +60,8 @@ def tails_at_own_rates(
         <TailRow*>memory.write(rows, INT, (n1 + 1, 4)),
     )
     cdef double* found = <double*>memory.write(result, FLOAT, (groups.ranked,))
-    cdef Run* room = <Run*>memory.scratch(most_runs(work.space), sizeof(Run))
+    # A full row can come as two runs that touch, which is one too many in a row of two.
+    cdef Run* room = <Run*>memory.scratch(most_runs(work.space) + n1 + 1, sizeof(Run))
     cdef double share = 0.5 if midp else 1.0
     cdef int64_t group, start, stop, index, with_ties
     cdef Runs runs

@@ -27,7 +27,8 @@ _MEANINGS = {
     "berger_boos": "A small γ, such as 0.001: search only a 1 − γ confidence set of the nuisance "
     "rate, and add γ. The default is 0.",
     "nuisance_set": "That confidence set: 'rectangle' (the default) or 'pooled'.",
-    "tuning": "The tuning constant of the BORR ordering. The default is 0.025.",
+    "tuning": "The one-sided level that the BORR or Wang ordering is made for. The default "
+    "is 0.025.",
     "csm_grid": "How many nuisance rates the CSM ordering is built on. The default is 100.",
     "db": "A `Database`, or its folder. The default is the search path.",
     "source": "'auto' (the default) reads a stored table if there is one, 'stored' never "
@@ -38,7 +39,7 @@ _MEANINGS = {
 }
 _NOT_TAKEN = {
     "independent": "",
-    "paired": "tiebreak nuisance_set tuning",
+    "paired": "tiebreak nuisance_set",
     "multinomial": "two_sided parameter null midp tiebreak e_plus_m tuning csm_grid",
 }
 

@@ -32,6 +32,7 @@ METHODS = {
         "fisher-adj": (PARAMETERS, _CENTRAL),
         "csm": (_DIFFERENCE, _BOTH),
         "borr": (PARAMETERS, _CENTRAL),
+        "wang": (_DIFFERENCE, _CENTRAL),
         arcsine: (PARAMETERS, _BOTH),
         "fisher": (("odds-ratio",), ("central", "minlike", "blaker")),
         "melded": (PARAMETERS, _CENTRAL),
@@ -43,6 +44,7 @@ METHODS = {
         "uamcc": (_DIFFERENCE, _BOTH),
         "ucm": (_DIFFERENCE, _BOTH),
         "csm": (_DIFFERENCE, _BOTH),
+        "wang": (_DIFFERENCE, _CENTRAL),
         "mcnemar": (("odds-ratio", "difference"), ("central", "minlike", "blaker")),
         "am": (_DIFFERENCE, _BOTH),
         "amcc": (_DIFFERENCE, _BOTH),
@@ -122,15 +124,19 @@ def cases(seed, largest, keep=lambda options: True, share=1.0):
     Designs and margins are random. `share` thins out the list.
     """
     rng, found = random.Random(seed), []
-    for model, methods in METHODS.items():
-        for method, parameter, side, extra, margin in product(
-            methods, PARAMETERS, SIDES, ({}, *ADJUSTMENTS), (False, True)
-        ):
-            options = {"method": method, "parameter": parameter, **side, **extra}
-            if margin:
-                options["null"] = rng.choice(DIFFERENCES if parameter == "difference" else RATIOS)
-            if is_defined(model, options) and keep(options) and rng.random() < share:
-                found.append((_random_sizes(rng, model, largest), options))
+    listed = [(model, method) for model, methods in METHODS.items() for method in methods]
+    # A newer method draws last, so that the others keep their cases.
+    listed.sort(key=lambda entry: entry[1] == "wang")
+    for (model, method), parameter, side, extra, margin in product(
+        listed, PARAMETERS, SIDES, ({}, *ADJUSTMENTS), (False, True)
+    ):
+        options = {"method": method, "parameter": parameter, **side, **extra}
+        if margin:
+            options["null"] = rng.choice(DIFFERENCES if parameter == "difference" else RATIOS)
+        if is_defined(model, options) and keep(options) and rng.random() < share:
+            # Tails near 1 that are not convex take seconds each to certify for more pairs.
+            slow = (model, method) == ("paired", "wang") and "e_plus_m" in extra
+            found.append((_random_sizes(rng, model, 4 if slow else largest), options))
     return found
 
 

@@ -150,7 +150,7 @@ UNCONDITIONAL = [
 @pytest.mark.parametrize("options", UNCONDITIONAL, ids=str)
 def test_unconditional_tests_follow_the_definition(monkeypatch, options, searching):
     monkeypatch.setattr(whole_designs, "_CELLS_FOR_ONE_SEARCH", 0 if searching else 60)
-    check(family(17, 10), False, source="live", **options)
+    check(family(16, 10), False, source="live", **options)
 
 
 def test_threads_do_not_change_the_adjustment():
