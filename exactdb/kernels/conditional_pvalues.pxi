@@ -16,6 +16,7 @@ cdef struct Answer:
 cdef struct Cut:
     double steps  # up to the first table of an upper tail
     Pair total  # in units of P[X = a]
+    bint tied  # that first table is exactly as probable as this one
 
 
 cdef double NEAR_ONE = 0.9
@@ -82,27 +83,28 @@ cdef Cut _opposite_tail(
     The search starts `steps` up, at a table whose probability is `ratio` times this one's.
     """
     cdef double room = min(t.b, t.c)
-    cdef Pair term, tail, longer
+    cdef Pair term, first, tail, longer
     if steps == room and scaled_log(ratio) > 40:
-        return Cut(room + 1, exact(0.0))
+        return Cut(room + 1, exact(0.0), False)
     term = _unscaled(ratio.digits, ratio.power)
     while _exceeds(term, limit, tie):
         term = times(term, rise(moved(t, steps), odds.psi))
         steps += 1
     if steps > room:
-        return Cut(steps, exact(0.0))
+        return Cut(steps, exact(0.0), False)
     tail = times(term, plus(exact(1.0), sum_above(moved(t, steps), odds.psi)))
     while by_tail and steps <= room and _exceeds(tail, limit, tie):
         tail = minus(tail, term)
         term = times(term, rise(moved(t, steps), odds.psi))
         steps += 1
+    first = term
     while 1 < steps <= room:
         term = times(term, rise(flipped(moved(t, steps)), odds.inverse))
         longer = plus(tail, term)
         if _exceeds(longer if by_tail else term, limit, tie):
             break
-        steps, tail = steps - 1, longer
-    return Cut(steps, tail)
+        steps, tail, first = steps - 1, longer, term
+    return Cut(steps, tail, not _exceeds(exact(1.0), first, tie))
 
 
 cdef Cut _more_probable(Cells t, Pair psi) noexcept nogil:
@@ -113,7 +115,7 @@ cdef Cut _more_probable(Cells t, Pair psi) noexcept nogil:
         total = plus(total, term)
         term = times(term, rise(moved(t, steps), psi))
         steps += 1
-    return Cut(steps, total)
+    return Cut(steps, total, not _exceeds(exact(1.0), term, TIE))
 
 
 cdef Answer _one_sided(
@@ -134,12 +136,12 @@ cdef Answer _one_sided(
 cdef Answer conditional_answer(
     Cells t, Pair psi, int form, double share, const Scaled* table
 ) noexcept nogil:
-    """`share` is the part of the observed table's probability that counts."""
+    """`share` is the part that counts of the observed table, and for minlike of one tied with it."""
     cdef bint one_sided = form == LESS or form == GREATER
     if other_tables(t) == 0:
         if one_sided:
             return Answer(share, log(share) if share < 1 else INFINITY, 0.0)
-        return Answer(1.0, 0.0, 0.0)
+        return Answer(share, log(share), 0.0) if form == MINLIKE else Answer(1.0, 0.0, 0.0)
     cdef OddsRatio odds = OddsRatio(psi, over(exact(1.0), psi))
     cdef double sign = 1.0, p, tie, steps
     cdef Pair unscaled, tail, other
@@ -157,7 +159,8 @@ cdef Answer conditional_answer(
         unscaled = _unscaled(point.digits, point.power)
         if unscaled.value > SHORTER_INSIDE:
             cut = _more_probable(t, odds.psi)
-            p = _rounded(minus(exact(1.0), times(unscaled, cut.total)))
+            other = plus(cut.total, exact((1 - share) * (1 + cut.tied)))
+            p = _rounded(minus(exact(1.0), times(unscaled, other)))
             return Answer(p, log(p), sign * cut.steps)
 
     tail = plus(sum_above(flipped(t), odds.inverse), exact(share))
@@ -166,17 +169,20 @@ cdef Answer conditional_answer(
         if _exceeds(tail, other, 0.0):  # between the median and the mode
             t, sign, tail = flipped(t), -sign, other
             odds.psi, odds.inverse = odds.inverse, odds.psi
-    cut = Cut(0.0, tail)
-    if form != CENTRAL:
-        if min(t.b, t.c) == 0:
-            return Answer(1.0, 0.0, sign)
+    if form == CENTRAL:
+        cut = Cut(0.0, tail, False)
+    elif min(t.b, t.c) == 0:
+        cut = Cut(1.0, exact(0.0), False)
+    else:
         tie = 1e-13 + 2e-15 * fabs(point.power) if source == SADDLE_POINT else TIE
         steps, ratio = _near_cut(t, odds.psi, source, table)
         cut = _opposite_tail(
             t, odds, steps, ratio, tail if form == BLAKER else exact(1.0), form == BLAKER, tie
         )
-        if cut.steps == 1:
-            return Answer(1.0, 0.0, sign)
+    if cut.steps == 1 and share == 1:
+        return Answer(1.0, 0.0, sign)
+    if cut.tied and share < 1:
+        cut.total = minus(cut.total, exact(1 - share))
     cdef Answer both = _float_and_log(times(point.digits, plus(tail, cut.total)), point.power)
     return Answer(min(both.p, 1.0), min(both.depth, 0.0), sign * cut.steps)
 

@@ -9,6 +9,7 @@ import numpy as np
 from exactdb.engine.answers import Answers
 from exactdb.engine.direct.inversion import (
     LARGEST_LOG,
+    PRECISION,
     crossing,
     last_accepted,
     side_levels,
@@ -40,6 +41,9 @@ class Conditional(Direct):
     family = "conditional"
     roomy = True
 
+    def forms_with(self, spec: Spec) -> tuple[tuple[str, ...], str]:
+        return (("central", "minlike"), "midp=True") if spec.midp else (self.forms, "")
+
     def adjustments(self, spec: Spec) -> tuple[str, ...]:
         return ("midp",)
 
@@ -54,7 +58,15 @@ class Conditional(Direct):
     def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
         a, b, c, d = _cells(counts)[:, 0].tolist()
         below, above = side_levels(spec, alpha)
-        return -_upper_limit(spec, (b, a, d, c), below), _upper_limit(spec, (a, b, c, d), above)
+        low = -_upper_limit(spec, (b, a, d, c), below)
+        high = _upper_limit(spec, (a, b, c, d), above)
+        if low > high:  # at a level under 50%, a minlike mid-p can reject every odds ratio
+            with np.errstate(divide="ignore"):
+                estimate = (
+                    conditional_estimates(counts) if len(counts) == 4 else np.divide(*counts[:2])
+                )
+                low = high = np.log(estimate).item()
+        return low, high
 
 
 class Fisher(Conditional):
@@ -93,12 +105,14 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
     if spec.two_sided not in ("minlike", "blaker"):
         return crossing(less, logit(alpha), centre, scale, LARGEST_LOG)
     room = min(b, c)
-    if room == 0:
+    if room == 0 and (alpha <= share or min(a, d) == 0):  # p falls to `share` and no further
         return math.inf
     column = np.array(cells)[:, None]
 
     def pvalue_and_cut(log_psi: float) -> tuple[float, float]:
         pvalue, _, cut = _evaluate(spec, column, (math.exp(log_psi), 0.0))[:, 0].tolist()
+        if spec.midp and cut <= 1:  # the observed table is the likeliest
+            return both_tails(log_psi, 1.0), 1.0
         return (pvalue, cut) if cut > 0 else (1.0, 1.0)  # p = 1 at some greater odds ratio
 
     def both_tails(log_psi: float, cut: float) -> float:
@@ -108,13 +122,21 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
             total += expit(kernels.less_logit(*far, math.exp(-log_psi), 1.0))
         return total
 
-    # No table of the other tail is more probable than the whole lower tail, so p ≤ (1 + room)·less.
+    # No table of the other tail is more probable than less / share, and there are at most `room`.
     inside = outside = centre
-    while less(outside) > logit(alpha / (1 + room)):
+    while outside < LARGEST_LOG and less(outside) > logit(alpha / (1 + room / share)):
         outside += scale
-    while pvalue_and_cut(inside)[0] <= alpha:
-        inside -= scale
-    return last_accepted(pvalue_and_cut, both_tails, alpha, inside, outside)
+    if not spec.midp:
+        while pvalue_and_cut(inside)[0] <= alpha:
+            inside -= scale
+    elif min(a, d) > 0:
+        # A mid-p never reaches 1, so start where the observed table becomes the likeliest.
+        inside = math.log(a / (b + 1) * d / (c + 1))
+    limit = last_accepted(pvalue_and_cut, both_tails, alpha, inside, outside)
+    # A tie at no effect counts half, so the set can run right up to 1 and yet leave it out.
+    if spec.midp and 0 < limit < 3 * PRECISION and _evaluate(spec, column, (1.0, 0.0))[0] <= alpha:
+        return 0.0
+    return limit
 
 
 def _evaluate(spec: Spec, cells: Floats, psi: tuple[float, float]) -> Floats:

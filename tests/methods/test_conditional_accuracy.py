@@ -8,7 +8,8 @@ from itertools import accumulate
 import mpmath
 import numpy as np
 import pytest
-from direct_calls import FORMS, answer, label, pvalue, table
+from conditional_forms import FORMS
+from direct_calls import answer, label, pvalue, table
 
 from exactdb.kernels.unconditional import minlike_logs, tail_logit, tail_logits
 from exactdb.methods.conditional_mle import conditional_estimates
@@ -56,7 +57,8 @@ def long_pvalues(counts, null):
             for keys in (weights, smaller)
         )
         sums = lower[at], upper[at], 2 * smaller[at], minlike, blaker
-        sums += lower[at] - half, 2 * (smaller[at] - half)
+        tied = sum(w for w in weights if weights[at] / tie <= w <= weights[at] * tie)
+        sums += lower[at] - half, 2 * (smaller[at] - half), minlike - tied / 2
         return [min(part / lower[-1], Decimal(1)) for part in sums]
 
 

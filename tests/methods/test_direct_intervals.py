@@ -5,7 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from direct_calls import FORMS, interval, label, pvalue
+from conditional_forms import FORMS
+from direct_calls import interval, label, pvalue
 
 from plain.conditional import given_total
 
@@ -52,9 +53,11 @@ def test_paired_difference_limits():
         assert_limits_are_crossings(counts, 0.95, {"parameter": "difference"})
 
 
-@pytest.mark.parametrize("form", ["minlike", "blaker"])
+@pytest.mark.parametrize(
+    ("form", "midp"), [("minlike", False), ("minlike", True), ("blaker", False)]
+)
 @pytest.mark.parametrize("seed", range(25))
-def test_no_island_lies_outside(seed, form):
+def test_no_island_lies_outside(seed, form, midp):
     """Islands end where the opposite tail loses an outcome, so look just before each such point."""
     random = np.random.default_rng(seed)
     n1, n2 = random.integers(5, 60, 2).tolist()
@@ -73,9 +76,9 @@ def test_no_island_lies_outside(seed, form):
         jumps.append(math.exp(low - 1e-11))
     for jump in jumps:
         # A level that only just keeps this point makes the thinnest island.
-        level = 1 - pvalue(counts, two_sided=form, null=jump) * (1 - 1e-6)
+        level = 1 - pvalue(counts, two_sided=form, midp=midp, null=jump) * (1 - 1e-6)
         if level < 1 - 1e-8:
-            assert interval(counts, level, two_sided=form)[1] >= jump
+            assert interval(counts, level, two_sided=form, midp=midp)[1] >= jump
 
 
 def test_blakers_interval_reaches_a_far_island():

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from direct_calls import FORMS, label, spec_for, table
+from conditional_forms import FORMS
+from direct_calls import label, spec_for, table
 
 from exactdb.engine import direct
 

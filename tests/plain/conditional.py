@@ -34,7 +34,8 @@ def given_total(sizes, outcome, odds, form, midp=False):
     if form == "blaker":
         keys = list(map(min, accumulate(law), reversed(list(accumulate(reversed(law))))))
     kept = (weight for weight, key in zip(law, keys, strict=True) if key <= keys[x])
-    return Fraction(sum(kept), sum(law))
+    tied = (weight for weight, key in zip(law, keys, strict=True) if midp and key == keys[x])
+    return Fraction(2 * sum(kept) - sum(tied), 2 * sum(law))
 
 
 def fisher(question, outcome):

@@ -87,9 +87,13 @@ def last_accepted(
     As the odds ratio grows, the opposite tail only loses outcomes. With its cut held still, the
     two tails' probability falls and then rises, so over a stretch it is greatest at one end. A
     stretch is thus wholly rejected if the cut of its left end gives at most α at both ends.
+
+    The fall and rise needs only that the outcomes' weights fall and then rise, as the 1, ½, 0, 1 of
+    a mid-p do. An outcome that ties at the left end counts half there, and not at all further on.
+    If nothing past `inside` is in the set, that is the answer.
     """
     pending = [(inside, *pvalue_and_cut(inside))]
-    while True:
+    while pending:
         left, pvalue, cut = pending[-1]
         if pvalue <= alpha and both_tails(outside, cut) <= alpha:
             outside = left
@@ -99,3 +103,4 @@ def last_accepted(
         else:
             middle = (left + outside) / 2
             pending.append((middle, *pvalue_and_cut(middle)))
+    return inside
