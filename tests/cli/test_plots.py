@@ -187,9 +187,13 @@ def test_every_picture_states_the_hypothesis(options, claim, line):
         assert (line in legend(ax)) == has_line
 
 
-def test_the_power_curve_states_the_hypothesis(ax):
-    exactdb.sample_size(0.9, 0.9, **NON_INFERIOR).plot(ax)
-    assert ax.get_title().endswith("Alternative: difference > −0.2 (one-sided)")
+@pytest.mark.parametrize(
+    ("options", "claim"),
+    [(NON_INFERIOR, "difference > −0.2"), (EQUIVALENT, "−0.3 < difference < 0.25")],
+)
+def test_the_power_curve_states_the_hypothesis(ax, options, claim):
+    exactdb.sample_size(0.9, 0.9, **options).plot(ax)
+    assert f"Alternative: {claim} (" in ax.get_title()
 
 
 @pytest.mark.parametrize("sizes", [(20, 30), (25,)], ids=str)
