@@ -1,6 +1,7 @@
 """Live power."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from exactdb.runtime.pacing import checkpoint
 
 _SKIPPED = 1e-16  # relative to the likeliest outcome
 _WORTH_A_WALK = 10_000  # outcomes; fewer are quickly summed, for many rates at once
+_TILE = 3000  # rows and columns filled in between two looks at the deadline
 _FORMS = {
     "less": fisher_power.LOW_TAIL,
     "greater": fisher_power.HIGH_TAIL,
@@ -51,8 +53,14 @@ def power_of_rates(spec: Spec, design: Design, alpha: float) -> Callable[[Floats
 
 def rejected(spec: Spec, design: Design, alpha: float, window: Window) -> Mask:
     """A window of the region of a test that needs no supremum."""
-    masks = [direct.rejected(side, design, alpha, *window) for side in spec.sides()]
-    return masks[0] & masks[1] if spec.is_equivalence else masks[0]
+    rows, columns = window
+    mask = np.ones((len(rows), len(columns)), dtype=bool)
+    for top, left in product(range(0, len(rows), _TILE), range(0, len(columns), _TILE)):
+        down, across = slice(top, top + _TILE), slice(left, left + _TILE)
+        for side in spec.sides():  # only an equivalence test has two
+            checkpoint()
+            mask[down, across] &= direct.rejected(side, design, alpha, rows[down], columns[across])
+    return mask
 
 
 def can_walk(spec: Spec, alpha: float) -> bool:

@@ -146,3 +146,13 @@ def test_a_refusal_names_only_a_test_that_works(rates, options, way_out, monkeyp
     goal = search.Goal(rates, 0.8, 0.05, 1)
     for other in refusals._tests_that_reach(make_spec("independent", options), goal):
         assert exactdb.sample_size(*rates, **other).power >= 0.8
+
+
+@pytest.mark.parametrize(
+    "options", [{"null": 1.5}, {"alternative": "equivalence", "null": (0.2, 4)}], ids=str
+)
+def test_a_region_filled_in_tile_by_tile_has_the_same_power(options, monkeypatch):
+    monkeypatch.setattr("exactdb.engine.power._TILE", 7)
+    options = options | {"method": "fisher"}
+    found = exactdb.power(0.4, 0.5, 30, 45, source="live", **options)
+    assert found == pytest.approx(summed((30, 45), (0.4, 0.5), 0.05, options), abs=1e-12)
