@@ -38,6 +38,7 @@ def summed(design, rates, alpha, options):
         {"two_sided": "central"},
         {"two_sided": "central", "midp": True},
         {"two_sided": "minlike"},
+        {"two_sided": "minlike", "midp": True},
         {"two_sided": "blaker"},
     ],
     ids=str,
