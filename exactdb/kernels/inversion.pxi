@@ -94,6 +94,27 @@ cdef bint _set_envelope(Inversion* task, int64_t low, int64_t high) noexcept nog
     return True
 
 
+cdef bint _is_far(Inversion* task, int64_t low, int64_t high) noexcept nogil:
+    """Whether Hoeffding's inequality rejects all nulls between two, for the score of a difference.
+
+    Along a null δ, the variance is from |δ|(1 − |δ|) / max(n1, n2) to min(1/4, 1 − |δ|)·`spread`.
+    So an outcome as extreme as the observed one has at least a known share of its gap from δ.
+    """
+    cdef Statistic by = task.with_margin.by
+    if by.code != SCORE_DIFFERENCE or not isnan(by.null) or low <= 0 <= high:
+        return False
+    cdef double n1 = task.space.n1, n2 = task.space.n2, spread = 1 / n1 + 1 / n2
+    cdef double estimate = task.outcome.a / n1 - task.outcome.b / n2
+    cdef double gap = max(
+        estimate - _null(task, high) if task.upper else 0.0,
+        _null(task, low) - estimate if task.lower else 0.0,
+        0.0,
+    )
+    cdef double size = min(fabs(_null(task, low)), fabs(_null(task, high)), 0.25)
+    cdef double squared_share = 0.999 * 4 * size * (1 - size) / (max(n1, n2) * spread)
+    return 2 * exp(-2 * squared_share * gap * gap / spread) < task.threshold
+
+
 cdef int64_t _middle_open_panel(Search* search) noexcept nogil:
     cdef int64_t left = 0, panel
     for panel in range(search.panels.count):
@@ -140,6 +161,9 @@ cdef int _scan(Inversion* task, int64_t* rejected, int64_t inner, int depth) exc
     task.budget -= 1
     if task.budget < 0:
         return True
+    if _is_far(task, min(start, end), max(start, end)):
+        rejected[0] = inner
+        return False
     _revive(task, depth)
     if inner - outer == 1:
         if _accepts(task, end):
