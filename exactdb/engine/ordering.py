@@ -9,7 +9,7 @@ import numpy as np
 
 from exactdb.kernels.unconditional import runs_up_to
 from exactdb.question.design import Design, Floats, Ints, Mask, Outcome, Ranks, possible, shape
-from exactdb.runtime.pacing import checkpoint, per_call
+from exactdb.runtime.pacing import checkpoint, per_call, pieces
 
 
 class Tolerance(NamedTuple):
@@ -156,7 +156,10 @@ def _ascending(values: Floats) -> Ints:
 
 
 def mask_runs(mask: Mask) -> Ints:
-    return runs_up_to(np.where(mask, 0.0, 1.0), 0.0)[0]
+    bands = []
+    for start, stop in pieces(len(mask), 10 * mask.shape[1]):
+        bands.append(runs_up_to(np.where(mask[start:stop], 0.0, 1.0), 0.0)[0] + (start, 0, 0))
+    return np.concatenate(bands)
 
 
 def runs_mask(runs: Ints, design: Design) -> Mask:

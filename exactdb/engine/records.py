@@ -8,11 +8,22 @@ from exactdb.engine.ordering import Ordering
 from exactdb.engine.statistic import Statistic, StatisticOrdering
 from exactdb.question.design import Counts, Design, Floats, Outcome
 from exactdb.question.method import Costs, Limit, Method
-from exactdb.question.shapes import blind_corners, falls_with_null, ignores_null, is_convex
+from exactdb.question.shapes import (
+    blind_corners,
+    falls_with_null,
+    ignores_null,
+    is_convex,
+    is_plain_statistic,
+    needs_whole_null,
+)
 from exactdb.question.spec import Spec
 
-_MATRIX = Limit.square(3000, 1_000_000)
-_SWEEP = Limit.square(3000, 10_000)
+# Each limit is where a task takes about a minute or 2 GB. docs/python.md lists them.
+_MATRIX = Limit.square(4000, 1_000_000)
+_SWEEP = Limit.square(4000, 10_000)
+_HEAVY_SWEEP = Limit.square(3000, 10_000)  # with an arc or a hull for each outcome
+_EXACT_TIES = Limit(90_000_000)  # a product of two counts stays under 2^53
+_LISTED_ROWS = Limit(50_000_000)  # where a tail is held as a list of runs
 
 
 class Unconditional(Method):
@@ -63,18 +74,18 @@ class Unconditional(Method):
 
     def interval_limit(self, spec: Spec) -> Limit:
         bounded = ignores_null(spec) or falls_with_null(spec)
-        return Limit.square(1000 if bounded else 500, 100_000)
+        return Limit.square(3000 if bounded else 500, 100_000)
 
     def limit(self, spec: Spec, task: str) -> Limit:
         if task == "interval":
             spec = spec.at(0.5)  # an interval needs the test away from the default null
         limit = self.ordering_limit(spec)
         if spec.e_plus_m:
-            limit &= Limit.square(500 if spec.model == "paired" else 1000, 10_000)
+            limit &= Limit.square(1000 if spec.model == "paired" else 2000, 10_000)
         if task == "table" or (spec.berger_boos and task in ("region", "power")):
-            return limit & _SWEEP
+            return limit & (_HEAVY_SWEEP if spec.berger_boos or needs_whole_null(spec) else _SWEEP)
         if task == "region":
-            return limit & Limit.square(10_000, 1_000_000)
+            return limit & Limit.square(30_000, 1_000_000)
         if task == "interval":
             limit &= Limit.square(200, 100_000) if spec.e_plus_m else self.interval_limit(spec)
         return limit
@@ -101,18 +112,37 @@ class ByStatistic(Unconditional):
 
     def ordering_limit(self, spec: Spec) -> Limit:
         if not is_convex(spec):
-            return super().ordering_limit(spec)
+            return Limit(1_000_000) if _is_walked(spec) else super().ordering_limit(spec)
         if spec.model == "paired":
-            return Limit(200_000)
-        # Fisher's tails take longer to walk, and a mid-p has two tails.
-        return Limit(1_000_000 if self.ranks_by_pvalue or spec.midp else 50_000_000)
+            return Limit(1_000_000)
+        if self.ranks_by_pvalue:  # each value is a sum, and a mid-p has two tails
+            return Limit(2_000_000 if spec.midp else 3_000_000)
+        return _LISTED_ROWS if spec.midp or spec.berger_boos else _EXACT_TIES
 
     def interval_limit(self, spec: Spec) -> Limit:
-        if is_convex(spec):
-            return Limit(30_000 if spec.model == "paired" else 1_000_000)
-        if spec.shape.rises_given_total:
-            return _MATRIX
-        return super().interval_limit(spec)
+        if not is_convex(spec):
+            if _is_walked(spec):
+                return Limit.square(100_000, 1_000_000)
+            return _MATRIX if spec.shape.rises_given_total else super().interval_limit(spec)
+        if spec.model == "paired":
+            return Limit(300_000)
+        plain = not (self.ranks_by_pvalue or spec.midp or spec.berger_boos)
+        return Limit(5_000_000 if plain and spec.parameter == "difference" else 1_000_000)
+
+    def limit(self, spec: Spec, task: str) -> Limit:
+        limit = super().limit(spec, task)
+        if task != "power":
+            return limit
+        if not is_convex(spec):
+            return limit & _MATRIX
+        if spec.model == "paired":
+            return limit & Limit(200_000)
+        return limit & (Limit(1_000_000) if self.ranks_by_pvalue or spec.midp else _LISTED_ROWS)
+
+
+def _is_walked(spec: Spec) -> bool:
+    """Whether a tail that is not convex still needs no matrix. A one-sided one's hulls do."""
+    return is_plain_statistic(spec) and spec.shape.rises_given_total and spec.two_sided == "square"
 
 
 class Direct(Method):
@@ -139,9 +169,9 @@ class Direct(Method):
     def limit(self, spec: Spec, task: str) -> Limit:
         slow = self.integrates(spec.at(0.5) if task == "interval" else spec)
         if task == "table":
-            return Limit.square(300, 10_000) if slow else Limit.square(1000, 100_000)
+            return Limit.square(600, 10_000) if slow else Limit.square(4000, 100_000)
         if task == "region":
-            return Limit.square(3000, 100_000) if slow else Limit.square(10_000, 1_000_000)
+            return Limit.square(10_000, 100_000) if slow else Limit.square(25_000, 1_000_000)
         if task == "power":
             return Limit(100_000 if slow else 1_000_000)
         return Limit(10**9 if slow else 10**12)

@@ -58,7 +58,9 @@ class Statistic(NamedTuple):
     ) -> tuple[Ints, float, float]:
         """`edge` for each value of x1 + x2: the first x1 that is not below `level`."""
         checkpoint()
-        return codes.diagonal_edge(self.code, design[0], design[1], self.null, level, inclusive)
+        return codes.diagonal_edge(
+            self.code, design[0], design[1], self.null, level, inclusive, checkpoint
+        )
 
 
 def tolerance_at(spec: Spec) -> Tolerance:

@@ -1,11 +1,14 @@
 # Tails of a statistic that is not convex, but rises with a among outcomes with the same a + b.
 
-def diagonal_edge(int code, int64_t n1, int64_t n2, double null, double level, bint inclusive):
+def diagonal_edge(
+    int code, int64_t n1, int64_t n2, double null, double level, bint inclusive, pause
+):
     """For each sum, the first a that is not below `level`; and the nearest values on each side.
 
     With `inclusive`, `level` itself counts as below.
     """
     cdef Memory memory = Memory()
+    cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
     cdef Space space = space_of(n1, n2, False)
     result = np.empty(n1 + n2 + 1, INT)
     cdef int64_t* firsts = <int64_t*>memory.write(result, INT, (n1 + n2 + 1,))
@@ -22,6 +25,7 @@ def diagonal_edge(int code, int64_t n1, int64_t n2, double null, double level, b
                 else:
                     after, above = a, above if value >= above else value
             firsts[total] = a = after
+            spend(&pacer, 100)
     return result, below, above
 
 

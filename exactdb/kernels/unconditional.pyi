@@ -89,7 +89,13 @@ def last_rejected(
     pause: Callable[[], object],
 ) -> tuple[int, bool]: ...
 def diagonal_edge(
-    code: int, n1: int, n2: int, null: float, level: float, inclusive: bool
+    code: int,
+    n1: int,
+    n2: int,
+    null: float,
+    level: float,
+    inclusive: bool,
+    pause: Callable[[], object],
 ) -> tuple[Ints, float, float]: ...
 def diagonal_runs(feet: Ints, heads: Ints, n1: int, n2: int, blind_corners: int) -> Ints: ...
 def certify(suprema: Floats) -> Floats: ...

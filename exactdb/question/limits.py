@@ -1,10 +1,10 @@
 """How large a design each method takes. Checked before any memory is allocated."""
 
-from exactdb.errors import TooLargeError
+from exactdb.errors import InputError, TooLargeError
 from exactdb.question.catalog import MODELS, first_method
 from exactdb.question.design import Design, describe, is_paired
 from exactdb.question.method import Limit
-from exactdb.question.options import make_spec
+from exactdb.question.options import check_interval, make_spec
 from exactdb.question.spec import Spec
 
 LARGEST_MULTINOMIAL_TOTAL = 1500
@@ -33,18 +33,28 @@ def check_size(spec: Spec, design: Design, task: str) -> None:
 
 
 def _way_out(spec: Spec, design: Design, task: str) -> str:
-    """The nearest test that is within its limit, for the same effect and null if there is one."""
-    hypothesis = {"parameter": spec.parameter, "null": spec.null}
-    roomy = [record for record in MODELS[spec.model].values() if record.roomy]
+    """The nearest test of the same hypothesis that is within its limit, if there is one."""
+    roomy = [record.name for record in MODELS[spec.model].values() if record.roomy]
     for wanted in (task, "pvalue"):
-        for record in roomy:
-            if spec.parameter not in record.parameters:
-                continue
-            other = make_spec(spec.model, {"method": record.name, **hypothesis})
-            if limit_for(other, wanted).admits(design):
-                plain = " with no adjustment" if record.name == spec.method else ""
-                return f"method={record.name!r}{plain} gives {_TASKS[wanted]} at this size"
-    return furthest(spec.model)
+        for name in roomy:
+            if _works(spec, name, design, wanted):
+                plain = "" if spec == spec.unadjusted() else " with no adjustment"
+                return f"method={name!r}{plain} gives {_TASKS[wanted]} at this size"
+    return f"no method tests this hypothesis at this size, but for no effect {furthest(spec.model)}"
+
+
+def _works(spec: Spec, method: str, design: Design, task: str) -> bool:
+    """Whether another method answers, given the same effect, null and sides but no adjustment."""
+    kept = {name: spec.options()[name] for name in ("parameter", "null", "alternative")}
+    if method == spec.method:
+        kept["two_sided"] = spec.two_sided
+    try:
+        other = make_spec(spec.model, {"method": method, **kept})
+        if task == "interval":
+            check_interval(other)
+    except InputError:
+        return False
+    return limit_for(other, task).admits(design)
 
 
 def furthest(model: str) -> str:

@@ -1,5 +1,6 @@
 """Size limits, and stopping a long computation."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -9,6 +10,8 @@ import pytest
 
 import exactdb
 from exactdb.engine import live  # noqa: F401  (loaded here, so that imports are not traced below)
+from exactdb.question.limits import check_size, limit_for
+from exactdb.question.options import make_spec
 
 TOO_LARGE = [
     lambda: exactdb.pvalue(5, 5000, 9, 5000, method="csm"),
@@ -35,10 +38,44 @@ def test_past_a_limit_the_error_names_another_method_and_nothing_is_allocated(as
         tracemalloc.stop()
 
 
+@pytest.mark.parametrize("task", ["pvalue", "interval", "table", "region", "power"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"midp": True},
+        {"e_plus_m": True, "null": 0.1},
+        {"method": "csm", "alternative": "less"},
+        {"method": "boschloo", "parameter": "ratio"},
+        {"parameter": "odds-ratio", "null": 2, "alternative": "greater"},
+        {"parameter": "odds-ratio", "null": 2, "two_sided": "central"},
+        {"method": "melded", "null": 0.1},
+    ],
+    ids=str,
+)
+def test_the_way_out_of_a_refusal_is_not_refused_in_turn(options, task):
+    spec = make_spec("independent", options)
+    design = (limit_for(spec, task).equal_groups + 1,) * 2
+    with pytest.raises(exactdb.TooLargeError) as refusal:
+        check_size(spec, design, task)
+    advice = str(refusal.value).split("; ")[-1]
+    method = re.search("method='(.+?)'", advice)[1]
+    dropped = ("midp", "e_plus_m") * ("no adjustment" in advice)
+    dropped += ("two_sided",) * (method != spec.method)
+    dropped += ("parameter", "null") * ("for no effect" in advice)
+    kept = {name: value for name, value in spec.options().items() if name in options}
+    kept = {name: value for name, value in kept.items() if name not in dropped}
+    same_task = "a p-value" not in advice and "for no effect" not in advice
+    other = make_spec("independent", kept | {"method": method})
+    check_size(other, design, task if same_task else "pvalue")
+
+
 LONG = {
     "search": "exactdb.pvalue(n // 3, 3000 * n, n // 2, 3000 * n)",
     "mid-p": "exactdb.pvalue(n // 3, 333 * n, n // 2, 333 * n, method='simple', midp=True)",
     "walk": "exactdb.pvalue(100 * n, 300 * n, 101 * n, 300 * n, method='boschloo')",
+    "edge": "exactdb.pvalue(99 * n, 300 * n, 98 * n, 300 * n, parameter='odds-ratio', null=1.01)",
+    "column": "exactdb.pvalue(range(n), range(n, 2 * n), n, 9 * n, null=0.1)",
     "sweep": "exactdb.pvalue_matrix(n, n, null=0.1)",
     "csm": "exactdb.pvalue(1, n // 3, 2, n // 3, method='csm')",
 }
