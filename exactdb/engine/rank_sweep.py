@@ -20,16 +20,22 @@ def tail_suprema(boundary: Boundary, ranking: Ranking, midp: bool) -> Floats:
 
 
 def arc_suprema(
-    boundary: Boundary, ranking: Ranking, midp: bool, arcs: Floats
+    boundary: Boundary, ranking: Ranking, midp: bool, arcs: Floats, hulls: Ranking | None = None
 ) -> tuple[Floats, Floats]:
-    """Each tail's supremum over its outcome's own arc, and a bound over the whole boundary."""
+    """Each tail's supremum over its outcome's own arc, and a bound over the whole boundary.
+
+    With `hulls`, each tail's hull takes its place.
+    """
     table, slack = _tabulated(boundary)
     totals = np.zeros(table.shape[2])
     suprema, overall = np.empty((2, len(arcs)))
-    for starts in ranking.stretches(5 * len(totals)):
+    added = ranking if hulls is None else hulls
+    for asked in ranking.stretches(5 * len(totals)):
+        first = np.searchsorted(ranking.starts, asked[0])
+        starts = added.starts[first : first + len(asked)]
         sweep_arcs(
-            table, slack, boundary.edges, ranking.outcomes, starts, midp, arcs, totals, suprema,
-            overall,
+            table, slack, boundary.edges, added.outcomes, starts, asked, midp, arcs, totals,
+            suprema, overall,
         )  # fmt: skip
     return suprema, overall
 

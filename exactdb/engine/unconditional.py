@@ -13,7 +13,7 @@ from exactdb.engine.hulls import BOTH_AXES, Tail, bent_groups, hull_ranking
 from exactdb.engine.ordering import Layers, Ordering, Ranking, stacked
 from exactdb.engine.rank_sweep import arc_suprema, tail_suprema, tails_at
 from exactdb.kernels.unconditional import CERTAIN, INTERPOLATION_ERROR, certify
-from exactdb.question.design import Design, Floats, Ints, Outcome, Table, combine_sides
+from exactdb.question.design import Design, Floats, Ints, Mask, Outcome, Table, combine_sides
 from exactdb.question.shapes import is_mirrored, needs_whole_null
 from exactdb.question.spec import Spec
 
@@ -123,11 +123,7 @@ class Side:
         """Raise the suprema of the tails that are likelier elsewhere in the null."""
         spec, starts = self.spec, ranking.starts
         if spec.berger_boos:
-            hulls = hull_ranking(self.design, spec.alternative, ranking, BOTH_AXES)
-            bent = bent_groups(ranking, hulls, spec.midp)
-            for index in np.flatnonzero(
-                np.repeat(bent, np.diff(starts)) & (suprema <= CERTAIN)
-            ).tolist():
+            for index in np.flatnonzero(self._may_leave_arcs(ranking, suprema)).tolist():
                 suprema[index] = self._ranked_height(ranking, index)
             return
         patches = whole_null.everywhere(self.boundary, spec.alternative, spec.null)
@@ -144,6 +140,18 @@ class Side:
                 suprema[starts[groups[low]] : starts[groups[high] + 1]] = height(low)
             else:
                 pending += [(low, (low + high) // 2), ((low + high) // 2 + 1, high)]
+
+    def _may_leave_arcs(self, ranking: Ranking, suprema: Floats) -> Mask:
+        """Which outcomes' tails have a hull that would raise their Berger-Boos p-values."""
+        spec = self.spec
+        hulls = hull_ranking(self.design, spec.alternative, ranking, BOTH_AXES)
+        bent = np.repeat(bent_groups(ranking, hulls, spec.midp), np.diff(ranking.starts))
+        if not bent.any():
+            return bent
+        arcs, missed, corners = restriction(spec, self.boundary, ranking.outcomes)
+        heights, overall = arc_suprema(self.boundary, ranking, spec.midp, arcs, hulls)
+        higher = spec.berger_boos + heights + INTERPOLATION_ERROR * overall > certify(suprema)
+        return bent & (suprema <= CERTAIN) & np.where(missed, ~np.isnan(corners[:, 0]), higher)
 
     def _ranked_height(self, ranking: Ranking, index: int) -> float:
         a, b = ranking.outcomes[index].tolist()

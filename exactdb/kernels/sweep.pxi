@@ -126,9 +126,12 @@ cdef double _arc_supremum(
     return best
 
 
-def sweep_arcs(table, slack, edges, outcomes, starts, bint midp, arcs, totals, suprema, overall):
+def sweep_arcs(
+    table, slack, edges, outcomes, starts, asked, bint midp, arcs, totals, suprema, overall
+):
     """Like `sweep`, with each outcome's supremum taken over its own `Arc` in `arcs`.
 
+    After group k is added, the arcs from asked[k] to asked[k + 1] are searched.
     `overall` gets a bound over the whole curve, which the interpolation error is relative to.
     """
     cdef Memory memory = Memory()
@@ -136,13 +139,17 @@ def sweep_arcs(table, slack, edges, outcomes, starts, bint midp, arcs, totals, s
     cdef FactorTable factors = _open_nodes(memory, table, panels.count, False)
     cdef const double* slacks = <const double*>memory.read(slack, FLOAT, (panels.count,))
     cdef TieGroups groups = read_tie_groups(memory, outcomes, starts)
-    cdef const Arc* own_arcs = <const Arc*>memory.read(arcs, FLOAT, (groups.ranked, 2))
+    cdef int64_t count = len(arcs)
+    cdef const int64_t* firsts = <const int64_t*>memory.read(asked, INT, (groups.count + 1,))
+    cdef const Arc* own_arcs = <const Arc*>memory.read(arcs, FLOAT, (count, 2))
     cdef double* tail = <double*>memory.write(totals, FLOAT, (factors.points,))
-    cdef double* found = <double*>memory.write(suprema, FLOAT, (groups.ranked,))
-    cdef double* whole = <double*>memory.write(overall, FLOAT, (groups.ranked,))
+    cdef double* found = <double*>memory.write(suprema, FLOAT, (count,))
+    cdef double* whole = <double*>memory.write(overall, FLOAT, (count,))
     cdef double* tops = memory.floats(panels.count)
     cdef double highest
     cdef int64_t group, panel, index
+    for group in range(groups.count):
+        check_range(firsts[group], firsts[group + 1], count)
     with nogil:
         for group in range(groups.count):
             _add_group(factors, groups, group, 0.5 if midp else 1.0, tail)
@@ -150,7 +157,7 @@ def sweep_arcs(table, slack, edges, outcomes, starts, bint midp, arcs, totals, s
             for panel in range(panels.count):
                 tops[panel] = largest_node(tail + DEGREE * panel) * slacks[panel]
                 highest = max(highest, tops[panel])
-            for index in range(groups.starts[group], groups.starts[group + 1]):
+            for index in range(firsts[group], firsts[group + 1]):
                 found[index] = _arc_supremum(panels, tail, tops, own_arcs[index])
                 whole[index] = highest
             if midp:

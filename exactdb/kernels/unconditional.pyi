@@ -126,6 +126,7 @@ def sweep_arcs(
     edges: Floats,
     outcomes: Ints,
     starts: Ints,
+    asked: Ints,
     midp: bool,
     arcs: Floats,
     totals: Floats,

@@ -95,7 +95,9 @@ seen = [time.process_time()]
 signal.signal(signal.SIGALRM, lambda *_: seen.append(time.process_time()) or check())
 def check():
     global ready
-    if not ready and seen[-1] - seen[0] > 1.5: ready = not print('ready', flush=True)
+    if not ready and seen[-1] - seen[0] > 1.5:
+        ready = True  # first, since the handler can interrupt itself
+        print('ready', flush=True)
 ready = False
 signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02)
 try:

@@ -6,7 +6,7 @@ from scipy import optimize, special, stats
 
 import exactdb
 from exactdb.engine import live
-from exactdb.engine.boundary import probability_at
+from exactdb.engine.boundary import certified, probability_at
 from exactdb.engine.convex_intervals import ConvexSearch
 from exactdb.engine.ordering import Ordering, runs_mask
 from exactdb.engine.unconditional import sides_of
@@ -176,3 +176,19 @@ def test_the_kernel_does_not_move_an_adjusted_interval(monkeypatch, counts, opti
     quick = live.interval(spec, *split(counts), level)
     monkeypatch.setattr(ConvexSearch, "of", lambda lattice: None)
     np.testing.assert_array_equal(quick, live.interval(spec, *split(counts), level))
+
+
+@pytest.mark.parametrize(
+    ("design", "options"),
+    [
+        ((14, 19), {"method": "wald-pooled", "null": 0.3, "alternative": "less"}),
+        ((17, 12), {"e_plus_m": True, "midp": True, "alternative": "greater"}),
+        ((16,), {"e_plus_m": True, "alternative": "less"}),
+    ],
+    ids=str,
+)
+def test_hulls_screen_a_berger_boos_matrix_without_changing_it(design, options):
+    side = side_of(design, {"berger_boos": 1e-3, **options})
+    matrix = side.table().pvalue
+    for a, b in np.argwhere(possible(design)).tolist():
+        assert matrix[a, b] == certified(side.peak((a, b)).height)
