@@ -1,4 +1,4 @@
-"""Live answers for columns of tables, each distinct table computed once.
+"""Live answers for columns of tables. A table that is slow to compute is computed once.
 
 Counts are valid, and no group is empty. The answers do not depend on the number of threads.
 """
@@ -12,6 +12,7 @@ import numpy as np
 
 from exactdb.engine import direct, live, unconditional
 from exactdb.engine.convex_pvalues import convex_pvalue
+from exactdb.engine.records import direct_record
 from exactdb.errors import TimeLimitError
 from exactdb.question.design import (
     Counts,
@@ -29,6 +30,7 @@ from exactdb.runtime.pacing import Pace, checkpoint, time_limit
 from exactdb.runtime.threads import share, thread_count
 
 _CELLS_FOR_ONE_PVALUE = 50  # a matrix this much larger than the outcomes wanted costs the same
+_LARGEST_REPEATED = 2000  # a direct test of such groups takes well under a microsecond
 _TASKS_A_THREAD = 16  # so that the threads end together, though rows differ in cost
 _MOST_SEARCHES_A_TASK = 16  # so that slow rows show progress
 _TRIALS_A_TASK = 200_000  # likewise, where one call takes many rows
@@ -40,11 +42,13 @@ class _Task(NamedTuple):
 
 
 def pvalues(spec: Spec, counts: Counts, pace: Pace) -> Floats:
+    if not spec.unconditional and _is_quicker_than_sorting(spec, counts):
+        return row_by_row(partial(_direct_pvalues, spec), counts, pace)
     tables, inverse = _distinct(spec, counts, "pvalue")
     if spec.unconditional:
         tasks = _searches(spec, tables, pace)
     else:
-        tasks = _parts(lambda some: direct.pvalues(spec, some)[0], tables, pace)
+        tasks = _parts(partial(_direct_pvalues, spec), tables, pace)
     return _run(tasks, tables, np.empty(len(tables[0])), pace, np.bincount(inverse))[inverse]
 
 
@@ -64,6 +68,16 @@ def row_by_row(compute: Callable[[Counts], Floats], counts: Counts, pace: Pace) 
     """`compute(counts)`, for a function that gives each row a number of its own."""
     size = len(counts[0])
     return _run(_parts(compute, counts, pace), counts, np.empty(size), pace, np.ones(size, int))
+
+
+def _is_quicker_than_sorting(spec: Spec, counts: Counts) -> bool:
+    """Whether to compute repeated tables again, since threads cannot share the search for them."""
+    largest = max(column.max() for column in part(counts)[0])
+    return largest <= _LARGEST_REPEATED and not direct_record(spec).integrates(spec)
+
+
+def _direct_pvalues(spec: Spec, tables: Counts) -> Floats:
+    return direct.pvalues(spec, tables)[0]
 
 
 def _distinct(spec: Spec, counts: Counts, wanted: str) -> tuple[Counts, Ints]:

@@ -122,7 +122,7 @@ class ByStatistic(Unconditional):
     def interval_limit(self, spec: Spec) -> Limit:
         if not is_convex(spec):
             if _is_walked(spec):
-                return Limit.square(100_000, 1_000_000)
+                return Limit.square(80_000, 1_000_000)
             return _MATRIX if spec.shape.rises_given_total else super().interval_limit(spec)
         if spec.model == "paired":
             return Limit(300_000)
@@ -138,6 +138,13 @@ class ByStatistic(Unconditional):
         if spec.model == "paired":
             return limit & Limit(200_000)
         return limit & (Limit(1_000_000) if self.ranks_by_pvalue or spec.midp else _LISTED_ROWS)
+
+    def costs(self, spec: Spec) -> Costs:
+        costs, away = super().costs(spec), spec.at(0.5)
+        in_kernel = is_convex(away) and spec.parameter != "odds-ratio"
+        if in_kernel and spec.model != "paired" and not (spec.midp or spec.berger_boos):
+            return costs._replace(interval=200 if spec.parameter == "difference" else 400)
+        return costs
 
 
 def _is_walked(spec: Spec) -> bool:
@@ -169,9 +176,9 @@ class Direct(Method):
     def limit(self, spec: Spec, task: str) -> Limit:
         slow = self.integrates(spec.at(0.5) if task == "interval" else spec)
         if task == "table":
-            return Limit.square(600, 10_000) if slow else Limit.square(4000, 100_000)
+            return Limit.square(600, 10_000) if slow else Limit.square(1000, 100_000)
         if task == "region":
-            return Limit.square(10_000, 100_000) if slow else Limit.square(25_000, 1_000_000)
+            return Limit.square(10_000, 100_000) if slow else Limit.square(10_000, 1_000_000)
         if task == "power":
             return Limit(100_000 if slow else 1_000_000)
         return Limit(10**9 if slow else 10**12)
