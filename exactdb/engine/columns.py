@@ -142,8 +142,9 @@ def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
     rows, step = np.flatnonzero(singly), _rows_a_task(len(singly), pace)
     if convex := convex_pvalue(spec):
         search = partial(_halving, convex.of, pace.row_timeout)
-        work = np.cumsum(sizes[0][rows] + sizes[-1][rows]) // _TRIALS_A_TASK
-        ends = np.flatnonzero(np.diff(work + np.arange(len(rows)) // step)) + 1
+        trials = sizes[0][rows] + sizes[-1][rows]
+        task = np.cumsum(trials) // _TRIALS_A_TASK + np.arange(len(rows)) // step
+        ends = np.flatnonzero((np.diff(task) > 0) | (trials[:-1] >= _TRIALS_A_TASK)) + 1
         return tasks + [_Task(some, search) for some in np.split(rows, ends) if len(some)]
     search = partial(_one_by_one, spec, pace.row_timeout)
     return tasks + [_Task(some, search) for some in _cut(rows, min(step, _MOST_SEARCHES_A_TASK))]

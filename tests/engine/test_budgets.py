@@ -12,7 +12,8 @@ import pytest
 
 import exactdb
 from exactdb._calls import row_results
-from exactdb.engine import columns, live, unconditional
+from exactdb.engine import columns, live
+from exactdb.engine.convex_pvalues import ConvexPvalue
 from exactdb.question.design import rows_by_design
 from exactdb.question.options import make_spec
 from exactdb.runtime.pacing import Pace, checkpoint, time_limit
@@ -155,7 +156,7 @@ def test_a_bad_budget_is_refused(name, value):
 
 
 def test_a_deadline_reaches_workers_from_any_thread(monkeypatch):
-    monkeypatch.setattr(unconditional, "pvalue", until_stopped)
+    monkeypatch.setattr(ConvexPvalue, "of", until_stopped)
     with ThreadPoolExecutor(1) as pool:
         call = pool.submit(exactdb.pvalue, [7, 8], [150, 151], 12, 150, workers=2, timeout=0.2)
     assert isinstance(call.exception(), exactdb.TimeLimitError)
@@ -206,7 +207,9 @@ def test_a_row_timeout_is_for_each_row(monkeypatch):
     with pytest.raises(exactdb.TimeLimitError, match="timeout=2 "), time_limit(2):
         columns.row_by_row(cost, (np.array([2, 3]),), Pace(1, 3.5))
 
-    monkeypatch.setattr(unconditional, "pvalue", lambda *_: spend(1) or 0.5)
+    monkeypatch.setattr(
+        ConvexPvalue, "of", lambda _, tables: spend(len(tables[0])) or 1 / tables[1]
+    )
     monkeypatch.setattr(live, "interval", lambda *_: spend(2) or (0, 1))
     spec = make_spec("independent", {})
     counts = np.arange(4), np.full(4, 99), np.arange(4), np.full(4, 99)
