@@ -1,6 +1,7 @@
 """Convex hulls of tails. A set is convex if it holds each member's more extreme neighbours.
 
-`axes` says which neighbours count: those in the first count (0), the second (1), or both.
+`axes` says which neighbours count: those in the first count (0), the second (1), both, or
+those with the same total.
 """
 
 from itertools import count
@@ -16,6 +17,7 @@ from exactdb.runtime.caching import cached_attribute
 
 Axes = tuple[int, ...]
 BOTH_AXES = (0, 1)
+SAME_TOTAL = ()
 
 
 class Tail:
@@ -87,6 +89,10 @@ def _closure(values: NDArray[Any], alternative: str, axes: Axes, best: np.ufunc)
     """For each outcome, the `best` value among it and the outcomes less extreme than it."""
     reversed_axis = 0 if alternative == "less" else 1
     values = np.flip(values, reversed_axis)
+    if axes == SAME_TOTAL:
+        values = values.copy()
+        for row in range(1, len(values)):
+            values[row, 1:] = best(values[row, 1:], values[row - 1, :-1])
     for axis in axes:
         values = best.accumulate(values, axis=axis)
     return np.flip(values, reversed_axis)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.boundary import Boundary, Peak, as_points, certified
-from exactdb.engine.hulls import BOTH_AXES, Axes, Tail, bent_groups, hull_ranking
+from exactdb.engine.hulls import BOTH_AXES, SAME_TOTAL, Axes, Tail, bent_groups, hull_ranking
 from exactdb.engine.ordering import Ranking
 from exactdb.engine.rank_sweep import tail_suprema
 from exactdb.kernels.unconditional import CERTAIN, certify
@@ -35,7 +35,7 @@ _NARROW = 0.01  # a stretch of depths this short has met a plateau, on which cho
 
 
 class Patch(NamedTuple):
-    """The curves at depths 0 and 1, and the groups whose rate changes between them."""
+    """The curves at depths 0 and 1, and the counts that change between them."""
 
     outer: Boundary
     inner: Floats
@@ -43,7 +43,7 @@ class Patch(NamedTuple):
 
     @property
     def trials(self) -> int:
-        return int(self.outer.curve[list(self.axes), 5].sum())
+        return int(self.outer.curve[list(self.axes or BOTH_AXES), 5].sum())
 
     def at(self, depth: float) -> Boundary:
         if depth == 0:
@@ -128,7 +128,7 @@ def in_band(design: Design, alternative: str, null: float, limits: Span) -> list
         Patch(
             _segment(design, outer(low)[::flip], outer(high)[::flip]),
             _segment(design, inner(low)[::flip], inner(high)[::flip]).curve[:, :4],
-            BOTH_AXES,
+            SAME_TOTAL if is_paired(design) else BOTH_AXES,
         )
         for low, high in pairwise(cuts)
     ]
