@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from timing import Line, at_most, once, repeated, within
+from timing import Line, at_most, every_core, once, repeated, within
 
 FIRST_COMMAND = (
     "python3 -m venv .venv && .venv/bin/pip install -q . && .venv/bin/exactdb test 7/15 12/15 --ci"
@@ -27,7 +27,7 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 
 def install() -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as scratch:
-        clone, one_core = Path(scratch, "clone"), os.sched_getaffinity(0)
+        clone = Path(scratch, "clone")
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         environment |= {"EXACTDB_HOME": f"{scratch}/home", "PYTHONDONTWRITEBYTECODE": "1"}
 
@@ -38,9 +38,8 @@ def install() -> Iterator[Line]:
             ).stdout
 
         run("git", "clone", Path(__file__).parents[1], clone)
-        os.sched_setaffinity(0, range(os.cpu_count() or 1))  # a user's install has every core
-        seconds = once(lambda: run("bash", "-c", FIRST_COMMAND, folder=clone))
-        os.sched_setaffinity(0, one_core)
+        with every_core():
+            seconds = once(lambda: run("bash", "-c", FIRST_COMMAND, folder=clone))
         megabytes = int(run("du", "-sb", clone / ".venv").split()[0]) / 1e6
         yield within(f"the README's first command ({megabytes:.0f} MB installed)", seconds, 90)
 

@@ -13,7 +13,7 @@ import platform
 from importlib import import_module
 from importlib.metadata import version
 
-TOPICS = ("rows", "install", "threads", "sql")
+TOPICS = ("rows", "large", "greedy", "planning", "many_tables", "sql", "threads", "install")
 
 
 def use_one_core() -> None:

@@ -1,10 +1,12 @@
 """Stopwatches, and the line of the table that a measurement becomes."""
 
 import json
+import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache, partial
 from statistics import median
 from typing import NamedTuple
@@ -26,6 +28,20 @@ def duration(seconds: float) -> str:
         if seconds >= 0.9995 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds * 1e9:.3g} ns"
+
+
+@contextmanager
+def every_core() -> Iterator[None]:
+    """Lift the benchmark's limit of one core, for work that is meant to use them all."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, range(os.cpu_count() or 1))
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
 
 
 def once(work: Callable[[], object]) -> float:

@@ -23,3 +23,8 @@ class DatabaseError(ExactDBError):
 
 class TimeLimitError(ExactDBError, TimeoutError):
     """The answer was not ready within `timeout` seconds."""
+
+
+def missing_extra(need: str, extra: str) -> ExactDBError:
+    """exactdb is not on PyPI, so an extra is installed from a clone."""
+    return ExactDBError(f'{need}; in your clone of exactdb, run: pip install ".[{extra}]"')

@@ -13,7 +13,7 @@ from itertools import islice
 from typing import Any
 
 from exactdb._version import __version__
-from exactdb.errors import ExactDBError
+from exactdb.errors import ExactDBError, missing_extra
 from exactdb_builder import compute
 from exactdb_builder.compute import Built
 from exactdb_builder.executors import Finished
@@ -53,7 +53,7 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise ExactDBError("--scheduler needs Dask: pip install 'exactdb[dask]'") from None
+        raise missing_extra("--scheduler needs Dask", "dask") from None
     # Dask logs a traceback for each lost connection; what matters is raised here.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
 

@@ -14,8 +14,8 @@ _PATIENCE_SECONDS = 0.3
 
 
 @contextmanager
-def progress_line(first: str, *, wanted: bool = True) -> Iterator[Update]:
-    if not (wanted and sys.stderr.isatty()):
+def progress_line(first: str) -> Iterator[Update]:
+    if not sys.stderr.isatty():
         yield lambda text, share: None
         return
     line = _Line(first)

@@ -77,4 +77,6 @@ def answer_one_table(
         if (picture or usual) == "tail":
             plots.tail_probability(result, ax=ax)
         else:
-            plots.pvalue_function([result, *rivals], round(1 - (level or 0.95), 15), ax=ax)
+            sides = len(result._question.spec.margins)  # equivalence at α has a 1 − 2α interval
+            alpha = round((1 - level) / sides, 15) if level else 0.05
+            plots.pvalue_function([result, *rivals], alpha, ax=ax)

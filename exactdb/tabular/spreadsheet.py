@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from exactdb.errors import ExactDBError, InputError
+from exactdb.errors import InputError, missing_extra
 from exactdb.tabular.cells import as_text, is_number
 from exactdb.tabular.numerals import simplified
 
@@ -27,9 +27,7 @@ def require_xlsxwriter() -> ModuleType:
     try:
         import xlsxwriter
     except ImportError:
-        raise ExactDBError(
-            "writing a workbook needs xlsxwriter; run: pip install 'exactdb[excel]'"
-        ) from None
+        raise missing_extra("writing a workbook needs xlsxwriter", "excel") from None
     return xlsxwriter
 
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from exactdb.errors import ExactDBError, InputError
+from exactdb.errors import InputError, missing_extra
 from exactdb.tabular import header
 from exactdb.tabular.rows import CHUNK_ROWS, Chunk, Layout, Rows
 
@@ -21,9 +21,7 @@ def read_workbook(stream: IO[bytes], layout: Layout, sheet: str | None) -> Rows:
     try:
         import python_calamine
     except ImportError:
-        raise ExactDBError(
-            "reading a workbook needs python-calamine; run: pip install 'exactdb[excel]'"
-        ) from None
+        raise missing_extra("reading a workbook needs python-calamine", "excel") from None
     try:
         book = python_calamine.CalamineWorkbook.from_filelike(stream)
         name, start = _find_table(book, layout, sheet)

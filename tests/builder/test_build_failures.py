@@ -285,4 +285,4 @@ def test_a_scheduler_needs_the_extra_and_an_address(small_database, monkeypatch)
     arguments = ["build", "--max-n", 5, "--out", small_database, "--scheduler", "nonsense://"]
     assert "no Dask scheduler answers" in cli(*arguments).stderr
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert "exactdb[dask]" in cli(*arguments).stderr
+    assert ".[dask]" in cli(*arguments).stderr

@@ -244,7 +244,7 @@ def test_a_zip_that_is_no_workbook(read):
 
 def test_workbook_without_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
-    with pytest.raises(ExactDBError, match=r"exactdb\[excel\]"):
+    with pytest.raises(ExactDBError, match=r"\.\[excel\]"):
         read(workbook(A=[LAYOUT.columns]))
 
 

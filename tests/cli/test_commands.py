@@ -37,7 +37,8 @@ def test_every_option_of_the_library_is_a_flag(name):
 def test_every_flag_is_documented(name):
     docs = Path(__file__).parents[2] / "docs"
     text = (docs / "command-line.md").read_text("utf-8") + (docs / "batch.md").read_text("utf-8")
-    flags = {flag for param in command(name).params for flag in param.opts if flag[0] == "-"}
+    shown = [param for param in command(name).params if not getattr(param, "hidden", False)]
+    flags = {flag for param in shown for flag in param.opts if flag[0] == "-"}
     assert flags <= set(re.findall(r"--[a-z-]+", text))
 
 

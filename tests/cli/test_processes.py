@@ -134,8 +134,14 @@ def test_rows_stream_and_ctrl_c_leaves_no_partial_file(tmp_path):
 )
 def test_progress_goes_to_a_terminal_and_not_into_the_results(arguments, shown):
     screen, terminal = pty.openpty()
+    at_once = (  # quick work would otherwise end before the line is shown
+        "import threading, exactdb.cli\n"
+        "threading.Timer.start = lambda timer: timer.function(*timer.args)\n"
+        "threading.Timer.join = lambda timer: None\n"
+        "exactdb.cli.main()"
+    )
     with subprocess.Popen(
-        (*EXACTDB, *arguments.split()),
+        (sys.executable, "-c", at_once, *arguments.split()),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=terminal,

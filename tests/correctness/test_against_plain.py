@@ -29,6 +29,7 @@ import exactdb
 import plain
 from plain import conditional, formulas, multinomial, orderings, rational, unconditional
 from plain.question import Question
+from plain.regions import highest_inside, rectangle, searches_whole_null
 
 
 def is_adjusted(options):
@@ -105,7 +106,16 @@ def test_nuisance_is_where_the_tail_peaks(sizes, options):
     result = live_test(sizes, outcome, options)
     tail = unconditional.tail(question, outcome)
     there = question.space.supremum(tail, (result.nuisance, result.nuisance))
+    if searches_whole_null(question):  # the first rate is then free, within the null
+        second, top = result.nuisance, 1 - result.nuisance * (len(sizes) == 1)
+        line = rectangle((0, top), (second, second))
+        there = max(there * _is_on_boundary(question, second), highest_inside(question, tail, line))
     assert there == pytest.approx(result.pvalue, rel=1e-6)
+
+
+def _is_on_boundary(question, second):
+    low, high = map(float, question.space.ends)
+    return low - 1e-12 <= second <= high + 1e-12
 
 
 def plain_statistic(question, outcome):
