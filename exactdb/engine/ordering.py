@@ -129,7 +129,7 @@ class Ordering:
 
     def ranking(self) -> Ranking:
         flat = self.keys().ravel()
-        order = _ascending(flat)
+        order = ascending(flat)
         earlier, later = flat[order[:-1]], flat[order[1:]]
         size = np.where(np.isinf(earlier), 0.0, np.abs(earlier))
         apart = later > earlier + self.tolerance.absolute + self.tolerance.relative * size
@@ -141,7 +141,7 @@ class Ordering:
         return self.ranking().ranks(self.design)
 
 
-def _ascending(values: Floats) -> Ints:
+def ascending(values: Floats) -> Ints:
     """The indices that sort the values, without NaN. Many are sorted band by band, for Ctrl-C."""
     bands = len(values) // per_call(100) + 1
     sample = np.sort(values[:: 997 if bands > 1 else len(values)])

@@ -176,9 +176,9 @@ class Direct(Method):
     def limit(self, spec: Spec, task: str) -> Limit:
         slow = self.integrates(spec.at(0.5) if task == "interval" else spec)
         if task == "table":
-            return Limit.square(600, 10_000) if slow else Limit.square(1000, 100_000)
+            return Limit.square(600, 10_000) if slow else Limit.square(4000, 100_000)
         if task == "region":
-            return Limit.square(10_000, 100_000) if slow else Limit.square(10_000, 1_000_000)
+            return Limit.square(10_000, 100_000) if slow else Limit.square(25_000, 1_000_000)
         if task == "power":
             return Limit(100_000 if slow else 1_000_000)
         return Limit(10**9 if slow else 10**12)

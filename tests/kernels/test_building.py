@@ -23,7 +23,7 @@ def test_an_edit_outdates_just_the_modules_that_include_it(copy):
     edit(copy / "csm.pxi")
     assert stale_modules(copy) == ["greedy"]
     edit(copy / "hypergeometric.pxi")
-    assert stale_modules(copy) == ["conditional", "greedy", "unconditional"]
+    assert stale_modules(copy) == ["conditional", "fisher_power", "greedy", "unconditional"]
 
 
 def test_the_tests_refuse_a_stale_build(copy, tmp_path):

@@ -10,6 +10,7 @@ import numpy as np
 
 from exactdb.engine.answers import Answers
 from exactdb.engine.direct.window import low_stretches
+from exactdb.engine.ordering import ascending
 from exactdb.engine.records import direct_record
 from exactdb.question.design import (
     Counts,
@@ -25,6 +26,7 @@ from exactdb.question.design import (
 )
 from exactdb.question.options import error_rate
 from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import checkpoint, pieces
 
 _INTEGRAL_TIE = 1e-10
 
@@ -42,11 +44,13 @@ def table(spec: Spec, design: Design) -> Table:
         key, tie = depth, _INTEGRAL_TIE
     else:
         key, tie = np.where(pvalue < 1e-300, depth, np.where(depth > 0, depth, pvalue)), 0.0
-    order = np.argsort(key)
+    order = ascending(key)
     key = key[order]
     starts = np.append(True, key[1:] > key[:-1] + tie)
+    checkpoint()
     ranks = np.empty(len(key), dtype=np.int32)
     ranks[order] = np.cumsum(starts)
+    checkpoint()
     matrix, rank = np.full(cells.shape, np.nan), np.zeros(cells.shape, dtype=np.int32)
     matrix[cells], rank[cells] = pvalue[order[starts]][ranks - 1], ranks
     return Table(matrix, rank)
@@ -63,7 +67,9 @@ def rejected(spec: Spec, design: Design, alpha: float, rows: range, columns: ran
         mask |= low_stretches(low, rows, columns, sum(design))
     if spec.alternative != "less":
         high = partial(_rejects, spec, "greater", design, level)
-        mask |= low_stretches(lambda x2, x1: high(x1, x2), columns, rows, sum(design)).T
+        turned = low_stretches(lambda x2, x1: high(x1, x2), columns, rows, sum(design))
+        for start, stop in pieces(len(columns), 5 * len(rows)):
+            mask[:, start:stop] |= turned[start:stop].T
     return mask
 
 
