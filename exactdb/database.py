@@ -85,7 +85,7 @@ class Database:
         and `interval_max_n` for stored intervals. The `coverage` view lists every design.
 
         >>> sorted({test["method"] for test in connect().coverage() if test["model"] == "paired"})
-        ['csm', 'mcnemar', 'uam']
+        ['csm', 'mcnemar', 'uam', 'wang']
         """
         return coverage.summary(self._search.snapshot(strict=False))
 

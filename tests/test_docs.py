@@ -93,11 +93,13 @@ def test_the_documented_size_limits_are_the_real_ones():
             "`tiebreak`": {"tiebreak": True},
             "`minlike`": {"two_sided": "minlike", "parameter": "odds-ratio"},
             "a margin": {"null": 0.1},
-            "an odds-ratio margin": {"null": 2, "parameter": "odds-ratio"},
+            "an odds-ratio margin, `square`": {"null": 2, "parameter": "odds-ratio"},
         }[extras]
         model = "paired" if "(pairs)" in methods else "independent"
         for method in re.findall(r"`(.*?)`", methods):
             spec = make_spec(model, {"method": method, **settings})
             tasks = ("pvalue", "interval", "power", "region", "table")
             limits = [limit_for(spec, task).equal_groups for task in tasks]
-            assert [float(figure.replace(",", "")) for figure in figures] == limits, tests
+            assert [float(figure.split()[0].replace(",", "")) for figure in figures] == limits, (
+                tests
+            )

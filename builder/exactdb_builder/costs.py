@@ -6,7 +6,7 @@ timed at run time, so that a plan splits into the same files everywhere.
 
 from exactdb.question.design import Design, cells
 from exactdb.question.spec import Spec
-from exactdb.store import layout
+from exactdb.store import lattice, layout
 from exactdb.store.manifest import Contents
 
 START_SECONDS = 2.0  # to start the workers
@@ -37,7 +37,7 @@ def size(contents: Contents) -> float:
     if kind == layout.SUMMARIES:
         row = 11.0
     elif kind == layout.INTERVALS:
-        row = 14.0
+        row = 6.0 if lattice.applies(kind, spec) else 14.0
     elif spec.unconditional:
         row = 5.1 if spec.two_sided else 4.0  # one side has many p-values of 1
     else:

@@ -1,7 +1,7 @@
 """Format 1 has some limits as decimals, which other tools cannot read along with doubles."""
 
 from exactdb.question.design import DESIGN_COLUMNS
-from exactdb.store import layout, reader, versions, writer
+from exactdb.store import lattice, layout, reader, writer
 from exactdb.store.folder import File, Folder
 from exactdb_builder.destination import Destination
 
@@ -28,4 +28,4 @@ def unify(destination: Destination) -> None:
 
 
 def _has_decimals(file: File) -> bool:
-    return file.entry.version == 1 and versions.has_decimals_in_1(*file.entry.contents[:2])
+    return file.entry.version == 1 and lattice.applies(*file.entry.contents[:2])

@@ -94,6 +94,7 @@ def nuisance(spec: Spec, design: Design, outcome: Outcome) -> float:
 
 def tail_curve(spec: Spec, design: Design, outcome: Outcome) -> list[tuple[str, Floats, Floats]]:
     """For each side of an unconditional test: its name, rates θ2, and the tail's probabilities."""
+    check_size(spec, design, "power")  # which also holds a tail's every row
     curves = []
     for side in unconditional.sides_of(spec, design):
         boundary = side.boundary

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from exactdb.question.design import DESIGN_COLUMNS, OUTCOME_COLUMNS
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image
-from exactdb.store import coverage, layout, outdated
+from exactdb.store import coverage, lattice, layout, outdated
 from exactdb.store.duck import literal, read_parquet
 from exactdb.store.folder import File
 from exactdb.store.layout import INTERVALS, PVALUES, SUMMARIES
@@ -241,12 +241,14 @@ def _meets(file: File, box: list[tuple[float, float]]) -> bool:
 
 
 def _limits(image: Image) -> tuple[str, str]:
+    exact = lattice.restored if lattice.applies(INTERVALS, image.spec) else "{}::DOUBLE".format
+    low, high = exact("low"), exact("high")
     if not image.mirrors_effect:
-        return "low::DOUBLE", "high::DOUBLE"
-    mirror = "0 - {0}::DOUBLE"
+        return low, high
+    mirror = "0 - {0}"
     if image.spec.parameter != "difference":
         mirror = "CASE WHEN {0} = 0 THEN 'Infinity'::DOUBLE ELSE 1 / {0} END"
-    return mirror.format("high"), mirror.format("low")
+    return mirror.format(high), mirror.format(low)
 
 
 def _options(values: Mapping[str, str | float | None]) -> str:

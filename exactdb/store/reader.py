@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactdb.question.design import DESIGN_COLUMNS, Design
-from exactdb.store import duck, layout
+from exactdb.store import duck, lattice, layout
 from exactdb.store.folder import File
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def read(file: File, designs: Collection[Design], level: float | None) -> dict[D
 def fetch(file: File, names: Iterable[str], condition: str = "true") -> Arrays:
     """Columns of a checked file, in the order of its rows. NULL becomes NaN."""
     file.check()
-    selected = ", ".join(f"{name}::{_SQL_TYPES.get(name, 'DOUBLE')} AS {name}" for name in names)
+    selected = ", ".join(f"{_expression(file, name)} AS {name}" for name in names)
     query = f"SELECT {selected} FROM {duck.read_parquet([file.path])} WHERE {condition}"
     with duck.LOCK, duck.interruptible():
         import duckdb
@@ -63,6 +63,12 @@ def fetch(file: File, names: Iterable[str], condition: str = "true") -> Arrays:
             raise file.error(f"cannot be read ({str(error).splitlines()[0]})") from error
     file.check()  # in case it changed while it was read
     return tuple(map(_filled, columns.values()))
+
+
+def _expression(file: File, name: str) -> str:
+    if name in ("low", "high") and lattice.applies(*file.entry.contents[:2]):
+        return lattice.restored(name)
+    return f"{name}::{_SQL_TYPES.get(name, 'DOUBLE')}"
 
 
 def _filled(column: Any) -> NDArray[Any]:

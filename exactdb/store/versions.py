@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from exactdb.question.spec import Spec
+from exactdb.store import lattice
 from exactdb.store.layout import INTERVALS
 
 NEWEST = 2
@@ -24,11 +25,7 @@ def earliest(kind: str, spec: Spec) -> int:
 
 def to_write(kind: str, spec: Spec) -> int:
     """The lowest version that fits a new file, so that earlier releases read all that they can."""
-    return max(earliest(kind, spec), 2 if has_decimals_in_1(kind, spec) else 1)
-
-
-def has_decimals_in_1(kind: str, spec: Spec) -> bool:
-    return kind == INTERVALS and spec.unconditional and spec.parameter == "difference"
+    return max(earliest(kind, spec), 2 if lattice.applies(kind, spec) else 1)
 
 
 def _corrected_in_2(kind: str, spec: Spec) -> bool:

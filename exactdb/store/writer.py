@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from exactdb.question.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Design
 from exactdb.question.options import make_spec
 from exactdb.question.spec import Spec
-from exactdb.store import layout, manifest, versions
+from exactdb.store import lattice, layout, manifest, versions
 from exactdb.store.manifest import Contents, Entry
 
 LABEL_KEY = b"exactdb"
@@ -37,6 +37,8 @@ def encode(contents: Contents, results: Results) -> tuple[Entry, bytes]:
         for level in contents.levels or (None,):
             columns = keys(contents, design, level)
             columns |= values(contents, design, results[design, level])
+            if lattice.applies(*contents[:2]):
+                columns |= lattice.shortened(columns["low"], columns["high"])
             groups[-1].append(columns)
             room -= len(next(iter(columns.values())))
     tables = list(map(_table, groups))

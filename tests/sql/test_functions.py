@@ -179,7 +179,10 @@ def test_a_call_can_be_named_tried_and_given_by_position(sql):
         ("exact_pvalue(1, 3, 1, 3, timeout := 0)", "timeout=0"),
         ("exact_test(1, 3, 1, 3, confidence_level := 95)", "write 0.95"),
         ("exact_pvalue(0, i, 1, 3, source := 'stored')", "exact_pvalue(0, 5, 1, 3) with source"),
-        ("(select count(*) from rejection_region(i / 2, 3))", "rejection_region(0.5, 3): n1=0.5"),
+        (
+            "(select count(*) from rejection_region(least(i + 0.5, 1), 3))",
+            "rejection_region(0.5, 3): n1=0.5",
+        ),
         ("(select count(*) from pvalue_table(9e6, 9e6))", "pvalue_table(9000000, 9000000)"),
     ],
 )

@@ -54,4 +54,4 @@ def test_a_build_without_out_is_found_by_a_running_process(layers):
     assert cli("build", "--method", "santner-snell", "--max-n", 2, "--jobs", 1).exit_code == 0
     assert source() == "stored"
     assert exactdb.connect().paths[2] == layers[2]
-    assert re.findall(r": format (\d),", cli("info").stdout) == ["2", "2", "1", "1"]
+    assert re.findall(r": format (\d),", cli("info").stdout) == ["2", "2", "1", "2"]
