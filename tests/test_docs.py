@@ -83,6 +83,7 @@ def test_links_resolve_and_no_example_escapes_the_tests(page):
 
 def test_the_documented_size_limits_are_the_real_ones():
     text = (ROOT / "docs" / "python.md").read_text("utf-8").partition("## Size limits")[2]
+    text = text[text.index("| Test |") :].partition("\n\n")[0]
     rows = [line.strip("| ").split(" | ") for line in text.splitlines() if line.startswith("| `")]
     assert rows
     for tests, *figures in rows:

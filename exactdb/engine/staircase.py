@@ -8,7 +8,7 @@ import numpy as np
 from exactdb.engine.adjustments import make_ordering
 from exactdb.engine.boundary import space
 from exactdb.engine.records import unconditional_record
-from exactdb.engine.statistic import StatisticOrdering, _largest
+from exactdb.engine.statistic import StatisticOrdering, larger_of
 from exactdb.kernels.unconditional import probabilities, walk_edge
 from exactdb.question.design import Design, Floats, Ints
 from exactdb.question.spec import Spec
@@ -42,7 +42,7 @@ class Staircase:
             feet, last, following = self._edge(design, limit, True, rows)
         if side != "less" and not math.isnan(limit):
             heads, outside, inside = self._edge(design, -limit, False, rows)
-            last, following = _largest(last, -inside), -_largest(-following, outside)
+            last, following = larger_of(last, -inside), -larger_of(-following, outside)
         if side == "two-sided" and not following <= 0:
             following = math.nan  # the two parts have met
         return Steps(heads, feet, last, following)
@@ -84,7 +84,7 @@ class Staircase:
         for start, stop in pieces(len(rows), 400 + 20 * math.sqrt(min(design)) * self._slow):
             band = rows.start + start, rows.start + stop
             nearest = walk_edge(code, *space(design), null, level, inclusive, *band, places)
-            below, above = _largest(below, nearest[0]), -_largest(-above, -nearest[1])
+            below, above = larger_of(below, nearest[0]), -larger_of(-above, -nearest[1])
         return places[rows.start : rows.stop], below, above
 
 

@@ -50,7 +50,7 @@ class Statistic(NamedTuple):
             nearest = codes.walk_edge(
                 self.code, n1, n2, paired, self.null, level, inclusive, start, stop, edge
             )
-            below, above = _largest(below, nearest[0]), -_largest(-above, -nearest[1])
+            below, above = larger_of(below, nearest[0]), -larger_of(-above, -nearest[1])
         return edge, below, above
 
     def diagonal_edge(
@@ -133,7 +133,7 @@ class StatisticOrdering(Ordering):
             feet, last, following = edge(self.statistic, self.design, limit, True)
         if self.alternative != "less" and not math.isnan(limit):
             heads, outside, inside = edge(upper.statistic, self.design, -limit, False)
-            last, following = _largest(last, -inside), -_largest(-following, outside)
+            last, following = larger_of(last, -inside), -larger_of(-following, outside)
         if self.alternative == "two-sided" and not following <= 0:
             following = math.nan  # the two parts have met
         if by_rows:
@@ -142,6 +142,6 @@ class StatisticOrdering(Ordering):
         return Cut(stacked(runs), last, following)
 
 
-def _largest(first: float, second: float) -> float:
+def larger_of(first: float, second: float) -> float:
     """The larger of two values, where NaN stands for none."""
     return second if math.isnan(first) or second > first else first
