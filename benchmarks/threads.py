@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from timing import Line, faster_than, repeated
+from timing import Line, every_core, faster_than, repeated
 
 import exactdb
 
@@ -24,7 +24,8 @@ def threads() -> Iterator[Line]:
     ):
         counts = _trials(count, smallest, largest)
         ask = partial(exactdb.pvalue, *counts, method=method, source="live")
-        one, two = (repeated(partial(ask, workers=workers), 3) for workers in (1, 2))
+        with every_core():
+            one, two = (repeated(partial(ask, workers=workers), 3) for workers in (1, 2))
         work = (
             f"{count:,} live {method} p-values on two threads, groups {smallest:,} to {largest:,}"
         )

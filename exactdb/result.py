@@ -116,6 +116,11 @@ class Result(Described):
                     f"The test rejects {spec.null:g} at {error_rate(level):g}, yet it is inside "
                     f"the {_percent(level)} interval: it lies in a hole of the confidence set."
                 )
+            if spec.has_margin and spec.alternative in ("less", "greater") and level == 0.95:
+                notes.append(
+                    "The 95% interval is one-sided, so it goes with a test at alpha 0.05. For "
+                    "alpha 0.025, which is usual with a margin, use the 97.5% interval."
+                )
         return tuple(notes)
 
     def confidence_interval(

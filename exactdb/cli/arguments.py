@@ -1,5 +1,6 @@
 """Counts and rates as they are typed on the command line."""
 
+import os
 import re
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -47,9 +48,9 @@ class _Group(click.ParamType):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         parts = value.split("/")
         if len(parts) != 2:
-            self.fail(
-                f"{value!r} is not a group; give its events and its size, as in 7/15", param, ctx
-            )
+            advice = "; for a file, use `exactdb batch`" if os.path.isfile(value) else ""
+            problem = f"{value!r} is not a group; give its events and its size, as in 7/15{advice}"
+            self.fail(problem, param, ctx)
         return tuple(COUNT.convert(part, param, ctx) for part in parts)
 
 

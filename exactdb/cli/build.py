@@ -56,7 +56,7 @@ def command(
     """Build tables into a database.
 
     PLAN is starter, standard, csm-wide or a TOML file. Without it, --max-n and the test's
-    options say what to store: all three alternatives, unless one is named. What is already
+    options say what to store: two-sided and both sides, unless one is named. What is already
     there is kept, and what is damaged or outdated is built again. With neither PLAN nor
     options, only that is done.
 

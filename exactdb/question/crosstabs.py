@@ -46,6 +46,11 @@ def read_table(
     if frame is None:
         refuse_labels(event, groups)
         return cells_of(table, otherwise), Reading()
+    if any(isinstance(cell, str) for row in frame.cells[:3] for cell in row):
+        raise InputError(
+            "the table holds text where its counts should be. For a row for each subject, count "
+            "them first, as pandas.crosstab(arm, outcome) does, or use exactdb.batch"
+        )
     if event is not None or groups is not None:
         frame = _without_margins(frame)
     columns = _outcomes(frame.columns, event, "columns")

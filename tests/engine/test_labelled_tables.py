@@ -131,3 +131,9 @@ def test_pairs_find_the_event_on_each_axis():
 def test_labels_that_do_not_fit_are_refused(table, names, message):
     with pytest.raises(InputError, match=message):
         exactdb.exact_test(table, **names)
+
+
+def test_a_row_for_each_subject_is_sent_to_crosstab_or_batch():
+    subjects = pd.DataFrame({"arm": ["new", "control", "new"], "bled": ["Yes", "No", "No"]})
+    with pytest.raises(exactdb.InputError, match=r"crosstab.*batch"):
+        exactdb.exact_test(subjects, event="Yes", groups=("new", "control"))

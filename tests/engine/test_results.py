@@ -191,3 +191,9 @@ def test_the_island_by_which_a_limit_differs_from_that_of_sas():
     accepted = [exactdb.pvalue(36, 154, 12, 77, null=null) > 0.05 for null in nulls]
     assert accepted == [False, True, True, False, False, True]
     assert round(exactdb.exact_test(36, 154, 12, 77).confidence_interval().low, 4) == -0.0415
+
+
+def test_a_one_sided_interval_with_a_margin_says_which_level_it_goes_with():
+    result = exactdb.exact_test(40, 480, 18, 238, null=0.07, alternative="less")
+    assert "one-sided" not in result.report(0.975)
+    assert "use the 97.5% interval" in result.report(0.95)
