@@ -18,6 +18,9 @@ MOST_MEGABYTES = 500
 
 
 def stored_frame() -> Iterator[Line]:
+    import polars as pl
+    import pyarrow as pa
+
     random = np.random.default_rng(0)
     n1, n2 = random.integers(10, 41, (2, 1_000_000))
     counts = {
@@ -26,14 +29,16 @@ def stored_frame() -> Iterator[Line]:
         "x2": random.integers(0, n2 + 1),
         "n2": n2,
     }
-    frame = pd.DataFrame(counts)
-    yield at_most(
-        "A million stored rows of a pandas frame through `batch`",
-        repeated(lambda: exactdb.batch(frame)),
-        "`pvalue` on its columns",
-        repeated(lambda: exactdb.pvalue(frame.x1, frame.n1, frame.x2, frame.n2)),
-        3,
-    )
+    kinds = {"a pandas": pd.DataFrame, "a polars": pl.DataFrame, "an Arrow": pa.table}
+    for kind, make in kinds.items():
+        frame = make(counts)
+        yield at_most(
+            f"A million stored rows of {kind} frame through `batch`",
+            repeated(partial(exactdb.batch, frame)),
+            "`pvalue` on its columns",
+            repeated(partial(exactdb.pvalue, *(frame[name] for name in counts))),
+            3,
+        )
 
 
 def discrete_adjustment() -> Iterator[Line]:

@@ -254,10 +254,11 @@ def deciding_side(question: Question, design: Design, outcome: Outcome) -> Spec:
 def log10_pvalues(spec: Spec, counts: Counts, found: Floats) -> Floats:
     """Only a p-value near or below the end of the float range is computed again."""
     tiny = found < (0.0 if spec.unconditional else 1e-290)
-    logs = np.log10(np.where(tiny, math.nan, found))
-    if tiny.any():
-        from exactdb.engine import direct
+    if not tiny.any():
+        return np.log10(found)
+    from exactdb.engine import direct
 
-        sides = [direct.pvalues(side, take(counts, tiny))[1] for side in spec.sides()]
-        logs[tiny] = np.max(sides, axis=0)
+    logs = np.log10(np.where(tiny, math.nan, found))
+    sides = [direct.pvalues(side, take(counts, tiny))[1] for side in spec.sides()]
+    logs[tiny] = np.max(sides, axis=0)
     return logs

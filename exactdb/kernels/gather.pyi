@@ -1,4 +1,4 @@
-from numpy import float64, int64
+from numpy import bool_, float64, int64
 from numpy.typing import NDArray
 
 def gather(
@@ -12,3 +12,9 @@ def gather(
     n2: NDArray[int64],
     found: NDArray[float64],
 ) -> int: ...
+def sample_effects(
+    effect: int, counts: tuple[NDArray[int64], ...], found: NDArray[float64]
+) -> None: ...
+def mark_lopsided(
+    ratio: int, n1: NDArray[int64], n2: NDArray[int64], found: NDArray[bool_]
+) -> None: ...

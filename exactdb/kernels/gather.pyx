@@ -1,4 +1,4 @@
-"""Looks up many rows of counts in a sheet of stored p-values."""
+"""Single passes over many rows of counts: stored p-values, sample effects, lopsided designs."""
 
 include "common.pxi"
 
@@ -62,3 +62,52 @@ def gather(values, rows, columns, starts, x1, n1, x2, n2, found):
                 lacking += value != value
             begin += size
     return lacking
+
+
+cdef enum Effect:  # in the order of `effects.PARAMETERS`
+    DIFFERENCE, RATIO, ODDS_RATIO
+
+
+cdef inline double group_effect(
+    Effect effect, double x1, double n1, double x2, double n2
+) noexcept nogil:
+    if effect == DIFFERENCE:
+        return (x1 * n2 - x2 * n1) / (n1 * n2)
+    if effect == RATIO:
+        return x1 * n2 / (x2 * n1)
+    return x1 * (n2 - x2) / (x2 * (n1 - x1))
+
+
+cdef inline double paired_effect(Effect effect, double x12, double x21, double n) noexcept nogil:
+    return (x12 - x21) / n if effect == DIFFERENCE else x12 / x21
+
+
+def sample_effects(Effect effect, counts, found):
+    """Fill `found` from the columns (x1, n1, x2, n2), or (x12, x21, n) for pairs."""
+    cdef Memory memory = Memory()
+    cdef int64_t count = len(found), row
+    cdef bint paired = len(counts) == 3
+    cdef const int64_t* a = <const int64_t*>memory.read(counts[0], INT, (count,))
+    cdef const int64_t* b = <const int64_t*>memory.read(counts[1], INT, (count,))
+    cdef const int64_t* c = <const int64_t*>memory.read(counts[2], INT, (count,))
+    cdef const int64_t* d = <const int64_t*>memory.read(counts[-1], INT, (count,))
+    cdef double* out = <double*>memory.write(found, FLOAT, (count,))
+    with nogil:
+        for row in range(count):
+            if paired:
+                out[row] = paired_effect(effect, a[row], b[row], c[row])
+            else:
+                out[row] = group_effect(effect, a[row], b[row], c[row], d[row])
+
+
+def mark_lopsided(int64_t ratio, n1, n2, found):
+    """Mark in `found` where no group is empty, and one is at least `ratio` times the other."""
+    cdef Memory memory = Memory()
+    cdef int64_t count = len(found), row, smaller, larger
+    cdef const int64_t* sizes1 = <const int64_t*>memory.read(n1, INT, (count,))
+    cdef const int64_t* sizes2 = <const int64_t*>memory.read(n2, INT, (count,))
+    cdef uint8_t* out = <uint8_t*>memory.write(found, FLAG, (count,))
+    with nogil:
+        for row in range(count):
+            smaller, larger = min(sizes1[row], sizes2[row]), max(sizes1[row], sizes2[row])
+            out[row] = (smaller > 0) & (larger >= ratio * smaller)

@@ -19,17 +19,11 @@ def effect_range(parameter: str) -> tuple[float, float]:
 
 def sample_effects(parameter: str, counts: Counts) -> Floats:
     """Group 1 against group 2, or x12 against x21. NaN where a table says nothing of it."""
-    columns = [np.asarray(column, dtype=np.float64) for column in counts]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if len(columns) == 3:
-            x12, x21, n = columns
-            return (x12 - x21) / n if parameter == "difference" else x12 / x21
-        x1, n1, x2, n2 = columns
-        if parameter == "difference":
-            return (x1 * n2 - x2 * n1) / (n1 * n2)
-        if parameter == "ratio":
-            return x1 * n2 / (x2 * n1)
-        return x1 * (n2 - x2) / (x2 * (n1 - x1))
+    from exactdb.kernels.gather import sample_effects as fill
+
+    found = np.empty(len(counts[0]))
+    fill(PARAMETERS.index(parameter), counts, found)
+    return found
 
 
 def sample_effect(parameter: str, design: Design, outcome: Outcome) -> float:

@@ -1,8 +1,9 @@
 """When the default test is a poor choice for a design. docs/choosing.md has the evidence."""
 
-from typing import Any
+import numpy as np
 
 from exactdb.question.catalog import first_method
+from exactdb.question.design import Ints, Mask
 from exactdb.question.spec import Spec
 
 _RATIO = 5
@@ -13,9 +14,14 @@ def suffers(spec: Spec) -> bool:
     return spec.traits.weak_when_lopsided and not spec.berger_boos
 
 
-def is_lopsided(n1: Any, n2: Any) -> Any:
+def is_lopsided(n1: int | Ints, n2: int | Ints) -> Mask:
     """For sizes or arrays of them. With an empty group no test has power to lose."""
-    return (n1 > 0) & (n2 > 0) & ((n1 >= _RATIO * n2) | (n2 >= _RATIO * n1))
+    from exactdb.kernels.gather import mark_lopsided
+
+    first, second = (np.asarray(n, dtype=np.int64).reshape(-1) for n in (n1, n2))
+    found = np.empty(len(first), dtype=bool)
+    mark_lopsided(_RATIO, first, second, found)
+    return found
 
 
 def caution(spec: Spec, *, as_flags: bool = False) -> str:

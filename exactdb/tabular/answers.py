@@ -9,8 +9,8 @@ from exactdb.errors import ExactDBError, NotStoredError, TimeLimitError, TooLarg
 from exactdb.question.design import Counts, Design, Ints, part, rows_by_design, take
 from exactdb.tabular.memory import Results
 
-Part = tuple[Ints, Results | ExactDBError]
-"""Some rows, with their results or the reason why they have none."""
+Part = tuple[Ints | range, Results | ExactDBError]
+"""Some rows, with their results or the reason why they have none. A range is all the rows."""
 
 REFUSALS = (TooLargeError, NotStoredError, TimeLimitError)
 _MOST_REFUSALS = 50_000
@@ -30,7 +30,7 @@ class Answerer:
         if not len(counts[0]):
             return
         if not self._refused and isinstance(answer := self._try(counts), dict):
-            yield np.arange(len(counts[0])), answer
+            yield range(len(counts[0])), answer
             return
         designs = rows_by_design(part(counts)[0])
         for design in [design for design in designs if design in self._refused]:
@@ -44,7 +44,9 @@ class Answerer:
                 self._refused[tuple(int(size[rows[0]]) for size in part(counts)[0])] = answer
             yield rows, answer
 
-    def _halving(self, counts: Counts, groups: list[Ints]) -> Iterator[Part]:
+    def _halving(
+        self, counts: Counts, groups: list[Ints]
+    ) -> Iterator[tuple[Ints, Results | ExactDBError]]:
         """A refusal comes with the rows of a single group."""
         done, step = 0, len(groups) // 2 + 1
         while some := groups[done : done + step]:

@@ -18,6 +18,8 @@ from exactdb.tabular.rows import CHUNK_ROWS, Chunk, Layout, Rows, Wording
 from exactdb.tabular.run import Run
 
 _UNIT = "the row at position"
+# Most frames are tested in one chunk, so that their results need not be joined by copying.
+_TESTED_ROWS = 2**22
 
 
 def batch(model: str, data: Any, arguments: Mapping[str, Any]) -> Any:
@@ -53,21 +55,23 @@ class _Source:
         columns = (self.column(i)[: header.SEARCHED_ROWS] for i in range(len(self.names)))
         return zip(*(column.to_pylist() for column in columns), strict=False)
 
-    def read(self, places: list[int]) -> pa.RecordBatchReader:
+    def read(self, places: list[int], size: int) -> pa.RecordBatchReader:
         table = pa.table([self.column(i) for i in places], names=[self.names[i] for i in places])
         # A frame that was built in small pieces would pay for each of them.
-        pieces = (table.slice(i, CHUNK_ROWS) for i in range(0, len(table), CHUNK_ROWS))
+        pieces = (table.slice(i, size) for i in range(0, len(table), size))
         batches = (batch for piece in pieces for batch in piece.combine_chunks().to_batches())
         return pa.RecordBatchReader.from_batches(table.schema, batches)
 
     def rows(self, layout: Layout) -> Rows:
         """With only the layout's columns, so the others need not be anything that Arrow knows."""
-        reader = self.read(sorted(set(header.typed_positions(self.names, layout, self.sample))))
+        places = sorted(set(header.typed_positions(self.names, layout, self.sample)))
+        reader = self.read(places, CHUNK_ROWS if layout.gathered else _TESTED_ROWS)
+        numbered = np.arange if layout.gathered else range  # only gathering reads every number
 
         def chunks() -> Iterator[Chunk]:
             done = 0
             for batch in reader:
-                yield Chunk(batch, np.arange(done, done := done + len(batch)))
+                yield Chunk(batch, numbered(done, done := done + len(batch)))
 
         return Rows(reader.schema, header.positions(reader.schema.names, layout), chunks(), _UNIT)
 
@@ -102,9 +106,9 @@ class _Relation(_Source):
     def sample(self) -> Iterator[Sequence[Any]]:
         return _Arrow(pa.table(self._relation.limit(header.SEARCHED_ROWS))).sample()
 
-    def read(self, places: list[int]) -> pa.RecordBatchReader:
+    def read(self, places: list[int], size: int) -> pa.RecordBatchReader:
         chosen = self._relation.project(", ".join(f"#{place + 1}" for place in places))
-        return chosen.to_arrow_reader(CHUNK_ROWS)
+        return chosen.to_arrow_reader(size)
 
     def like(self, table: pa.Table, test: dict[str, Any]) -> Any:
         return _noted(table, test)
@@ -144,7 +148,9 @@ class _Frame(_Source):
         return self._native(self._from_arrow(table), test)
 
     def extended(self, added: pa.Table, test: dict[str, Any]) -> Any:
-        return self._native(self._frame.with_columns(self._from_arrow(added).iter_columns()), test)
+        pandas = self._frame.implementation.is_pandas()
+        results = _as_pandas(added) if pandas else self._from_arrow(added)
+        return self._native(self._frame.with_columns(results.iter_columns()), test)
 
     def _from_arrow(self, table: pa.Table) -> "nw.DataFrame[Any]":
         return nw.from_arrow(table, backend=self._frame.implementation)
@@ -204,7 +210,23 @@ def _as_arrow(values: Any) -> pa.Array | pa.ChunkedArray:
         return pa.array([None if x is None else str(x) for x in cells], pa.string())
 
 
+def _as_pandas(results: pa.Table) -> "nw.DataFrame[Any]":
+    """`to_pandas` would copy the numbers into one block, or else leave them read-only."""
+    columns = {
+        name: _as_numpy(column) if column.type == pa.float64() else column.to_pandas()
+        for name, column in zip(results.column_names, results.columns, strict=True)
+    }
+    return nw.from_native(sys.modules["pandas"].DataFrame(columns, copy=False), eager_only=True)
+
+
 def _as_numpy(column: pa.ChunkedArray) -> np.ndarray:
+    """A column of results that the user may write to, in the same memory where that can be."""
+    plain = column.num_chunks == 1 and len(column) and not column.null_count
+    if plain and column.type == pa.float64():
+        (numbers,) = column.chunks
+        # `to_numpy` would mark the view read-only, even where the memory is not.
+        view = np.frombuffer(numbers.buffers()[1], count=len(numbers), offset=8 * numbers.offset)
+        return np.require(view, requirements="W")
     if not pa.types.is_dictionary(column.type):
         return np.require(column.to_numpy(), requirements="W")
     coded = column.combine_chunks()

@@ -42,10 +42,12 @@ def read_counts(
 ) -> Column:
     """Plain counts are read in bulk, and each other distinct value once."""
     cells = simplified(cells)
-    if pa.types.is_integer(cells.type) and not cells.null_count:
-        values = cells.to_numpy().astype(np.int64, copy=False)
+    if pa.types.is_integer(cells.type):
+        gaps = cells.null_count > 0
+        values = (cells.fill_null(0) if gaps else cells).to_numpy().astype(np.int64, copy=False)
         if values.view(np.uint64).max(initial=0) <= _LARGEST:  # a negative one is huge here
-            return Column(values, np.ones(len(values), dtype=bool), {})
+            known = _mask(cells.is_valid()) if gaps else np.ones(len(values), dtype=bool)
+            return Column(values, known, {})
     values, known = _plain(cells)
     rest = np.flatnonzero(~known & _mask(cells.is_valid()))
     faults = {}

@@ -66,7 +66,7 @@ class Hints:
 @dataclass
 class Chunk:
     batch: pa.RecordBatch
-    lines: Ints  # where each row starts in the file, from 1
+    lines: Ints | range  # where each row starts in the file, from 1
     progress: float | None = None  # the share of the file that is read, where its size is known
     faults: dict[int, str] = field(default_factory=dict)  # why a row is bad, by its index
 

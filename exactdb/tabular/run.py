@@ -134,8 +134,7 @@ class Run:
         self._size, self._shares = size, (self._shares[1], chunk.progress or 0.0)
         added = self._results(chunk, tables)
         if "error" in self.names:
-            reasons = map(tables.faults.get, range(size))
-            added["error"] = pa.array(reasons, pa.string()) if tables.faults else None
+            added["error"] = _reasons(tables.faults, size) if tables.faults else None
         self.tally.rows += size
         self.tally.bad += len(tables.faults)
         self.tally.missing += added["pvalue"].null_count - len(tables.faults)
@@ -159,22 +158,23 @@ class Run:
         numbers = {role: np.empty(size) for role in _NUMBERS if role in self.names}
         stored, empty = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
         valid = None if whole else np.flatnonzero(tables.valid)
-        counts = tables.counts if valid is None else take(tables.counts, valid)
+        counts = tables.counts if whole else take(tables.counts, tables.valid)
         self._done = done = size - len(counts[0])
         for part, answer in self._answerer.parts(counts):
-            rows = part if valid is None else valid[part]
+            every = isinstance(part, range)
+            rows = tables.valid if every else part if valid is None else valid[part]
             if isinstance(answer, ExactDBError):
-                for row in rows.tolist():
+                for row in map(int, rows):
                     tables.faults[row] = f"{self._reader.quote(tables, row)}: {answer}"
                 self._stop_at_fault(chunk, tables, type(answer))
-            elif len(rows) == size and (rows[1:] > rows[:-1]).all():  # usual, and needs no copy
+            elif whole and every:  # usual, and needs no copy
                 numbers = {role: answer[_NUMBERS[role]] for role in numbers}
                 stored, empty[:] = answer["stored"], False
             else:
                 for role, values in numbers.items():
                     values[rows] = answer[_NUMBERS[role]]
                 stored[rows], empty[rows] = answer["stored"], False
-            self._done = done = done + len(rows)
+            self._done = done = done + len(part)
             self._advance(0)
         mask = empty if empty.any() else None
         added = {role: pa.array(values, mask=mask) for role, values in numbers.items()}
@@ -209,6 +209,12 @@ class Run:
                     "It is treated like any other row."
                 )
                 return
+
+
+def _reasons(faults: dict[int, str], size: int) -> pa.Array:
+    places = np.full(size, -1, dtype=np.int32)
+    places[list(faults)] = np.arange(len(faults))
+    return pa.array(faults.values(), pa.string()).take(pa.array(places, mask=places < 0))
 
 
 def _added_roles(job: Job) -> list[str]:

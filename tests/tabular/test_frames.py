@@ -43,6 +43,7 @@ KINDS = {
 @pytest.fixture(params=KINDS)
 def run(request, monkeypatch):
     monkeypatch.setattr(frames, "CHUNK_ROWS", 2)
+    monkeypatch.setattr(frames, "_TESTED_ROWS", 2)
     make, kind = KINDS[request.param]
 
     def call(data, function=batch, **arguments):
@@ -114,6 +115,57 @@ def test_pandas_keeps_its_index_and_other_columns_and_is_not_changed():
     pd.testing.assert_frame_equal(frame, before)
     assert not frame.attrs
     assert list(found["exactdb_pvalue"]) == list(exactdb.pvalue(frame.drug, 30, frame.placebo, 28))
+
+
+@pytest.mark.parametrize("make", [dict, pd.DataFrame])
+@pytest.mark.parametrize("extra", [{}, {"confidence_level": 0.9, "adjust": "discrete-bh"}])
+def test_results_can_be_overwritten_and_nothing_else_changes(make, extra):
+    found, expected = (batch(make(TERMS), columns=COLUMNS, **extra) for _ in range(2))
+    expected = {name: list(expected[name]) for name in expected if name not in (*TERMS, "source")}
+    for name, values in expected.items():
+        assert list(found[name]) == values
+        if make is dict:
+            found[name][0] = -7
+        else:
+            found.loc[0, name] = -7
+        assert list(found[name]) == [-7, *values[1:]]
+    again = batch(make(TERMS), columns=COLUMNS, **extra)
+    assert {name: list(again[name]) for name in expected} == expected
+
+
+def test_a_column_of_labels_is_not_shared_with_the_data():
+    data = {"dose": np.array([0.5, 1.5]), "before": [1, 0], "after": [0, 1]}
+    found = exactdb.paired.batch(data, outcome=("before", "after"), by="dose")
+    assert list(found["dose"]) == [0.5, 1.5] and not np.shares_memory(found["dose"], data["dose"])
+
+
+def test_each_reason_stays_with_its_row():
+    data = {"x1": [9, 1, -1, 1], "n1": [5] * 4, "x2": [1, 1, 1, 8], "n2": [6] * 4}
+    with pytest.warns(UserWarning, match="Bad rows: 3 of 4"):
+        reasons = batch(data, on_error="keep")["error"]
+    starts = [reason and reason.split(",")[0] for reason in reasons]
+    assert starts == ["column 'x1' is 9", None, "column 'x1' is -1", "column 'x2' is 8"]
+
+
+def test_lopsided_rows_are_counted():
+    sizes = {"n1": [2, 2, 10, 9, 0, 10, 10], "n2": [10, 9, 2, 2, 10, 0, 2]}
+    with pytest.warns(UserWarning) as caught:
+        batch(sizes | {"x": [0] * 6 + [None]}, columns=("x", "n1", 0, "n2"))
+    assert "in 2 of 7 rows the design is lopsided" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("parameter", "expected"),
+    [
+        ("difference", [7 / 20, 3 / 5, 0, 0, np.nan]),
+        ("ratio", [12 / 5, np.inf, np.nan, 1, np.nan]),
+        ("odds-ratio", [9 / 2, np.inf, np.nan, np.nan, np.nan]),
+    ],
+)
+def test_estimates_are_rounded_once_and_mark_what_a_table_cannot_say(parameter, expected):
+    rows = np.array([[3, 5, 1, 4], [3, 5, 0, 4], [0, 5, 0, 4], [5, 5, 4, 4], [0, 0, 1, 4]])
+    data = dict(zip(("x1", "n1", "x2", "n2"), rows.T, strict=True))
+    np.testing.assert_array_equal(batch(data, parameter=parameter)["estimate"], expected)
 
 
 def test_columns_named_by_numbers_and_columns_of_mixed_types():
