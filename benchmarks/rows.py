@@ -142,7 +142,7 @@ def fisher() -> Iterator[Line]:
     yield at_most(work, ours, "exact-tests", theirs, 1)
 
 
-def growth() -> Iterator[Line]:
+def memory() -> Iterator[Line]:
     for method in ("z-pooled", "boschloo"):
         for size in (100, 1000, 10_000, 100_000):
             seconds, megabytes = in_new_process(LARGE_PVALUE.format(method=method, size=size))
@@ -174,5 +174,5 @@ def sample_size() -> Iterator[Line]:
 
 ROWS = [
     *(stored, million, command, boschloo, z_pooled, matrix, region, csm, chan_zhang),
-    *(fisher, growth, borr, sample_size),
+    *(fisher, memory, borr, sample_size),
 ]

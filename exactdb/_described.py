@@ -1,11 +1,18 @@
 """What results, regions and sample sizes share: their test's options, as attributes and words."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from exactdb.lookup import Question
-from exactdb.question import lopsided
+from exactdb.question import cautions, lopsided
 from exactdb.question.design import Design
+from exactdb.store import layout, versions
+
+_OUTDATED = (
+    "This answer was pickled by the first release of exactdb, whose computation of this test has "
+    "since been corrected. Its numbers may be wrong, so compute it again."
+)
 
 
 def _option(name: str) -> Any:
@@ -16,6 +23,7 @@ class Described:
     """Gives the options used as attributes. One that does not apply is None."""
 
     _question: Question
+    _outdated = False
 
     method: str | Callable[..., Any] = _option("method")
     alternative: str = _option("alternative")
@@ -55,14 +63,20 @@ class Described:
         return {"model": self.model, **self.options, "method": method, "notes": list(self.notes)}
 
     def _cautions(self) -> list[str]:
-        spec, cautions = self._question.spec, []
-        if spec.traits.family == "asymptotic":
-            cautions.append("This test is an approximation, not exact, and can exceed its level.")
-        elif spec.midp:
-            cautions.append("A mid-p test is not guaranteed to hold its level.")
+        spec = self._question.spec
+        notes = [_OUTDATED] * self._outdated + cautions.of_level(spec)
         if lopsided.suffers(spec) and lopsided.is_lopsided(*self._design):
-            cautions.append(lopsided.caution(spec))
-        return cautions
+            notes.append(lopsided.caution(spec))
+        return notes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        spec = self._question.spec
+        if "upper_null" not in vars(spec):  # only the first release's specs lack it
+            kind = layout.INTERVALS if state.get("_intervals") else layout.PVALUES
+            if spec.model != "multinomial" and versions.was_corrected(kind, spec):
+                vars(self)["_outdated"] = True
+                warnings.warn(_OUTDATED, stacklevel=2)
 
     def _text(self, rows: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
         spec = self._question.spec

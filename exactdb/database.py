@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from exactdb import lookup
 from exactdb.errors import InputError
-from exactdb.question.options import flag, make_spec, number
+from exactdb.question.options import flag, number
 from exactdb.store import columns, coverage, duck, layout, outdated
 from exactdb.store.search import absolute, search_for
 
@@ -102,7 +102,8 @@ class Database:
         100
         """
         model = "paired" if flag("paired", paired) else "independent"
-        spec = make_spec(model, options)
+        question = lookup.Question.of(model, options)
+        spec = question.spec
         if max_n is not None and number("max_n", max_n) < 1:
             raise InputError(f"max_n={max_n!r} must be at least 1, or None for every design")
         snapshot = self._search.snapshot(strict=True)
@@ -112,8 +113,8 @@ class Database:
         stored = spec.sides() if spec.is_equivalence else (spec,)
         loaded = min(len(columns.preload(self._search, test, wanted)) for test in stored)
         if flag("live", live):
-            question = lookup.Question.of(model, options | {"source": "live"})
-            lookup.pvalue(question, (9,) if paired else (9, 8), (2, 5))
+            with question.timed_again():
+                lookup.pvalue(question._replace(source="live"), (9,) if paired else (9, 8), (2, 5))
         return loaded
 
     def close(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from exactdb import lookup
 from exactdb._described import Described
 from exactdb.lookup import Question
+from exactdb.question import cautions
 from exactdb.question.counts import NAMES
 from exactdb.question.crosstabs import Reading
 from exactdb.question.design import Design, as_columns, split
@@ -101,25 +102,15 @@ class Result(Described):
     def notes(self) -> tuple[str, ...]:
         """Cautions about this result, and about the intervals computed from it so far."""
         spec, notes = self._question.spec, [*self._reading.cautions, *self._cautions()]
-        notes += spec.traits.cautions(spec, tuple(self._intervals))
+        notes += cautions.of_answers(spec, tuple(self._intervals))
         if spec.unconditional and self.pvalue <= 2e-300:
             notes.append("The p-value is an upper bound: the true one may be far smaller.")
         for level, (low, high) in self._intervals.items():
-            if spec.is_equivalence:
-                notes.append(
-                    f"The {_percent(level)} interval goes with an equivalence test at alpha "
-                    f"{error_rate(level) / 2:g}, which rejects when it lies inside the margins."
-                    + (" For alpha 0.05, use the 90% interval." if level == 0.95 else "")
-                )
-            elif self.pvalue <= error_rate(level) and low < spec.null < high:
+            in_hole = self.pvalue <= error_rate(level) and low < spec.null < high
+            if in_hole and not spec.is_equivalence:
                 notes.append(
                     f"The test rejects {spec.null:g} at {error_rate(level):g}, yet it is inside "
-                    f"the {_percent(level)} interval: it lies in a hole of the confidence set."
-                )
-            if spec.has_margin and spec.alternative in ("less", "greater") and level == 0.95:
-                notes.append(
-                    "The 95% interval is one-sided, so it goes with a test at alpha 0.05. For "
-                    "alpha 0.025, which is usual with a margin, use the 97.5% interval."
+                    f"the {cautions.percent(level)} interval: it lies in a hole of the confidence set."
                 )
         return tuple(notes)
 
@@ -248,16 +239,12 @@ class Result(Described):
             margins = self._question.spec.margins
             if all((lower <= null <= upper) == (low <= null <= high) for null in margins):
                 break
-        return f"{_percent(level)} interval", f"{lower:.{digits}g} to {upper:.{digits}g}"
+        return f"{cautions.percent(level)} interval", f"{lower:.{digits}g} to {upper:.{digits}g}"
 
     def _data(self) -> str:
         if self.model == "paired":
             return "{} v {} discordant, of {} pairs".format(*self.counts)
         return "{}/{} v {}/{}".format(*self._groups)
-
-
-def _percent(level: float) -> str:
-    return f"{100 * level:.10g}%"
 
 
 def _rounded(limit: float, digits: int, rounding: str) -> float:

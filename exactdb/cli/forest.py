@@ -60,7 +60,7 @@ class Forest:
             results, list(map(str, self._labels)), spec.parameter, spec.margins, MOST_ROWS
         )
         with canvas(path) as ax:
-            draw(ax, rows._replace(level=self._job.confidence_level), resize=True)
+            draw(ax, rows._replace(level=self._job.confidence_level, claim=spec.claim), resize=True)
 
 
 def _holds_text(kind: pa.DataType) -> bool:

@@ -164,8 +164,9 @@ def mask_runs(mask: Mask) -> Ints:
 
 def runs_mask(runs: Ints, design: Design) -> Mask:
     mask = np.zeros(shape(design), dtype=bool)
-    for row, low, high in runs.tolist():
-        mask[row, low : high + 1] = True
+    for start, stop in pieces(len(runs), 100 + 2 * mask.shape[1]):
+        for row, low, high in runs[start:stop].tolist():
+            mask[row, low : high + 1] = True
     return mask
 
 

@@ -100,6 +100,8 @@ def draw(ax: "Axes", rows: ForestRows, resize: bool) -> None:
     ax.spines[["left", "right", "top"]].set_visible(False)
     if ratio:
         _plain_log_ticks(ax)
+    else:
+        ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel(_axis_label(rows, no_effect), parse_math=False)
     _write_numbers(ax, rows)
     if rows.tested > size:
@@ -130,6 +132,7 @@ def _axis_label(rows: ForestRows, no_effect: float) -> str:
     text = f"{rows.parameter.replace('-', ' ').capitalize()}{rows.comparison}"
     margins = [f"{null:g}" for null in rows.nulls if null != no_effect]
     notes = [f"dashed: margin{'s' * (len(margins) > 1)} {' and '.join(margins)}"] if margins else []
+    notes += [f"p tests {rows.claim}".replace("!=", "≠")] if rows.claim else []
     if rows.parameter != "difference" and ((rows.low == 0) | np.isinf(rows.high)).any():
         notes.append("arrow: the limit is 0 or ∞")
     return "\n".join([*textwrap.wrap(text, 64), *["; ".join(notes)] * bool(notes)])

@@ -27,6 +27,7 @@ class ForestRows(NamedTuple):
     parameter: str
     nulls: list[float]
     level: float | None
+    claim: str | None  # the alternative hypothesis
     comparison: str  # of what with what, where the results say
 
 
@@ -45,7 +46,7 @@ def read_rows(frame: Any, label: Any, parameter: str | None, null: Any, top: int
     if tested > top:
         logs = results.numbers("log10_pvalue") if results.added("log10_pvalue") else pvalue
         shown = shown[np.lexsort((logs[shown], pvalue[shown]))[:top]]  # p can underflow to 0
-    test = results.test
+    test, known_test = results.test, parameter is None and null is None
     parameter = _parameter(test.get("parameter") if parameter is None else parameter, low, high)
     null = test.get("null", ()) if null is None else null
     nulls = [number("null", value) for value in (null if labels.is_list(null) else [null])]
@@ -62,6 +63,7 @@ def read_rows(frame: Any, label: Any, parameter: str | None, null: Any, top: int
         parameter,
         nulls,
         test.get("level"),
+        test.get("claim") if known_test else None,
         results.comparison(shown),
     )
 
@@ -108,7 +110,12 @@ class _Results:
     def added(self, role: str) -> str | None:
         """The batch's own column, which has a prefix if the data had one of that name."""
         names = [n for n in self._columns if re.fullmatch(rf"{role}|exactdb_{role}(_\d+)?", str(n))]
-        return max(names, key=lambda name: (len(name), name), default=None)
+        name = max(names, key=lambda name: (len(name), name), default=None)
+        order = list(self._columns)
+        # One that comes before the p-values belongs to the data, or to an earlier batch.
+        if name and role == "adjusted_pvalue" and (first := self.added("pvalue")):
+            return name if order.index(name) > order.index(first) else None
+        return name
 
     def numbers(self, role: str) -> Floats:
         name = self.added(role)

@@ -20,7 +20,7 @@ METHODS = dict.fromkeys(_VERSION_1_METHODS, 1) | {"wang": 2}
 @lru_cache(maxsize=4096)
 def earliest(kind: str, spec: Spec) -> int:
     """The first version whose values of this kind, for this test, are today's."""
-    return max(METHODS.get(spec.method_name, NEWEST), 2 if _corrected_in_2(kind, spec) else 1)
+    return max(METHODS.get(spec.method_name, NEWEST), 2 if was_corrected(kind, spec) else 1)
 
 
 def to_write(kind: str, spec: Spec) -> int:
@@ -28,7 +28,8 @@ def to_write(kind: str, spec: Spec) -> int:
     return max(earliest(kind, spec), 2 if lattice.applies(kind, spec) else 1)
 
 
-def _corrected_in_2(kind: str, spec: Spec) -> bool:
+def was_corrected(kind: str, spec: Spec) -> bool:
+    """Whether the first release could get this wrong."""
     # This describes files that exist, so it must not follow changes to the engine.
     if spec.berger_boos or (kind == INTERVALS and spec.unconditional and spec.midp):
         return True
@@ -38,4 +39,8 @@ def _corrected_in_2(kind: str, spec: Spec) -> bool:
         spec.method == "z-pooled" and spec.parameter == "odds-ratio"
     )
     # An interval tries every margin.
-    return spec.e_plus_m or (margin_bends_tails and (spec.has_margin or kind == INTERVALS))
+    return (
+        spec.e_plus_m
+        or callable(spec.method)
+        or (margin_bends_tails and (spec.has_margin or kind == INTERVALS))
+    )

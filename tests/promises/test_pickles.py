@@ -15,7 +15,8 @@ def load(name):
 
 @pytest.fixture
 def old():
-    return load("release_1.pickle")
+    with pytest.warns(UserWarning, match="corrected"):  # of the Berger-Boos result
+        return load("release_1.pickle")
 
 
 def test_results_print():
@@ -56,3 +57,19 @@ def test_the_rest(old):
     assert old["multinomial result"].statistic == pytest.approx(-1.8943, abs=1e-4)
     assert old["interval"] == exactdb.exact_test(7, 15, 12, 15).confidence_interval()
     assert exactdb.exact_test(7, 15, 12, 15, db=old["database"]).source == "stored"
+
+
+@pytest.mark.parametrize("kind", ["result", "region", "interval"])
+def test_a_value_that_has_been_corrected_never_passes_as_right(kind):
+    with pytest.warns(UserWarning, match="compute it again"):
+        answer = pickle.loads(load("release_1_outdated.pickle")[kind])
+    assert "may be wrong" in str(answer)
+    with pytest.warns(UserWarning, match="compute it again"):
+        assert "may be wrong" in str(pickle.loads(pickle.dumps(answer)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_pickles_load_without_a_word():
+    unaffected = pickle.loads(load("release_1_outdated.pickle")["unaffected"])
+    fresh = exactdb.exact_test(2, 6, 4, 5, e_plus_m=True, alternative="less")
+    assert unaffected.notes == pickle.loads(pickle.dumps(fresh)).notes == ()
