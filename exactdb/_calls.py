@@ -16,8 +16,9 @@ from exactdb.question.crosstabs import Reading, read_table, refuse_labels
 from exactdb.question.design import Counts, Floats, Ranks, split
 from exactdb.question.effects import estimates
 from exactdb.question.keywords import checked_timeout, checked_workers
-from exactdb.question.options import check_interval, fraction
+from exactdb.question.options import check_interval
 from exactdb.question.spec import Spec
+from exactdb.question.values import fraction
 from exactdb.region import Region
 from exactdb.result import Result
 from exactdb.runtime.pacing import Pace, time_limit

@@ -19,7 +19,7 @@ from exactdb.methods.score import SCORE
 from exactdb.methods.wald import Z_UNPOOLED
 from exactdb.question.keywords import Alternative, IndependentMethod
 from exactdb.question.method import Method
-from exactdb.question.options import number
+from exactdb.question.values import number
 
 __all__ = [
     "BarnardExactResult",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from exactdb import lookup
 from exactdb.errors import InputError
-from exactdb.question.options import flag, number
+from exactdb.question.values import flag, number
 from exactdb.store import columns, coverage, duck, layout, outdated
 from exactdb.store.search import absolute, search_for
 

@@ -27,8 +27,9 @@ from exactdb.question.design import (
 )
 from exactdb.question.effects import effect_range
 from exactdb.question.keywords import checked_timeout, checked_workers
-from exactdb.question.options import SOURCES, choice, make_spec
+from exactdb.question.options import SOURCES, make_spec
 from exactdb.question.spec import Spec
+from exactdb.question.values import choice
 from exactdb.runtime.pacing import Pace, checkpoint, default_time_limit, time_limit
 from exactdb.store import stored
 

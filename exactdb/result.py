@@ -15,7 +15,8 @@ from exactdb.question.counts import NAMES
 from exactdb.question.crosstabs import Reading
 from exactdb.question.design import Design, as_columns, split
 from exactdb.question.effects import estimates
-from exactdb.question.options import check_interval, error_rate, fraction
+from exactdb.question.options import check_interval
+from exactdb.question.values import error_rate, fraction
 from exactdb.runtime.caching import cached_attribute
 from exactdb.runtime.strict_json import json_text
 
@@ -110,7 +111,8 @@ class Result(Described):
             if in_hole and not spec.is_equivalence:
                 notes.append(
                     f"The test rejects {spec.null:g} at {error_rate(level):g}, yet it is inside "
-                    f"the {cautions.percent(level)} interval: it lies in a hole of the confidence set."
+                    f"the {cautions.percent(level)} interval: it lies in a hole of the "
+                    "confidence set."
                 )
         return tuple(notes)
 

@@ -13,8 +13,9 @@ import exactdb_data
 from exactdb.errors import InputError, TooLargeError
 from exactdb.question.design import Design
 from exactdb.question.limits import check_size
-from exactdb.question.options import ALTERNATIVES, check_interval, choice, flag, fraction, make_spec
+from exactdb.question.options import ALTERNATIVES, check_interval, make_spec
 from exactdb.question.spec import OPTION_NAMES, Spec
+from exactdb.question.values import choice, flag, fraction
 from exactdb.store.layout import central_form
 from exactdb_builder import ranges
 from exactdb_builder.ranges import listed

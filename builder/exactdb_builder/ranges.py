@@ -7,7 +7,7 @@ from typing import Any
 
 from exactdb.errors import InputError
 from exactdb.question.design import Design, cells
-from exactdb.question.options import number
+from exactdb.question.values import number
 
 KEYS = {
     "independent": ("n1", "n2", "ratio", "max_n", "max_ratio", "max_outcomes"),

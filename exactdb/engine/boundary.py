@@ -18,7 +18,7 @@ from exactdb.kernels.unconditional import (
     search,
 )
 from exactdb.question.design import Design, Floats, Ints, is_paired
-from exactdb.question.options import complement, lower_rate
+from exactdb.question.values import complement, lower_rate
 from exactdb.runtime.pacing import checkpoint, pieces
 
 

@@ -92,7 +92,12 @@ def _distinct(spec: Spec, counts: Counts, wanted: str) -> tuple[Counts, Ints]:
 
 def _run(tasks: list[_Task], tables: Counts, found: Floats, pace: Pace, copies: Ints) -> Floats:
     def work(task: _Task) -> None:
-        found[task.rows] = task.compute(take(tables, task.rows))
+        try:
+            found[task.rows] = task.compute(take(tables, task.rows))
+        except TimeLimitError as error:
+            if len(task.rows) == 1:
+                error._table = tuple(column.item() for column in take(tables, task.rows))
+            raise
 
     share(work, tasks, pace.workers, lambda task: pace.report(int(copies[task.rows].sum())))
     return found
@@ -140,6 +145,8 @@ def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
             tasks.append(_Task(rows, partial(_from_matrix, spec, design, pace.row_timeout)))
             singly[rows] = False
     rows, step = np.flatnonzero(singly), _rows_a_task(len(singly), pace)
+    if pace.row_timeout is not None:
+        step = 1  # so that a slow row spends its time once
     if convex := convex_pvalue(spec):
         search = partial(_halving, convex.of, pace.row_timeout)
         trials = sizes[0][rows] + sizes[-1][rows]

@@ -10,9 +10,10 @@ from exactdb.engine.boundary import largest_rejected
 from exactdb.kernels.unconditional import LATTICE
 from exactdb.question.design import Design, Outcome, cells
 from exactdb.question.effects import effect_range
-from exactdb.question.options import LARGEST_RATIO, error_rate
+from exactdb.question.options import LARGEST_RATIO
 from exactdb.question.shapes import blind_corners
 from exactdb.question.spec import Spec
+from exactdb.question.values import error_rate
 
 _GRID_STEP = {"difference": 4000, "ratio": 16_000, "odds-ratio": 16_000}  # 0.002, and 0.8%
 

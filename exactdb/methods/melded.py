@@ -16,8 +16,8 @@ from exactdb.engine.records import Direct
 from exactdb.kernels.conditional import fill_logits
 from exactdb.methods.fisher import FISHER
 from exactdb.question.design import Counts, Floats, Ints
-from exactdb.question.options import complement, lower_rate
 from exactdb.question.spec import Spec
+from exactdb.question.values import complement, lower_rate
 from exactdb.runtime.pacing import checkpoint
 
 Ends = tuple[float, float, float, float]

@@ -13,9 +13,9 @@ from exactdb.kernels.greedy import GrowingTail, WangOrdering
 from exactdb.kernels.unconditional import LATTICE
 from exactdb.question.design import Design, Floats, Ints, Ranks, is_paired, possible, shape
 from exactdb.question.method import DIFFERENCE_ONLY, Costs, Limit, Shape
-from exactdb.question.options import error_rate
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image
+from exactdb.question.values import error_rate
 from exactdb.runtime.pacing import checkpoint, per_call
 
 _DOUBT = 1e-3  # a bound on the error of a kernel's limit, in steps of the lattice

@@ -19,7 +19,7 @@ from exactdb.planning.refusals import check_direction, out_of_reach
 from exactdb.question.counts import designs_of, true_rates
 from exactdb.question.design import Design, Floats, describe, rows_by_design
 from exactdb.question.null_rates import side_of_null
-from exactdb.question.options import flag, fraction
+from exactdb.question.values import flag, fraction
 from exactdb.region import in_shape
 from exactdb.runtime.pacing import time_limit
 from exactdb.runtime.strict_json import json_text

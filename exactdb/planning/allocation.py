@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from exactdb.errors import InputError
 from exactdb.question.design import Design
-from exactdb.question.options import number
+from exactdb.question.values import number
 
 
 def checked_ratio(given: object) -> float:

@@ -11,7 +11,7 @@ from exactdb.errors import InputError
 from exactdb.question import labels
 from exactdb.question.design import Floats, Ints
 from exactdb.question.effects import PARAMETERS
-from exactdb.question.options import choice, number
+from exactdb.question.values import choice, number
 
 _ADDED_TEXT = ("source", "error", "group1", "group2", "condition1", "condition2", "event")
 

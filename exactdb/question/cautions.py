@@ -1,7 +1,7 @@
 """What a user should know about a test whatever the data, for results and batches alike."""
 
-from exactdb.question.options import error_rate
 from exactdb.question.spec import Spec
+from exactdb.question.values import error_rate
 
 
 def percent(level: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from exactdb.errors import InputError
-from exactdb.question.options import number
+from exactdb.question.values import number
 
 if TYPE_CHECKING:
     from exactdb.database import Database

@@ -1,15 +1,9 @@
 """Turns users' keyword options into a `Spec`, or says what is wrong with them."""
 
-import math
-import re
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from decimal import Decimal
 from difflib import get_close_matches
-from fractions import Fraction
 from functools import lru_cache
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -18,6 +12,7 @@ from exactdb.errors import InputError
 from exactdb.question.catalog import FOR_FUNCTIONS, MODELS, PARAMETERS, default_method, first_method
 from exactdb.question.method import Obstacle
 from exactdb.question.spec import OPTION_NAMES, Spec
+from exactdb.question.values import choice, either, flag, fraction, letters, number
 
 ALTERNATIVES = ("two-sided", "less", "greater", "equivalence")
 FORMS = ("central", "square", "minlike", "blaker")
@@ -67,63 +62,12 @@ def make_spec(model: str, options: Mapping[str, Any]) -> Spec:
     return _remembered_spec(model, **options)
 
 
-def choice(name: str, value: object, choices: Iterable[str]) -> str:
-    """The one of `choices` that `value` spells, whatever its case and punctuation."""
-    choices = tuple(choices)
-    for candidate in choices:
-        if isinstance(value, str) and _letters(value) == _letters(candidate):
-            return candidate
-    raise InputError(f"{name}={value!r} is not known; use {_either(choices)}")
-
-
-def number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-        raise InputError(f"{name}={value!r} must be a number")
-    with suppress(OverflowError):
-        if math.isfinite(value):
-            return float(value) + 0.0  # −0.0 and 0.0 are one null
-    raise InputError(f"{name}={value!r} must be a finite number")
-
-
-def fraction(name: str, value: object) -> float:
-    """A level or a power: a number strictly between 0 and 1."""
-    result = number(name, value)
-    if not 0 < result < 1:
-        hint = f"; for {result:g}% write {result / 100:g}" if 1 < result < 100 else ""
-        raise InputError(f"{name}={value!r} must lie strictly between 0 and 1{hint}")
-    return result
-
-
-def complement(value: float) -> float:
-    """1 − the decimal that was typed. In floats, 1 − 0.95 is not quite 0.05."""
-    return float(1 - Fraction(repr(float(value))))
-
-
-def lower_rate(ratio: float) -> tuple[float, float]:
-    """The lower of two rates in the ratio typed when the higher is 1, and 1 − that rate."""
-    if not 0.5 < ratio < 2:
-        return min(ratio, 1 / ratio), 1 - min(ratio, 1 / ratio)
-    typed = Fraction(repr(float(ratio)))
-    rate = min(typed, 1 / typed)
-    return float(rate), float(1 - rate)
-
-
-def error_rate(confidence_level: float) -> float:
-    return min(complement(confidence_level), math.nextafter(1, 0))
-
-
-def flag(name: str, value: object) -> bool:
-    if value is not None and not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name}={value!r} must be True or False")
-    return bool(value)
-
-
 def _make_spec(model: str, /, **options: Any) -> Spec:
     for name in options:
         if name not in OPTION_NAMES:
             known = (*OPTION_NAMES, "db", "source", "workers", "timeout")
-            near = _either(get_close_matches(name, known, n=1) or known)
-            instead = _ELSEWHERE.get(_letters(name), near)
+            near = either(get_close_matches(name, known, n=1) or known)
+            instead = _ELSEWHERE.get(letters(name), near)
             raise InputError(f"there is no option {name!r}; use {instead}")
     given = {name: value for name, value in options.items() if value is not None}
     spec = Spec(
@@ -147,15 +91,6 @@ def _make_spec(model: str, /, **options: Any) -> Spec:
 _remembered_spec = lru_cache(maxsize=1024, typed=True)(_make_spec)
 
 
-def _letters(text: str) -> str:
-    return re.sub(r"[\s._\-–]", "", text.lower())
-
-
-def _either(choices: Iterable[str]) -> str:
-    *rest, last = map(repr, choices)
-    return f"{', '.join(rest)} or {last}" if rest else last
-
-
 def _method(model: str, value: Any) -> str | Callable[..., Any]:
     methods = MODELS[model]
     if value is None:
@@ -163,7 +98,7 @@ def _method(model: str, value: Any) -> str | Callable[..., Any]:
     if callable(value) and model in FOR_FUNCTIONS:
         return value
     if isinstance(value, str):
-        if form := _NAMED_INTERVALS.get(_letters(value)):
+        if form := _NAMED_INTERVALS.get(letters(value)):
             raise InputError(
                 f"method={value!r} names an interval; use method={default_method(model)!r} with "
                 f"two_sided={form!r}, and ask the result for its confidence interval"
@@ -172,7 +107,7 @@ def _method(model: str, value: Any) -> str | Callable[..., Any]:
             f"{name!r} for {meaning}"
             for name, record in methods.items()
             for spelling, meaning in record.ambiguous_names.items()
-            if _letters(spelling) == _letters(value)
+            if letters(spelling) == letters(value)
         ]
         if meanings:
             raise InputError(f"method={value!r} names two tests; use {', or '.join(meanings)}")
@@ -180,14 +115,14 @@ def _method(model: str, value: Any) -> str | Callable[..., Any]:
             return name
     others = [way for other, way in _ASKED_WITH.items() if _named(other, str(value))]
     raise InputError(
-        f"method={value!r} is not known for {model} data; use {_either(methods)}"
+        f"method={value!r} is not known for {model} data; use {either(methods)}"
         + (f". It is a test for {others[0]}" if others else "")
     )
 
 
 def _named(model: str, text: str) -> str | None:
     for name, traits in MODELS[model].items():
-        if _letters(text) in map(_letters, (name, *traits.aliases)):
+        if letters(text) in map(letters, (name, *traits.aliases)):
             return name
     return None
 
@@ -195,7 +130,7 @@ def _named(model: str, text: str) -> str | None:
 def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
     allowed = spec.traits.parameters
     spelt = given.get("parameter", allowed[0])
-    parameter = _PARAMETER_ALIASES.get(_letters(str(spelt))) or choice(
+    parameter = _PARAMETER_ALIASES.get(letters(str(spelt))) or choice(
         "parameter", spelt, PARAMETERS
     )
     if parameter not in allowed:
@@ -204,12 +139,12 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
         instead = others and repr(others[0].name)
         raise InputError(
             f"parameter={parameter!r} does not go with method={spec.method!r}; "
-            f"use {_either(allowed)}" + (f", or method={instead}" if instead else "")
+            f"use {either(allowed)}" + (f", or method={instead}" if instead else "")
         )
     spec = replace(spec, parameter=parameter)
     null = given.get("null", spec.default_null)
     is_pair = isinstance(null, tuple | list) or (isinstance(null, np.ndarray) and null.ndim == 1)
-    if _letters(str(given.get("alternative"))) != "equivalence":
+    if letters(str(given.get("alternative"))) != "equivalence":
         if is_pair:
             raise InputError(
                 f"null={null!r} must be a number; two margins go with alternative='equivalence'"
@@ -255,7 +190,7 @@ def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
         narrowed_by = narrowing and f" and {narrowing}"
         raise InputError(
             f"two_sided={form!r} does not go with method={spec.method_name!r}{narrowed_by}; "
-            f"use {_either(forms)}"
+            f"use {either(forms)}"
         )
     return replace(spec, two_sided=form)
 
@@ -288,7 +223,7 @@ def _with_method_settings(spec: Spec, given: Mapping[str, Any]) -> Spec:
             owners = [row.name for row in MODELS[spec.model].values() if name in row.settings]
             raise InputError(
                 f"{name}={value:g} does not go with method={spec.method_name!r}; leave it out"
-                + (f", or use method={_either(owners)}" if owners else "")
+                + (f", or use method={either(owners)}" if owners else "")
             )
     return replace(
         spec,

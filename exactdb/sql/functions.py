@@ -10,8 +10,8 @@ from exactdb import _calls, independent, paired
 from exactdb.lookup import Question
 from exactdb.question.counts import NAMES, Columns, design_of
 from exactdb.question.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Floats, possible
-from exactdb.question.options import fraction
 from exactdb.question.spec import OPTION_NAMES
+from exactdb.question.values import fraction
 from exactdb.store.layout import prefixed
 
 Results = dict[str, NDArray[Any]]

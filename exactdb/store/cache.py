@@ -8,7 +8,7 @@ from typing import Any
 
 from exactdb.errors import InputError
 from exactdb.question.design import Floats
-from exactdb.question.options import number
+from exactdb.question.values import number
 from exactdb.runtime.forks import fork_safe_lock
 
 MEGABYTE = 1_000_000

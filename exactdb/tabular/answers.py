@@ -25,6 +25,7 @@ class Answerer:
 
     ask: Callable[[Counts], Results]
     _refused: dict[Design, ExactDBError] = field(default_factory=dict, init=False)
+    _late: dict[tuple[int, ...], ExactDBError] = field(default_factory=dict, init=False)
 
     def parts(self, counts: Counts) -> Iterator[Part]:
         if not len(counts[0]):
@@ -58,7 +59,14 @@ class Answerer:
                 done += len(some)
 
     def _try(self, counts: Counts) -> Results | ExactDBError:
+        if self._late:  # while halving finds its rows, a late table is not computed again
+            for table in zip(*(column.tolist() for column in counts), strict=True):
+                if table in self._late:
+                    return self._late[table]
         try:
             return self.ask(counts)
         except REFUSALS as error:
-            return type(error)(str(error))  # without the traceback, which holds large arrays
+            refusal = type(error)(str(error))  # without the traceback, which holds large arrays
+            if isinstance(error, TimeLimitError) and error._table:
+                self._late[error._table] = refusal
+            return refusal

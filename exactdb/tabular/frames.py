@@ -31,7 +31,12 @@ def batch(model: str, data: Any, arguments: Mapping[str, Any]) -> Any:
     for note in run.notes():
         warn(note)
     spec = job.question.spec
-    test = {"parameter": spec.parameter, "null": spec.margins, "level": job.confidence_level}
+    test = {
+        "parameter": spec.parameter,
+        "null": spec.margins,
+        "claim": spec.claim,
+        "level": job.confidence_level,
+    }
     if job.gathering is None:
         return source.extended(results.select(list(run.names.values())), test)
     return source.like(results, test)

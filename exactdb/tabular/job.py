@@ -11,7 +11,7 @@ from exactdb.errors import InputError
 from exactdb.lookup import Question
 from exactdb.question.counts import NAMES
 from exactdb.question.design import Counts
-from exactdb.question.options import choice, fraction
+from exactdb.question.values import choice, fraction
 from exactdb.tabular import families, layout_arguments
 from exactdb.tabular.gathering.plan import Gathering
 from exactdb.tabular.memory import Results

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from exactdb.errors import ExactDBError, InputError
-from exactdb.question import lopsided
+from exactdb.question import cautions, lopsided
 from exactdb.question.design import take
 from exactdb.tabular import header
 from exactdb.tabular.answers import Answerer
@@ -118,6 +118,9 @@ class Run:
                 yield self._test(chunk)
         if last is not None and self._job.gathering is None:
             self._warn_of_totals(last)
+        spec, level = self._job.question.spec, self._job.confidence_level
+        for note in cautions.of_level(spec) + cautions.of_answers(spec, (level,) if level else ()):
+            warn(note)
         if self.tally.lopsided:
             caution = lopsided.caution(
                 self._job.question.spec, as_flags=self._job.layout.spell.flags

@@ -24,8 +24,8 @@ from exactdb.question.design import (
     is_paired,
     possible,
 )
-from exactdb.question.options import error_rate
 from exactdb.question.spec import Spec
+from exactdb.question.values import error_rate
 from exactdb.runtime.pacing import checkpoint, pieces
 
 _INTEGRAL_TIE = 1e-10

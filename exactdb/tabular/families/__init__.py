@@ -3,8 +3,8 @@
 from typing import Any
 
 from exactdb.errors import InputError
-from exactdb.question.options import choice
 from exactdb.question.spec import Spec
+from exactdb.question.values import choice
 
 CLASSIC = ("bh", "by", "holm", "bonferroni")
 DISCRETE = tuple(f"discrete-{name}" for name in CLASSIC)

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 import numpy as np
 import pyarrow as pa
 
+from exactdb.errors import TimeLimitError
 from exactdb.lookup import Question
 from exactdb.question.design import Counts, Floats
 from exactdb.runtime.pacing import time_limit
@@ -65,8 +66,14 @@ class Family:
         from exactdb.tabular.families import discrete
 
         counts = tuple(np.frombuffer(column, dtype=np.int64) for column in self._counts)
-        with time_limit(self._question.timeout, times=len(pvalues)):  # the rows pool their time
-            found = discrete.adjust(self._method, self._question, counts, pvalues, progress)
+        try:
+            with time_limit(self._question.timeout, times=len(pvalues)):  # the rows pool their time
+                found = discrete.adjust(self._method, self._question, counts, pvalues, progress)
+        except TimeLimitError as error:
+            raise TimeLimitError(
+                f"{error} for each row, since {self._method} must also find the p-values that the "
+                "tables could have had; give a longer timeout, or use a plain adjustment"
+            ) from None
         return dict(zip(("adjusted_pvalue", "min_pvalue"), found, strict=True))
 
 
