@@ -8,7 +8,9 @@ import numpy as np
 from exactdb.engine import unconditional
 from exactdb.engine.boundary import largest_rejected
 from exactdb.engine.key_search import KeySearch
+from exactdb.engine.logits import logit
 from exactdb.engine.ordering import mask_runs, stacked, union
+from exactdb.engine.records import unconditional_record
 from exactdb.engine.unconditional import Side
 from exactdb.engine.witness import Witness
 from exactdb.question.design import Design, Ints, shape
@@ -41,7 +43,10 @@ def region_runs(spec: Spec, design: Design, alpha: float) -> Ints:
 
 def _side_runs(side: Side, level: float) -> Ints:
     if not is_convex(side.spec) or sum(side.design) < _WORTH_A_WITNESS:
-        return region_search(side, level).finish().inner
+        # A p-value that ranks outcomes is rejected at the level, and seldom at thrice the odds.
+        by_pvalue = unconditional_record(side.spec).ranks_by_pvalue
+        probes = [logit(level), logit(level) + math.log(3)] if by_pvalue else []
+        return region_search(side, level, probes).finish().inner
     witness = Witness(side.spec, level, side.boundary.nuisance(0.5, 0.5))
     rejected, accepted = witness.bracket(side.design)
     search = region_search(side, level, [rejected], rejected)

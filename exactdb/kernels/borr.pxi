@@ -17,6 +17,18 @@ cdef struct Region:
     OnGrid first  # P(X1 = x1)
     OnGrid below  # P(X2 < k)
     OnGrid totals  # the probability of the region's rows x1 and above
+    int64_t* tightest  # for each row, the rate at which it last passed a level
+
+
+cdef int64_t _highest(
+    const double* rest, const double* first, const double* below, int64_t points
+) noexcept nogil:
+    cdef int64_t g, best = 0
+    cdef double top = 0.0
+    for g in range(points):
+        if rest[g] + first[g] * below[g] > top:
+            best, top = g, rest[g] + first[g] * below[g]
+    return best
 
 
 cdef inline bint _fits(
@@ -25,11 +37,16 @@ cdef inline bint _fits(
     cdef const double* rest = _grid_row(region.totals, row + 1)
     cdef const double* first = _grid_row(region.first, row)
     cdef const double* below = _grid_row(region.below, taken)
-    cdef int64_t over = 0, start = 0, g
+    cdef int64_t over = 0, start = 0, g = region.tightest[row], stop
+    if rest[g] + first[g] * below[g] > level:
+        return False
     while start < region.totals.points and not over:  # in blocks, which run on whole vectors
-        for g in range(start, min(start + BLOCK, region.totals.points)):
+        stop = min(start + BLOCK, region.totals.points)
+        for g in range(start, stop):
             over += rest[g] + first[g] * below[g] > level
         start += BLOCK
+    if over:
+        region.tightest[row] = _highest(rest, first, below, region.totals.points)
     return over == 0
 
 
@@ -53,7 +70,7 @@ def region_rows(first, below, levels):
     cdef int64_t rows = len(first), grid = first.shape[1], cuts = len(below), count = len(levels)
     cdef int64_t index, row, limit, taken, before
     cdef bint changed
-    check_range(0, 1, cuts)
+    check_range(0, 1, min(cuts, grid))
     cdef Region region = Region(
         OnGrid(<double*>memory.read(first, FLOAT, (rows, grid)), rows, grid),
         OnGrid(<double*>memory.read(below, FLOAT, (cuts, grid)), cuts, grid),
@@ -62,6 +79,7 @@ def region_rows(first, below, levels):
             rows + 1,
             grid,
         ),
+        <int64_t*>memory.zeros(rows, sizeof(int64_t)),
     )
     cdef const double* level = <const double*>memory.read(levels, FLOAT, (count,))
     result = np.zeros((count, rows), INT)
