@@ -136,7 +136,7 @@ cdef Answer _one_sided(
 cdef Answer conditional_answer(
     Cells t, Pair psi, int form, double share, const Scaled* table
 ) noexcept nogil:
-    """`share` is the part that counts of the observed table, and for minlike of one tied with it."""
+    """`share` is the part that counts of the observed table, and for minlike of its ties."""
     cdef bint one_sided = form == LESS or form == GREATER
     if other_tables(t) == 0:
         if one_sided:

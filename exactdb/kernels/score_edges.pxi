@@ -49,7 +49,9 @@ cdef inline void _score_excess(
         )
 
 
-cdef void locate_scores(Edge* edge, int64_t first_row, int32_t* places, bint guessed) noexcept nogil:
+cdef void locate_scores(
+    Edge* edge, int64_t first_row, int32_t* places, bint guessed
+) noexcept nogil:
     """`locate` LANES rows, which ends any doubt. If `guessed`, `places` are near their answers."""
     cdef double[LANES] crossing, left, right, at_left, at_right, left_doubt, right_doubt
     cdef double last = edge.space.n2
