@@ -7,12 +7,11 @@ import numpy as np
 
 from exactdb.engine.adjustments import make_ordering
 from exactdb.engine.boundary import space
-from exactdb.engine.records import unconditional_record
 from exactdb.engine.statistic import StatisticOrdering, larger_of
-from exactdb.kernels.unconditional import probabilities, walk_edge
+from exactdb.kernels.unconditional import probabilities
 from exactdb.question.design import Design, Floats, Ints
 from exactdb.question.spec import Spec
-from exactdb.runtime.pacing import checkpoint, pieces
+from exactdb.runtime.pacing import checkpoint
 
 
 class Steps(NamedTuple):
@@ -31,7 +30,6 @@ class Staircase:
         ordering = make_ordering(spec, (1,) if spec.model == "paired" else (1, 1))
         assert isinstance(ordering, StatisticOrdering)
         self.ordering = ordering  # for its statistic and its ties, which no design changes
-        self._slow = unconditional_record(spec).ranks_by_pvalue
 
     def steps(self, design: Design, limit: float, rows: range) -> Steps:
         """The outcomes in these rows whose key is at most `limit`; none if it is NaN."""
@@ -39,9 +37,9 @@ class Staircase:
         heads = feet = None
         last = following = math.nan
         if side != "greater" and not math.isnan(limit):
-            feet, last, following = self._edge(design, limit, True, rows)
+            feet, last, following = self.ordering.statistic.edge(design, limit, True, rows)
         if side != "less" and not math.isnan(limit):
-            heads, outside, inside = self._edge(design, -limit, False, rows)
+            heads, outside, inside = self.ordering.statistic.edge(design, -limit, False, rows)
             last, following = larger_of(last, -inside), -larger_of(-following, outside)
         if side == "two-sided" and not following <= 0:
             following = math.nan  # the two parts have met
@@ -74,18 +72,6 @@ class Staircase:
         if self.ordering.blind_corners > 1 and rows[-1] == design[0]:
             runs[-1, :, 2] = np.minimum(runs[-1, :, 2], design[1] - 1)
         return runs.reshape(-1, 3)
-
-    def _edge(
-        self, design: Design, level: float, inclusive: bool, rows: range
-    ) -> tuple[Ints, float, float]:
-        code, null, _ = self.ordering.statistic
-        places = np.empty(design[0] + 1, dtype=np.int64)
-        below = above = math.nan
-        for start, stop in pieces(len(rows), 400 + 20 * math.sqrt(min(design)) * self._slow):
-            band = rows.start + start, rows.start + stop
-            nearest = walk_edge(code, *space(design), null, level, inclusive, *band, places)
-            below, above = larger_of(below, nearest[0]), -larger_of(-above, -nearest[1])
-        return places[rows.start : rows.stop], below, above
 
 
 def runs_chance(design: Design, runs: Ints, point: Floats, cutoff: float = 1e-16) -> float:

@@ -40,18 +40,22 @@ class Statistic(NamedTuple):
             codes.fill_statistics(self.code, n1, n2, paired, self.null, start, stop, matrix)
         return matrix
 
-    def edge(self, design: Design, level: float, inclusive: bool) -> tuple[Ints, float, float]:
+    def edge(
+        self, design: Design, level: float, inclusive: bool, rows: range | None = None
+    ) -> tuple[Ints, float, float]:
         """Each row's first outcome below `level`, and the nearest values below and above."""
         n1, n2, paired = space(design)
+        rows = range(n1 + 1) if rows is None else rows
         edge = np.empty(n1 + 1, dtype=np.int64)
         row_work = 400 + 20 * math.sqrt(min(n1, n2)) * (self.code in _FISHER or paired)
         below = above = math.nan
-        for start, stop in pieces(n1 + 1, row_work):
+        for start, stop in pieces(len(rows), row_work):
+            band = rows.start + start, rows.start + stop
             nearest = codes.walk_edge(
-                self.code, n1, n2, paired, self.null, level, inclusive, start, stop, edge
+                self.code, n1, n2, paired, self.null, level, inclusive, *band, edge
             )
             below, above = larger_of(below, nearest[0]), -larger_of(-above, -nearest[1])
-        return edge, below, above
+        return edge[rows.start : rows.stop], below, above
 
     def diagonal_edge(
         self, design: Design, level: float, inclusive: bool
