@@ -14,7 +14,6 @@ from timing import Line, at_most, repeated, within
 import exactdb
 
 SUBJECTS = 10_000_000
-MOST_MEGABYTES = 500
 
 
 def stored_frame() -> Iterator[Line]:
@@ -60,15 +59,17 @@ def discrete_adjustment() -> Iterator[Line]:
 
 def _write_subjects(path: Path) -> None:
     import pyarrow as pa
+    import pyarrow.compute as pc
     import pyarrow.csv
 
     random = np.random.default_rng(0)
+    numbers = pa.array(random.permutation(SUBJECTS)).cast(pa.string())
 
     def column(labels: list[str]) -> pa.Array:
         return pa.array(labels).take(random.integers(0, len(labels), SUBJECTS))
 
     subjects = {
-        "subject": np.arange(SUBJECTS),
+        "subject": pc.binary_join_element_wise("STUDY-01", numbers, "-"),
         "site": column([f"site {number}" for number in range(200)]),
         "arm": column(["drug", "placebo"]),
         "healed": column(["Yes", "No", "No"]),
@@ -83,13 +84,16 @@ def subject_file() -> Iterator[Line]:
         writer.start()
         writer.join()
         flags = "--group arm --groups drug,placebo --outcome healed --event Yes --by site"
-        seconds, _, peak = measure(Path(name), ["in.csv", "--out", "out.csv", *flags.split()])
-    line = within("Ten million subjects at 200 sites, from a CSV file", seconds, 10)
-    yield line._replace(
-        ratio=f"{peak:.0f} MB",
-        target=f"{line.target} and {MOST_MEGABYTES} MB",
-        met=line.met and peak <= MOST_MEGABYTES,
-    )
+        for more, most_seconds, most_megabytes in (("", 10, 500), (" --subject subject", 20, 1000)):
+            arguments = ["in.csv", "--out", "out.csv", *(flags + more).split()]
+            seconds, _, peak = measure(Path(name), arguments)
+            work = "Ten million subjects at 200 sites, from a CSV file"
+            line = within(work + ", with `subject`" * bool(more), seconds, most_seconds)
+            yield line._replace(
+                ratio=f"{peak:.0f} MB",
+                target=f"{line.target} and {most_megabytes:,} MB",
+                met=line.met and peak <= most_megabytes,
+            )
 
 
 ROWS = [subject_file, stored_frame, discrete_adjustment]

@@ -12,7 +12,7 @@ from exactdb._described import Described
 from exactdb.engine.chances import mask_chances
 from exactdb.errors import NotStoredError
 from exactdb.lookup import Question
-from exactdb.question.counts import true_rates
+from exactdb.question.counts import RATES, true_rates, warn_of_indexes
 from exactdb.question.design import DESIGN_COLUMNS, Design, Floats, Mask, describe, possible
 from exactdb.question.keywords import Number, Numbers
 from exactdb.runtime.caching import cached_attribute
@@ -66,6 +66,7 @@ class Region(Described):
         array([0.04 , 0.851])
         """
         first, second, shape = true_rates(self.model, p1, p2)
+        warn_of_indexes(zip(RATES[self.model], (p1, p2), strict=True))
         window = range(self.mask.shape[0]), range(self.mask.shape[1])
         with self._question.timed_again(timeout):
             return in_shape(mask_chances(self.design, self.mask, window, first, second), shape)

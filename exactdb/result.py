@@ -10,7 +10,7 @@ import numpy as np
 from exactdb import lookup
 from exactdb._described import Described
 from exactdb.lookup import Question
-from exactdb.question import cautions
+from exactdb.question import cautions, floor
 from exactdb.question.counts import NAMES
 from exactdb.question.crosstabs import Reading
 from exactdb.question.design import Design, as_columns, split
@@ -106,6 +106,8 @@ class Result(Described):
         notes += cautions.of_answers(spec, tuple(self._intervals))
         if spec.unconditional and self.pvalue <= 2e-300:
             notes.append("The p-value is an upper bound: the true one may be far smaller.")
+        if spec.berger_boos and floor.decides(spec, np.array(self.pvalue)):
+            notes.append(floor.caution(spec))
         for level, (low, high) in self._intervals.items():
             in_hole = self.pvalue <= error_rate(level) and low < spec.null < high
             if in_hole and not spec.is_equivalence:

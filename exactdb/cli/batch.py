@@ -54,6 +54,7 @@ _UNWRITTEN_SUFFIXES = (".xls", ".ods", ".json", ".gz", ".zip", ".bz2", ".xz", ".
     "--decimal", type=click.Choice((".", ",")), help="The decimal mark, for counts like 1.200."
 )
 @click.option("--sheet", metavar="NAME", help="Default: the first sheet that has the columns.")
+@click.option("--population-sheet", metavar="NAME", help="The same for --population.")
 @plot_option
 @click.option(
     "--label", metavar="COLUMN", help="Names the rows of the plot. Default: --by, or else text."
@@ -79,15 +80,17 @@ def command(
     allow_formulas: bool,
     encoding: str | None,
     sheet: str | None,
+    population_sheet: str | None,
     plot: Path | None,
     label: str | None,
     **arguments: Any,
 ) -> None:
     """Test every table in a file.
 
-    FILE is CSV, TSV, space-aligned text, xlsx or Parquet; - or none is standard input. A row can
-    be a table, a group, a subject or a pair. The tables come back in order, with pvalue,
-    log10_pvalue, estimate and source added. --plot draws their intervals as a forest plot.
+    FILE is CSV, TSV, space-aligned text, JSON, JSON Lines, xlsx, Parquet, or a SAS, Stata or SPSS
+    data set; - or none is standard input. A row can be a table, a group, a subject, a pair or an
+    event. The tables come back in order, with pvalue, log10_pvalue, estimate and source added.
+    --plot draws their intervals as a forest plot.
 
     \b
     Examples:
@@ -99,6 +102,8 @@ def command(
           --events deaths --size n --by study
       exactdb batch subjects.csv --group arm --groups drug,placebo \\
           --outcome healed --event Yes
+      exactdb batch events.xpt --population subjects.xpt --subject USUBJID \\
+          --group ARM --groups Drug,Placebo --by AEDECOD
       exactdb batch pairs.csv --paired --outcome before,after --event Yes
     """
     if file is None and sys.stdin.isatty():
@@ -112,12 +117,15 @@ def command(
         raise click.UsageError(f"{form} is not text; name a file with --out")
     if label is not None and plot is None:
         raise click.UsageError("--label needs --plot FILE")
+    if population_sheet is not None and arguments["population"] is None:
+        raise click.UsageError("--population-sheet needs --population FILE")
     level = options.interval_level(ci, confidence_level)
     if plot is not None and level is None:
         raise click.UsageError("--plot draws the intervals, so it needs --ci")
 
     from exactdb.cli.forest import Forest
     from exactdb.tabular.aside import written_aside
+    from exactdb.tabular.gathering.population import Population, population_layout
     from exactdb.tabular.job import Job
     from exactdb.tabular.reading import open_rows
     from exactdb.tabular.rows import Hints, Wording
@@ -129,12 +137,19 @@ def command(
         require_xlsxwriter()
     given = layout_flags.parsed(options.given(arguments), paired) | {"confidence_level": level}
     job = Job.of("paired" if paired else "independent", given, Wording())
+    population = None
+    if job.gathering is not None and job.gathering.listing:
+        layout = population_layout(job.layout, job.gathering)
+        hints = Hints(encoding, population_sheet, "--population-sheet")
+        with open_rows(Path(arguments["population"]), layout, hints) as rows:
+            population = Population(rows, layout, job.gathering)
     with (
         nullcontext(sys.stdout.buffer) if out_path is None else written_aside(out_path) as stream,
         closing(_Progress()) as progress,
         open_rows(source_path, job.layout, Hints(encoding, sheet)) as rows,
     ):
-        run = Run(rows, job, progress.update if sys.stderr.isatty() else None, typed=is_typed(form))
+        show = progress.update if sys.stderr.isatty() else None
+        run = Run(rows, job, show, population=population, typed=is_typed(form))
         forest = None if plot is None else Forest(run, job, label)
         batches = run.batches() if forest is None else forest.watch(run.batches())
         batches = progress.between(batches) if on_screen else batches

@@ -9,9 +9,8 @@ from exactdb.cli.pictures import canvas
 from exactdb.errors import InputError
 from exactdb.question.labels import listed
 from exactdb.tabular import header
-from exactdb.tabular.cells import as_text
+from exactdb.tabular.arrays import as_text, is_text, simplified
 from exactdb.tabular.job import Job
-from exactdb.tabular.numerals import is_text, simplified
 from exactdb.tabular.run import Run
 
 _DRAWN = ("estimate", "ci_low", "ci_high", "pvalue", "log10_pvalue", "adjusted_pvalue")

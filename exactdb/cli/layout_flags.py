@@ -13,14 +13,30 @@ _FLAGS = {
         "The columns of events and group sizes; a number may stand for one. Or two columns with "
         "cells such as 7/15. Default: x1,n1,x2,n2; paired: x12,x21,n.",
     ),
-    "cells": ("A,B,C,D", "Or the columns of the four cells, row by row."),
+    "cells": (
+        "A,B,C,D",
+        "Or the columns of the four cells, row by row. Or two columns with cells such as 30/70, "
+        "of events and non-events.",
+    ),
     "group": ("COLUMN", "If a row is a group or a subject: the column that names its group."),
     "groups": ("ONE,TWO", "The labels of group 1 and group 2. Other groups are left out."),
     "events": ("COLUMN", "If a row is a group: its number of events."),
     "size": ("COLUMN", "If a row is a group: its size."),
     "outcome": ("COLUMN", "If a row is a subject: the outcome. Paired: FIRST,SECOND."),
     "event": ("LABEL", "The outcome that is the event, or a list. Default: 1 or true."),
+    "missing": ("RULE", "What a missing outcome counts as: drop (default), event or non-event."),
     "by": ("COLUMNS", "Make a table for each value of these."),
+    "weight": ("COLUMN", "How many subjects, or pairs, each row stands for."),
+    "subject": (
+        "COLUMN",
+        "Count each subject once in a table, with the event if any of their rows has it. Paired, "
+        "with --group and --groups: match each subject's rows under the two conditions.",
+    ),
+    "population": (
+        "FILE",
+        "If a row is an event: a file with a row for each subject, and the columns of --subject "
+        "and --group. It gives the groups and their sizes.",
+    ),
 }
 
 
@@ -40,7 +56,7 @@ def parsed(given: dict[str, Any], paired: bool) -> dict[str, Any]:
     if "columns" in given and "cells" in given:
         raise click.UsageError("use --columns or --cells, not both")
     lists: list[str] = [name for name in ("columns", "cells", "groups") if name in given]
-    lists += ["outcome"] if paired and "outcome" in given else []
+    lists += ["outcome"] if paired and "outcome" in given and "group" not in given else []
     found = given | {name: _fields(given[name]) for name in lists}
     by, event = ([x for text in given[name] for x in _fields(text)] for name in ("by", "event"))
     found["by"] = tuple(by) or None

@@ -76,11 +76,11 @@ def _show(relation: Any, form: str) -> int:
 
 
 def _read_query(encoding: str | None) -> str:
-    from exactdb.tabular.decoding import text_blocks
+    from exactdb.tabular.decoding import decoded, whole_lines
 
     if sys.stdin.isatty():
         return sys.stdin.read()
-    return "".join(text_blocks(sys.stdin.buffer, encoding)).replace("\r\n", "\n")
+    return "".join(whole_lines(decoded(sys.stdin.buffer, encoding))).replace("\r\n", "\n")
 
 
 @contextmanager

@@ -16,8 +16,8 @@ from exactdb.planning import search
 from exactdb.planning.allocation import allocation, checked_ratio
 from exactdb.planning.detectable import nearest_rates
 from exactdb.planning.refusals import check_direction, out_of_reach
-from exactdb.question.counts import designs_of, true_rates
-from exactdb.question.design import Design, Floats, describe, rows_by_design
+from exactdb.question.counts import RATES, designs_of, true_rates, warn_of_indexes
+from exactdb.question.design import DESIGN_COLUMNS, Design, Floats, describe, rows_by_design
 from exactdb.question.null_rates import side_of_null
 from exactdb.question.values import flag, fraction
 from exactdb.region import in_shape
@@ -145,6 +145,7 @@ def power(
     question = Question.of(model, options)
     *truth, rates_shape = true_rates(model, *rates)
     columns, shape = designs_of(model, sizes, rates_shape)
+    warn_of_indexes(zip(RATES[model] + DESIGN_COLUMNS[model], rates + sizes, strict=True))
     compute = power_function(question, fraction("alpha", alpha), approximate)
     first, second = (np.broadcast_to(np.reshape(p, rates_shape), shape).ravel() for p in truth)
     powers = np.empty(len(first))

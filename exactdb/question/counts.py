@@ -1,6 +1,7 @@
 """Reads users' counts and rates, from numbers, arrays and data-frame columns."""
 
 import math
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Any, cast
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 from exactdb.errors import InputError, TooLargeError
 from exactdb.question.design import DESIGN_COLUMNS, Counts, Design, Floats, Mask
 from exactdb.question.limits import furthest
+from exactdb.runtime.cautions import warn
 
 NAMES = {"independent": ("x1", "n1", "x2", "n2"), "paired": ("x12", "x21", "n")}
+RATES = {"independent": ("p1", "p2"), "paired": ("p12", "p21")}
 _LARGEST = 2**53
 
 
@@ -88,6 +91,7 @@ class Columns:
         arrays = [_numbers(name, value) for name, value in zip(NAMES[model], values, strict=True)]
         self._given = _broadcast(NAMES[model], arrays)
         self.shape = self._given[0].shape
+        warn_of_indexes(zip(NAMES[model], values, strict=True))
         self.counts: Counts = tuple(
             np.broadcast_to(_whole(array), self.shape).reshape(-1) for array in arrays
         )
@@ -118,7 +122,7 @@ class Columns:
 
 def true_rates(model: str, first: Any, second: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
     """Two flat arrays of rates, and the shape that they broadcast to."""
-    names = ("p12", "p21") if model == "paired" else ("p1", "p2")
+    names = RATES[model]
     arrays = [_numbers(names[0], first).astype(float), _numbers(names[1], second).astype(float)]
     for name, array in zip(names, arrays, strict=True):
         outside = ~((array >= 0) & (array <= 1))
@@ -148,6 +152,19 @@ def designs_of(
         arrays.append(np.array(whole, dtype=np.int64).reshape(given.shape))
     rates, *columns = _broadcast(("rates", *names), [np.empty(shape), *arrays])
     return tuple(column.flatten() for column in columns), rates.shape
+
+
+def warn_of_indexes(columns: Iterable[tuple[Any, Any]]) -> None:
+    """pandas would pair its columns by their index, so its users may expect that here."""
+    indexes = [(name, x.index) for name, x in columns if hasattr(x, "iloc") and len(x) > 1]
+    for name, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            warn(
+                f"{indexes[0][0]} and {name} have different indexes, but are paired by position. "
+                "To pair them by index, put them in one DataFrame first; to keep this pairing "
+                "without a warning, pass their to_numpy()."
+            )
+            return
 
 
 def _broadcast(names: tuple[str, ...], arrays: list[NDArray[Any]]) -> tuple[NDArray[Any], ...]:

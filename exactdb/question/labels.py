@@ -10,7 +10,7 @@ import numpy as np
 from exactdb.errors import InputError
 
 _MOST_LISTED = 20
-_BOOLEANS = {"false": "0", "true": "1"}
+_SYNONYMS = {"false": "0", "true": "1", "-0": "0"}
 _NEGATIVE_LABELS = frozenset({"0", "n", "-", "\N{MINUS SIGN}", "-ve", "-1"})
 _NEGATIVE_WORD = re.compile(
     r"\b(no(?!\. ?\w| of )|not|non\w*|never|without|false|neg|negatives?|fail(s|ed|ures?)?|absent"
@@ -27,7 +27,11 @@ _OPPOSITES_OF_N = frozenset({"y", "yes", "j", "o", "s", "p"})
 def key(label: Any) -> str:
     """What labels are compared by. Case and outer spaces aside, 1, 1.0, "1" and True are one."""
     text = unicodedata.normalize("NFKC", str(label)).strip().casefold()
-    return _BOOLEANS.get(text) or re.sub(r"^(-?\d+)\.0+$", r"\1", text)
+    long = isinstance(label, float) and len(text) > 15 and abs(label) < 1e6
+    if long and float(np.float32(label)) == label:
+        text = str(np.float32(label))  # 0.1, once stored in single precision
+    text = re.sub(r"^(-?\d+)\.0+$", r"\1", text)
+    return _SYNONYMS.get(text, text)
 
 
 def matching(argument: str, wanted: Any, present: Sequence[Any], where: str) -> list[int]:

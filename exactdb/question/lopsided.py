@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from exactdb.question import floor
 from exactdb.question.catalog import first_method
 from exactdb.question.design import Ints, Mask
 from exactdb.question.spec import Spec
@@ -24,13 +25,11 @@ def is_lopsided(n1: int | Ints, n2: int | Ints) -> Mask:
     return found
 
 
-def caution(spec: Spec, *, as_flags: bool = False) -> str:
+def caution(spec: Spec, tests: int = 1, *, as_flags: bool = False) -> str:
+    """`tests` is the number of p-values that are adjusted together."""
     name = first_method(spec.model, lambda record: record.strong_when_lopsided)
-    other, berger_boos = (
-        (f"--method {name}", "--berger-boos 0.001")
-        if as_flags
-        else (f"method={name!r}", "berger_boos=0.001")
-    )
+    other = f"--method {name}" if as_flags else f"method={name!r}"
+    berger_boos = floor.advised(tests, as_flags)
     # That method's ordering ignores a margin on the difference or the ratio.
     better = f"{berger_boos} usually has more"
     if not spec.has_margin:

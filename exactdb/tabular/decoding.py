@@ -2,15 +2,18 @@
 
 import codecs
 import re
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 from typing import IO
 
+import numpy as np
+
 from exactdb.errors import InputError
+from exactdb.runtime.cautions import warn
 
 BLOCK_BYTES = 1 << 20
+LONGEST_LINE = 10_000_000
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -30,26 +33,42 @@ _ACCIDENTAL_UTF8 = re.compile(rb"[\xc9\xdf][\x85\x91-\x94\xa0\xab\xbb]")
 
 def count_lines(text: str) -> int:
     returns = text.count("\r") - text.count("\r\n") if "\r" in text else 0
-    return text.count("\n") + returns
+    data = np.frombuffer(text.encode(errors="replace"), np.uint8)  # quicker than `count`
+    return int(np.count_nonzero(data == ord("\n"))) + returns
 
 
-def text_blocks(stream: IO[bytes], encoding: str | None) -> Iterator[str]:
-    """The text of `stream`, in blocks that end with a line end."""
+def decoded(stream: IO[bytes], encoding: str | None) -> Iterator[str]:
     head = stream.read(BLOCK_BYTES)
     if head.startswith(codecs.BOM_UTF8):
         encoding = None
     decoder = _Decoder(_marked_encoding(head) or encoding or _unmarked_utf16(head))
-    pending = ""
-    for data in chain([head], iter(lambda: stream.read(BLOCK_BYTES), b"")):
-        pending += decoder.decode(data)
+    yield from map(decoder.decode, chain([head], iter(lambda: stream.read(BLOCK_BYTES), b"")))
+    yield decoder.decode(b"")
+
+
+def whole_lines(pieces: Iterable[str]) -> Iterator[str]:
+    """The same text, in blocks that end with a line end."""
+    pending, lines = "", 0
+    for piece in pieces:
+        pending += piece
         # A last "\r" may be the first half of a line end.
         cut = max(pending.rfind("\n"), pending.rfind("\r", 0, -1)) + 1
         if cut:
-            yield pending[:cut]
+            lines += count_lines(block := pending[:cut])
+            yield block
             pending = pending[cut:]
+        if len(pending) > LONGEST_LINE:
+            raise _too_long(lines + 1)
     # DOS programs end a file with Ctrl-Z.
-    if pending := (pending + decoder.decode(b"")).removesuffix("\x1a"):
+    if pending := pending.removesuffix("\x1a"):
         yield pending + "\n"
+
+
+def _too_long(line: int) -> InputError:
+    return InputError(
+        f"line {line} is too long: a line can have at most {LONGEST_LINE:,} characters. "
+        "Check that it is a table, with a line for each row"
+    )
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -106,10 +125,15 @@ class _Decoder:
         joined = self._held + data
         cut = len(joined.rstrip(bytes(range(128, 256)))) if data else len(joined)
         whole, self._held = joined[:cut], joined[cut:]
+        if len(self._held) > 4 * LONGEST_LINE:
+            raise _too_long(self._lines + count_lines(whole.decode("latin-1")) + 1)
         with suppress(UnicodeDecodeError):
             return whole.decode()
         if whole.count(0) > len(whole) / 1000 + 2:
-            raise InputError("it is not text, xlsx or Parquet; save the table as one of those")
+            raise InputError(
+                "it is not text, xlsx, Parquet or a SAS, Stata or SPSS data set; "
+                "save the table as one of those"
+            )
         return _BEYOND_ASCII.sub(self._as_utf8, whole).decode()
 
     def _as_utf8(self, match: re.Match[bytes]) -> bytes:
@@ -130,10 +154,9 @@ class _Decoder:
         if not self._warned:
             self._warned = True
             line, word = self._locate(match)
-            warnings.warn(
+            warn(
                 f"line {line} is not UTF-8, so it is read as Windows cp1252: "
-                f"{word.decode('cp1252', 'replace')!r}. If that is wrong, use --encoding.",
-                stacklevel=1,
+                f"{word.decode('cp1252', 'replace')!r}. If that is wrong, use --encoding."
             )
         return run.decode("cp1252").encode()
 

@@ -3,30 +3,41 @@
 import json
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from exactdb.errors import InputError
 from exactdb.question import labels
-from exactdb.tabular import header
-from exactdb.tabular.cautions import warn
+from exactdb.question.counts import warn_of_indexes
+from exactdb.question.design import Ints
+from exactdb.runtime.cautions import warn
+from exactdb.tabular import foreign, glance, header
+from exactdb.tabular.arrays import python_values, simplified
+from exactdb.tabular.gathering.doubts import Spare
+from exactdb.tabular.gathering.plan import Gathering
+from exactdb.tabular.gathering.population import Population, population_layout
 from exactdb.tabular.job import Job
 from exactdb.tabular.rows import CHUNK_ROWS, Chunk, Layout, Rows, Wording
 from exactdb.tabular.run import Run
+from exactdb.tabular.suggestions import advised
 
+_Test = dict[str, Any]
 _UNIT = "the row at position"
 # Most frames are tested in one chunk, so that their results need not be joined by copying.
 _TESTED_ROWS = 2**22
+_FEW_COLUMNS = 12
 
 
 def batch(model: str, data: Any, arguments: Mapping[str, Any]) -> Any:
     job = Job.of(model, arguments, Wording(flags=False))
-    source = _source(data, job)
-    rows = source.rows(job.layout)
-    run = Run(rows, job, in_memory=True, taken=source.names)
+    source = _source(data, "data", job.layout)
+    rows = source.rows(job.layout, job.gathering)
+    run = Run(rows, job, population=_population(arguments.get("population"), job), in_memory=True)
     results = pa.Table.from_batches(list(run.batches()), run.schema)
     for note in run.notes():
         warn(note)
@@ -39,7 +50,18 @@ def batch(model: str, data: Any, arguments: Mapping[str, Any]) -> Any:
     }
     if job.gathering is None:
         return source.extended(results.select(list(run.names.values())), test)
-    return source.like(results, test)
+    return source.gathered(results, test, len(job.gathering.by))
+
+
+def _population(data: Any, job: Job) -> Population | None:
+    if data is None or job.gathering is None:
+        return None
+    layout = population_layout(job.layout, job.gathering)
+    source = _source(data, "population", layout)
+    try:
+        return Population(source.rows(layout), layout, job.gathering)
+    except InputError as error:
+        raise InputError(f"population: {error}") from None
 
 
 class _Source:
@@ -47,38 +69,78 @@ class _Source:
 
     names: list[str]
 
-    def column(self, place: int) -> pa.Array | pa.ChunkedArray:
+    def native(self, place: int, rows: slice) -> Any:
+        """Some of a column, as the frame has it."""
         raise NotImplementedError
 
-    def like(self, table: pa.Table, test: dict[str, Any]) -> Any:
+    def like(self, table: pa.Table, test: _Test) -> Any:
         raise NotImplementedError
 
-    def extended(self, added: pa.Table, test: dict[str, Any]) -> Any:
+    def extended(self, added: pa.Table, test: _Test) -> Any:
         raise NotImplementedError
+
+    def relabelled(self, results: Any, name: str, place: int, rows: Ints, test: _Test) -> Any:
+        """`results`, with these rows of a column of the data in place of their text."""
+        raise NotImplementedError
+
+    def column(self, place: int, rows: slice, counts: bool = False) -> pa.Array | pa.ChunkedArray:
+        values = self.native(place, rows)
+        cells = foreign.typed(values)
+        return foreign.spelt(values, counts) if cells is None else cells
+
+    def gathered(self, table: pa.Table, test: _Test, by: int) -> Any:
+        """The tables, with their first `by` columns in the data's own types."""
+        results = self.like(table, test)
+        for name in table.column_names[:by]:
+            if (texts := self._spelt.get(place := self.names.index(name))) is not None:
+                rows = pc.index_in(table[name], texts).to_numpy()
+                results = self.relabelled(results, name, place, rows, test)
+        return results
 
     def sample(self) -> Iterator[Sequence[Any]]:
-        columns = (self.column(i)[: header.SEARCHED_ROWS] for i in range(len(self.names)))
-        return zip(*(column.to_pylist() for column in columns), strict=False)
+        top = slice(header.SAMPLED_ROWS)
+        return header.sample_of(self.column(i, top) for i in range(len(self.names)))
 
-    def read(self, places: list[int], size: int) -> pa.RecordBatchReader:
-        table = pa.table([self.column(i) for i in places], names=[self.names[i] for i in places])
-        # A frame that was built in small pieces would pay for each of them.
-        pieces = (table.slice(i, size) for i in range(0, len(table), size))
-        batches = (batch for piece in pieces for batch in piece.combine_chunks().to_batches())
-        return pa.RecordBatchReader.from_batches(table.schema, batches)
+    def spare(self, used: set[int], plan: Gathering) -> tuple[pa.RecordBatch | None, set[int]]:
+        """The top rows, and the unused columns to read as well, for the doubts that they raise."""
+        places = sorted({*used, *range(min(len(self.names), glance.MOST_COLUMNS))})
+        columns = [_joined(self.column(i, slice(glance.TOP_ROWS))) for i in places]
+        top = pa.record_batch(columns, names=[self.names[i] for i in places])
+        plan = plan.respelt([self.names[header.find(self.names, n) or 0] for n in plan.columns])
+        return top, set(map(self.names.index, Spare(top, plan).identifiers()))
 
-    def rows(self, layout: Layout) -> Rows:
-        """With only the layout's columns, so the others need not be anything that Arrow knows."""
-        places = sorted(set(header.typed_positions(self.names, layout, self.sample)))
-        reader = self.read(places, CHUNK_ROWS if layout.gathered else _TESTED_ROWS)
-        numbered = np.arange if layout.gathered else range  # only gathering reads every number
+    def read(self, places: list[int], counts: set[int], size: int) -> pa.RecordBatchReader:
+        self._spelt: dict[int, pa.Array] = {}
+        columns = []
+        for place in places:
+            if (cells := foreign.typed(values := self.native(place, slice(None)))) is None:
+                cells = self._spelt[place] = foreign.spelt(values, place in counts)
+            columns.append(cells)
+        names = [self.names[i] for i in places]
+
+        def piece(start: int, rows: int) -> pa.RecordBatch:
+            return pa.record_batch([_joined(cells.slice(start, rows)) for cells in columns], names)
+
+        batches = (piece(start, size) for start in range(0, len(columns[0]), size))
+        return pa.RecordBatchReader.from_batches(piece(0, 0).schema, batches)
+
+    def rows(self, layout: Layout, plan: Gathering | None = None) -> Rows:
+        """With few other columns than the layout's, so the rest cost nothing."""
+        try:
+            used = set(header.typed_positions(self.names, layout, self.sample))
+        except header.ColumnsMissing as error:
+            raise advised(error, layout) from None
+        top, spare = self.spare(used, plan) if plan and Spare.matter(plan) else (None, set())
+        size = CHUNK_ROWS if layout.gathered else _TESTED_ROWS
+        reader = self.read(sorted(used | spare), header.count_places(self.names, layout), size)
 
         def chunks() -> Iterator[Chunk]:
             done = 0
             for batch in reader:
-                yield Chunk(batch, numbered(done, done := done + len(batch)))
+                yield Chunk(batch, range(done, done := done + len(batch)))
 
-        return Rows(reader.schema, header.positions(reader.schema.names, layout), chunks(), _UNIT)
+        positions = header.positions(reader.schema.names, layout)
+        return Rows(reader.schema, positions, chunks(), _UNIT, header=self.names, top=top)
 
 
 class _Arrow(_Source):
@@ -86,16 +148,16 @@ class _Arrow(_Source):
         self._table, self._single = pa.table(data), isinstance(data, pa.RecordBatch)
         self.names = self._table.column_names
 
-    def column(self, place: int) -> pa.ChunkedArray:
-        return self._table.column(place)
+    def native(self, place: int, rows: slice) -> pa.ChunkedArray:
+        return self._table.column(place)[rows]
 
-    def like(self, table: pa.Table, test: dict[str, Any]) -> Any:
+    def like(self, table: pa.Table, test: _Test) -> Any:
         table = _noted(table, test)
         if not self._single:
             return table
         return pa.record_batch([c.combine_chunks() for c in table.columns], schema=table.schema)
 
-    def extended(self, added: pa.Table, test: dict[str, Any]) -> Any:
+    def extended(self, added: pa.Table, test: _Test) -> Any:
         table = self._table
         for field, column in zip(added.schema, added.columns, strict=True):
             table = table.append_column(field, column)
@@ -109,13 +171,18 @@ class _Relation(_Source):
         self._relation, self.names = relation, relation.columns
 
     def sample(self) -> Iterator[Sequence[Any]]:
-        return _Arrow(pa.table(self._relation.limit(header.SEARCHED_ROWS))).sample()
+        return _Arrow(pa.table(self._relation.limit(header.SAMPLED_ROWS))).sample()
 
-    def read(self, places: list[int], size: int) -> pa.RecordBatchReader:
+    def spare(self, used: set[int], plan: Gathering) -> tuple[None, set[int]]:
+        """It may be costly to run, or possible only once, so names stand in for the top rows."""
+        few = len(self.names) <= _FEW_COLUMNS
+        return None, {i for i, name in enumerate(self.names) if few or glance.is_telling(name)}
+
+    def read(self, places: list[int], counts: set[int], size: int) -> pa.RecordBatchReader:
         chosen = self._relation.project(", ".join(f"#{place + 1}" for place in places))
         return chosen.to_arrow_reader(size)
 
-    def like(self, table: pa.Table, test: dict[str, Any]) -> Any:
+    def gathered(self, table: pa.Table, test: _Test, by: int) -> Any:
         return _noted(table, test)
 
 
@@ -129,14 +196,23 @@ class _Dict(_Source):
         if len(set(lengths := list(map(len, self._values)))) > 1:
             shown = ", ".join(f"{n!r} {size:,}" for n, size in zip(data, lengths, strict=True))
             raise InputError(f"the columns differ in length: {shown}")
+        warn_of_indexes((f"column {name!r}", values) for name, values in data.items())
 
-    def column(self, place: int) -> pa.Array | pa.ChunkedArray:
-        return _as_arrow(self._values[place])
+    def native(self, place: int, rows: slice) -> Any:
+        values = self._values[place]
+        if rows == slice(None):
+            return values
+        sliced = hasattr(values, "dtype") or isinstance(values, pa.Array | pa.ChunkedArray)
+        return getattr(values, "iloc", values)[rows] if sliced else list(islice(values, rows.stop))
 
-    def like(self, table: pa.Table, test: dict[str, Any]) -> Any:
+    def relabelled(self, results: Any, name: str, place: int, rows: Ints, test: _Test) -> Any:
+        values = list(self._values[place])
+        return results | {name: np.fromiter((values[row] for row in rows), dtype=object)}
+
+    def like(self, table: pa.Table, test: _Test) -> Any:
         return dict(zip(table.column_names, map(_as_numpy, table.columns), strict=True))
 
-    def extended(self, added: pa.Table, test: dict[str, Any]) -> Any:
+    def extended(self, added: pa.Table, test: _Test) -> Any:
         return {**self._data, **self.like(added, test)}
 
 
@@ -144,15 +220,22 @@ class _Frame(_Source):
     def __init__(self, frame: "nw.DataFrame[Any]") -> None:
         self._frame, self.names = frame, list(map(str, frame.columns))
 
-    def column(self, place: int) -> pa.Array | pa.ChunkedArray:
-        series = self._frame.get_column(self._frame.columns[place])
-        pandas = self._frame.implementation.is_pandas_like()
-        return _as_arrow(series.to_native()) if pandas else series.to_arrow()
+    def native(self, place: int, rows: slice) -> Any:
+        series = self._series(place) if rows == slice(None) else self._series(place)[rows]
+        known = series.implementation.is_pandas_like() or series.implementation.is_polars()
+        return series.to_native() if known else series.to_arrow()
 
-    def like(self, table: pa.Table, test: dict[str, Any]) -> Any:
+    def relabelled(self, results: Any, name: str, place: int, rows: Ints, test: _Test) -> Any:
+        found = nw.from_native(results).with_columns(self._series(place)[rows].alias(name))
+        return self._native(found, test)
+
+    def _series(self, place: int) -> "nw.Series[Any]":
+        return self._frame.get_column(self._frame.columns[place])
+
+    def like(self, table: pa.Table, test: _Test) -> Any:
         return self._native(self._from_arrow(table), test)
 
-    def extended(self, added: pa.Table, test: dict[str, Any]) -> Any:
+    def extended(self, added: pa.Table, test: _Test) -> Any:
         pandas = self._frame.implementation.is_pandas()
         results = _as_pandas(added) if pandas else self._from_arrow(added)
         return self._native(self._frame.with_columns(results.iter_columns()), test)
@@ -160,20 +243,20 @@ class _Frame(_Source):
     def _from_arrow(self, table: pa.Table) -> "nw.DataFrame[Any]":
         return nw.from_arrow(table, backend=self._frame.implementation)
 
-    def _native(self, frame: "nw.DataFrame[Any]", test: dict[str, Any]) -> Any:
+    def _native(self, frame: "nw.DataFrame[Any]", test: _Test) -> Any:
         native = frame.to_native()
         if frame.implementation.is_pandas():
             native.attrs = {**self._frame.to_native().attrs, "exactdb": test}
         return native
 
 
-def _source(data: Any, job: Job) -> _Source:
+def _source(data: Any, argument: str, layout: Layout) -> _Source:
     if isinstance(data, Mapping):
         return _Dict(data)
     if isinstance(data, pa.Table | pa.RecordBatch):
         return _Arrow(data)
     if _is_relation(data):
-        return _Arrow(pa.table(data)) if job.gathering is None else _Relation(data)
+        return _Relation(data) if layout.gathered else _Arrow(pa.table(data))
     try:
         frame = nw.from_native(data, pass_through=True)
     except nw.exceptions.DuplicateError:
@@ -185,8 +268,8 @@ def _source(data: Any, job: Job) -> _Source:
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         advice = "; read the file first, or use the command `exactdb batch`"
     raise InputError(
-        "data must be a pandas, polars or Arrow table, a DuckDB relation or a dict of columns, "
-        f"not a {type(data).__name__}{advice}"
+        f"{argument} must be a pandas, polars or Arrow table, a DuckDB relation or a dict of "
+        f"columns, not a {type(data).__name__}{advice}"
     )
 
 
@@ -195,24 +278,17 @@ def _is_relation(data: Any) -> bool:
     return duckdb is not None and isinstance(data, duckdb.DuckDBPyRelation)
 
 
-def _noted(table: pa.Table, test: dict[str, Any]) -> pa.Table:
+def _noted(table: pa.Table, test: _Test) -> pa.Table:
     return table.replace_schema_metadata(
         {**(table.schema.metadata or {}), b"exactdb": json.dumps(test)}
     )
 
 
-def _as_arrow(values: Any) -> pa.Array | pa.ChunkedArray:
-    """A column of mixed types becomes text, which is read as it would be in a file."""
-    if isinstance(values, pa.Array | pa.ChunkedArray):
-        return values
-    # Looking for NaN in whole numbers would cost more than converting them.
-    whole = isinstance(dtype := getattr(values, "dtype", None), np.dtype) and dtype.kind in "iu"
-    try:
-        return pa.array(values, from_pandas=not whole)
-    except (pa.ArrowException, OverflowError):
-        # As text, the number 1.234 could pass for thousands; 1.2340 cannot.
-        cells = (f"{x:.4f}" if isinstance(x, float) and round(x, 3) == x else x for x in values)
-        return pa.array([None if x is None else str(x) for x in cells], pa.string())
+def _joined(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """A frame that was built in small pieces would pay for each of them."""
+    pieces = cells.chunks if isinstance(cells, pa.ChunkedArray) else [cells]
+    plain = [simplified(piece) for piece in pieces or [pa.nulls(0, cells.type)]]
+    return plain[0] if len(plain) == 1 else pa.concat_arrays(plain)
 
 
 def _as_pandas(results: pa.Table) -> "nw.DataFrame[Any]":
@@ -232,6 +308,8 @@ def _as_numpy(column: pa.ChunkedArray) -> np.ndarray:
         # `to_numpy` would mark the view read-only, even where the memory is not.
         view = np.frombuffer(numbers.buffers()[1], count=len(numbers), offset=8 * numbers.offset)
         return np.require(view, requirements="W")
+    if isinstance(column.type, pa.BaseExtensionType) or pa.types.is_time(column.type):
+        return np.fromiter(python_values(column), dtype=object)
     if not pa.types.is_dictionary(column.type):
         return np.require(column.to_numpy(), requirements="W")
     coded = column.combine_chunks()

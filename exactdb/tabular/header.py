@@ -3,19 +3,32 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
+import pyarrow as pa
+
 from exactdb.errors import InputError
-from exactdb.tabular.cautions import warn
+from exactdb.runtime.cautions import warn
+from exactdb.tabular.arrays import python_values
 from exactdb.tabular.rows import Layout
-from exactdb.tabular.suggestions import advice
 
 SEARCHED_ROWS = 1000
+SAMPLED_ROWS = 5000
+MOST_COLUMNS = 20_000
 _INVISIBLE = re.compile("[\ufeff\u200b]")
+_LETTER = re.compile(r"[^\W\d]")
 _NAMES_SHOWN = 30
 _USUAL_COLUMNS = 3
+
+
+class ColumnsMissing(InputError):
+    """It carries the top of the data, from which a layout can be suggested."""
+
+    names: Sequence[str] = ()
+    sample: Sequence[Sequence[str]] = ()
 
 
 def tidy(name: str) -> str:
@@ -47,6 +60,24 @@ def places(names: Sequence[str], layout: Layout) -> list[int | None]:
     return found
 
 
+def count_places(names: Sequence[str], layout: Layout) -> set[int]:
+    found = (find(names, wanted) for wanted in layout.columns[layout.labels :])
+    return {place for place in found if place is not None}
+
+
+def check_width(columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(
+            f"it has {columns:,} columns, and a file can have at most {MOST_COLUMNS:,}; "
+            "keep only those that the tables need"
+        )
+
+
+def sample_of(columns: Iterable[pa.Array | pa.ChunkedArray]) -> Iterator[Sequence[Any]]:
+    """The top rows, for `typed_positions`."""
+    return zip(*(python_values(column[:SAMPLED_ROWS]) for column in columns), strict=True)
+
+
 def find(names: Sequence[str], wanted: str) -> int | None:
     """A name spelt exactly wins over one in another case."""
     matches = [i for i, name in enumerate(names) if tidy(name) == wanted]
@@ -73,28 +104,32 @@ def not_found(readings: Iterable[Iterable[Sequence[str]]], layout: Layout) -> In
     """The error for a file with no header in any of its sheets, or ways of parting its lines."""
     candidates = []
     for reading in readings:
-        rows = [names for row in reading if any(names := [tidy(name) for name in row])]
+        rest = (names for row in reading if any(names := [tidy(name) for name in row]))
+        rows = list(islice(rest, SEARCHED_ROWS))
         widths = Counter(map(len, rows))
         for place, row in enumerate(rows):
             filled = min(len(row) - row.count(""), _USUAL_COLUMNS)
             unlike_the_rest = 2 * widths[len(row)] <= len(rows)
-            doubt = len(_absent(row, layout)), -filled, unlike_the_rest
-            candidates.append((doubt, rows, place))
+            numeric = not any(map(_LETTER.search, row))
+            doubt = len(_absent(row, layout)), filled < 2, numeric, -filled, unlike_the_rest
+            candidates.append((doubt, rows, place, rest))
     if not candidates:
         return InputError(f"it is empty; it needs a header with {', '.join(_absent([], layout))}")
-    _, rows, place = min(candidates, key=itemgetter(0))
-    return _missing(rows[place], rows[place + 1 :], layout)
+    _, rows, place, rest = min(candidates, key=itemgetter(0))
+    return _missing(rows[place], chain(rows[place + 1 :], rest), layout)
 
 
 def _missing(header: Sequence[str], below: Iterable[Sequence[str]], layout: Layout) -> InputError:
-    sample = [row for row in below if len(row) == len(header)]
     names = list(filter(None, header))
     shown = ", ".join(repr(name[:40]) for name in names[:_NAMES_SHOWN])
     more = ", ..." if len(names) > _NAMES_SHOWN else ""
-    return InputError(
+    error = ColumnsMissing(
         f"there is no column {' or '.join(map(repr, _absent(header, layout)))} in the header, "
-        f"which seems to be {shown or 'empty'}{more}{advice(header, sample, layout)}"
+        f"which seems to be {shown or 'empty'}{more}"
     )
+    error.names = header
+    error.sample = [row for row in islice(below, SAMPLED_ROWS) if len(row) == len(header)]
+    return error
 
 
 def unused(name: str, taken: Iterable[str]) -> str:

@@ -25,8 +25,6 @@ class Job:
     question: Question
     confidence_level: float | None
     adjust: str | None
-    keep_bad_rows: bool
-    decimal: str | None
 
     @classmethod
     def of(cls, model: str, arguments: Mapping[str, Any], spell: Wording) -> "Job":
@@ -41,14 +39,13 @@ class Job:
         )
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal={decimal!r} is not a decimal mark; use '.' or ','")
+        keep = choice("on_error", on_error or "stop", ("stop", "keep")) == "keep"
         job = cls(
-            layout,
+            replace(layout, decimal=decimal, keep_bad_rows=keep),
             gathering,
             Question.of(model, test),
             None if level is None else fraction("confidence_level", level),
             None if adjust is None else families.method_named(adjust),
-            choice("on_error", on_error or "stop", ("stop", "keep")) == "keep",
-            decimal,
         )
         if job.adjust in families.DISCRETE:
             families.check_test(job.question.spec, job.adjust)

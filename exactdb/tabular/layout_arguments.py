@@ -6,21 +6,25 @@ from typing import Any
 from exactdb.errors import InputError
 from exactdb.question import labels
 from exactdb.question.counts import NAMES
+from exactdb.question.values import choice
 from exactdb.tabular import header
-from exactdb.tabular.cautions import warn
-from exactdb.tabular.gathering.plan import Gathering
+from exactdb.tabular.gathering.plan import MISSING_RULES, Gathering
 from exactdb.tabular.rows import Layout, Wording
 
 ARGUMENTS = (
     *("columns", "cells", "nested"),
     *("group", "groups", "events", "size", "outcome", "event", "by"),
+    *("weight", "subject", "population", "missing"),
 )
 _MEANINGS = {
     "group": "the column that names each row's group",
     "groups": "the labels of group 1 and of group 2, in that order",
     "events": "the column of each group's number of events",
     "size": "the column of each group's size",
+    "subject": "the column that says whose row it is",
+    "outcome": "the column of the outcome",
 }
+_GROUPS, _OF_OUTCOMES = ("group", "groups"), ("event", "missing", "by")
 
 
 def layout_of(
@@ -30,38 +34,58 @@ def layout_of(
     given = {n: v for n in ARGUMENTS if (v := arguments.get(n)) is not None}
     if not given.get("nested"):
         given.pop("nested", None)
-
-    def allow(what: str, needed: tuple[str, ...], optional: tuple[str, ...]) -> None:
-        for name in given:
-            if name not in (*needed, *optional):
-                taken = ", ".join(map(spell, (*needed, *optional)))
-                raise InputError(f"{spell(name)} does not go with {what}, which takes {taken}")
-        for name in needed:
-            if name not in given:
-                raise InputError(f"{what} also needs {spell(name)}, {_MEANINGS[name]}")
-
-    nesting = () if paired else ("nested",)
-    if "outcome" in given:
-        needed = ("outcome",) if paired else ("group", "groups", "outcome")
-        allow(f"a row for each {'pair' if paired else 'subject'}", needed, ("event", "by"))
-    elif not paired and ("events" in given or "size" in given):
-        allow("a row for each group", ("group", "groups", "events", "size"), ("by", "nested"))
-    elif {"columns", "cells"} & set(given) or set(given) <= {"nested"}:
-        allow(f"a row for each table{' of pairs' * paired}", (), ("columns", "cells", *nesting))
+    what, needed, optional = _kind_of_row(paired, set(given), spell)
+    for name in given:
+        if name not in (*needed, *optional):
+            taken = ", ".join(map(spell, (*needed, *optional)))
+            raise InputError(f"{spell(name)} does not go with {what}, which takes {taken}")
+    for name in needed:
+        if name not in given:
+            raise InputError(f"{what} also needs {spell(name)}, {_MEANINGS[name]}")
+    if not needed:
         return _table_layout(paired, given, spell), None
-    elif paired:
+    if "weight" in given and "subject" in given:
         raise InputError(
-            f"a row for each pair needs {spell('outcome')}, the columns of the first and the "
-            f"second outcome, and takes only {spell('event')} and {spell('by')} besides"
+            f"use {spell('weight')} or {spell('subject')}, not both: the first counts a row many "
+            "times, and the second counts many rows once"
         )
-    else:
+    plan = _gathering(paired, given, spell)
+    texts = len(plan.columns) - len(plan.counts + plan.weight)
+    layout = Layout(
+        plan.columns, paired, nested="nested" in given, gathered=True, labels=texts, spell=spell
+    )
+    return layout, plan
+
+
+def _kind_of_row(
+    paired: bool, given: set[str], spell: Wording
+) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
+    """What a row is, the arguments that this needs, and the others that it takes."""
+    if "population" in given and not paired:
+        needed: tuple[str, ...] = ("population", "subject", *_GROUPS)
+        if given & {"event", "missing"}:
+            return "a row for each event", (*needed, "outcome"), _OF_OUTCOMES
+        return "a row for each event", needed, ("outcome", *_OF_OUTCOMES)
+    if paired and given & set(_GROUPS):
+        return "a row for each half of a pair", ("subject", *_GROUPS, "outcome"), _OF_OUTCOMES
+    if "outcome" in given:
+        what, needed = ("pair", ()) if paired else ("subject", _GROUPS)
+        return f"a row for each {what}", (*needed, "outcome"), (*_OF_OUTCOMES, "weight", "subject")
+    if not paired and given & {"events", "size"}:
+        return "a row for each group", (*_GROUPS, "events", "size"), ("by", "nested")
+    if given & {"columns", "cells"} or given <= {"nested"}:
+        nesting = () if paired else ("nested",)
+        return f"a row for each table{' of pairs' * paired}", (), ("columns", "cells", *nesting)
+    first = spell(next(name for name in ARGUMENTS if name in given))
+    if paired:
         raise InputError(
-            f"{spell(next(iter(given)))} also needs {spell('outcome')} if each row is a subject, "
-            f"or {spell('events')} and {spell('size')} if each row is a group"
+            f"{first} also needs {spell('outcome')}, the columns of each pair's first and second "
+            "outcome"
         )
-    gathering = _gathering(paired, given, spell)
-    layout = Layout(gathering.columns, paired, nested="nested" in given, gathered=True, spell=spell)
-    return layout, gathering
+    raise InputError(
+        f"{first} also needs {spell('outcome')} if each row is a subject, {spell('events')} and "
+        f"{spell('size')} if each row is a group, or {spell('population')} if each row is an event"
+    )
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -85,9 +109,9 @@ def _table_layout(paired: bool, given: Mapping[str, Any], spell: Wording) -> Lay
     if "cells" in given:
         if "columns" in given:
             raise InputError(f"use {spell('columns')} or {spell('cells')}, not both")
-        names = _counted("cells", given["cells"], (4,), "4 columns, in the order a,b,c,d", spell)
-        if not paired:
-            _warn_of_doubtful_cells(names, spell)
+        wanted = "4 columns, in the order a,b,c,d"
+        wanted += "" if paired else ", or 2 with events and non-events such as 7/8"
+        names = _counted("cells", given["cells"], (4,) if paired else (4, 2), wanted, spell)
     elif "columns" in given:
         wanted = f"{len(names)} columns, in the order {','.join(names)}"
         wanted += "" if paired else ", or 2 with cells such as 7/15"
@@ -99,13 +123,14 @@ def _gathering(paired: bool, given: Mapping[str, Any], spell: Wording) -> Gather
     def one(name: str) -> tuple[str, ...]:
         return _counted(name, given[name], (1,), "one column", spell) if name in given else ()
 
-    if paired:
+    if paired and "group" not in given:
         wanted = "2 columns, the first outcome and then the second"
+        wanted += f", or one along with {spell('subject')}, {spell('group')} and {spell('groups')}"
         outcomes = _counted("outcome", given["outcome"], (2,), wanted, spell)
     else:
         outcomes = one("outcome")
     groups = None
-    if not paired:
+    if "groups" in given:
         try:
             groups = labels.group_labels(given["groups"])
         except InputError:
@@ -118,16 +143,15 @@ def _gathering(paired: bool, given: Mapping[str, Any], spell: Wording) -> Gather
     by, event = _names(given.get("by", ())), given.get("event")
     if labels.is_list(event):
         event = labels.event_labels(event)
-    return Gathering(by, one("group"), outcomes, one("events") + one("size"), groups, event)
-
-
-def _warn_of_doubtful_cells(names: tuple[str, ...], spell: Wording) -> None:
-    for events, rest in (names[:2], names[2:]):
-        if labels.reads_as_negative(events, rest):
-            doubt = f"{events!r} reads as the non-events; if so, the effect is reversed"
-        elif labels.reads_as_total(rest, events):
-            doubt = f"{rest!r} reads as a total; if it is one, use {spell('columns')}"
-        else:
-            continue
-        warn(f"{spell('cells')} takes each group's events and then its non-events, but {doubt}.")
-        return
+    return Gathering(
+        by,
+        one("group"),
+        outcomes,
+        one("subject"),
+        one("events") + one("size"),
+        one("weight"),
+        groups,
+        event,
+        choice("missing", given.get("missing", "drop"), MISSING_RULES),
+        "population" in given,
+    )

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from exactdb.question.design import Ints, Mask
+from exactdb.tabular.arrays import as_mask, as_text, encoded, is_text, python_values, simplified
 from exactdb.tabular.rows import MOST_DIGITS, Wording
 
 _LARGEST = 10**MOST_DIGITS - 1
@@ -46,13 +47,14 @@ def read_counts(
         gaps = cells.null_count > 0
         values = (cells.fill_null(0) if gaps else cells).to_numpy().astype(np.int64, copy=False)
         if values.view(np.uint64).max(initial=0) <= _LARGEST:  # a negative one is huge here
-            known = _mask(cells.is_valid()) if gaps else np.ones(len(values), dtype=bool)
+            known = as_mask(cells.is_valid()) if gaps else np.ones(len(values), dtype=bool)
             return Column(values, known, {})
     values, known = _plain(cells)
-    rest = np.flatnonzero(~known & _mask(cells.is_valid()))
+    rest = np.flatnonzero(~known & as_mask(cells.is_valid()))
     faults = {}
     if len(rest):
-        distinct, codes = _distinct(cells.take(rest))
+        found, codes = encoded(cells.take(rest))
+        distinct = python_values(found)
         read = [_read(cell, decimal, semicolons, spell) for cell in distinct]
         values[rest] = np.array([item if isinstance(item, int) else 0 for item in read])[codes]
         known[rest] = np.array([isinstance(item, int) for item in read])[codes]
@@ -62,41 +64,21 @@ def read_counts(
 
 
 def read_fractions(
-    cells: pa.Array, decimal: str | None, semicolons: bool, spell: Wording
+    cells: pa.Array, decimal: str | None, semicolons: bool, spell: Wording, second: str
 ) -> tuple[Column, Column]:
-    """The events and the sizes in cells such as 7/15, or 7/15 (46.7%)."""
-    text = simplified(cells)
-    try:
-        text = text.cast(pa.string())
-    except pa.ArrowException:
-        text = pa.array([None if x is None else str(x) for x in text.to_pylist()], pa.string())
-    text = pc.utf8_trim_whitespace(text)
+    """The two counts in cells such as 7/15, or 7/15 (46.7%). `second` names the one after /."""
+    text = pc.utf8_trim_whitespace(as_text(simplified(cells)))
     missing = pc.is_in(pc.utf8_lower(text), pa.array(sorted(_MISSING))).fill_null(True)
     parts = pc.extract_regex(pc.if_else(missing, None, text), _FRACTION)
     events, sizes = (read_counts(half, decimal, semicolons, spell) for half in parts.flatten())
-    for name, half in (("events", events), ("size", sizes)):
+    for name, half in (("events", events), (second, sizes)):
         for row, fault in half.faults.items():
             half.faults[row] = f"is {text[row].as_py()!r}, where the {name} part {fault}"
-    for row in np.flatnonzero(~_mask(missing) & ~_mask(parts.is_valid())).tolist():
+    for row in np.flatnonzero(~as_mask(missing) & ~as_mask(parts.is_valid())).tolist():
         cell = text[row].as_py()
         dated = "; a spreadsheet may have made a date of it" if _DATE.match(cell) else ""
-        events.faults[row] = f"is {cell!r}, which is not events/size as in 7/15{dated}"
+        events.faults[row] = f"is {cell!r}, which is not events/{second} as in 7/15{dated}"
     return events, sizes
-
-
-def simplified(cells: pa.Array) -> pa.Array:
-    """The same values, in a type that all of Arrow's functions take."""
-    if pa.types.is_dictionary(cells.type):
-        cells = simplified(cells.dictionary).take(cells.indices)
-    return cells.cast(pa.large_string()) if pa.types.is_string_view(cells.type) else cells
-
-
-def is_text(kind: pa.DataType) -> bool:
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
-
-
-def _mask(flags: pa.Array) -> Mask:
-    return flags.fill_null(False).to_numpy(zero_copy_only=False, writable=True)
 
 
 def _plain(cells: pa.Array) -> tuple[Ints, Mask]:
@@ -104,19 +86,12 @@ def _plain(cells: pa.Array) -> tuple[Ints, Mask]:
         short = pc.less_equal(pc.binary_length(cells), MOST_DIGITS)
         plain = pc.and_(pc.ascii_is_decimal(cells), short).fill_null(False)
         digits = cells if plain.false_count == 0 else pc.if_else(plain, cells, "0")
-        return digits.cast(pa.int64()).to_numpy().copy(), _mask(plain)
+        return digits.cast(pa.int64()).to_numpy().copy(), as_mask(plain)
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
         numbers = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         whole = (numbers >= 0) & (numbers <= _LARGEST) & (numbers == np.floor(numbers))
         return np.where(whole, numbers, 0).astype(np.int64), whole
     return np.zeros(len(cells), dtype=np.int64), np.zeros(len(cells), dtype=bool)
-
-
-def _distinct(cells: pa.Array) -> tuple[list[Any], Ints]:
-    if pa.types.is_nested(cells.type):
-        return cells.to_pylist(), np.arange(len(cells))
-    encoded = cells.dictionary_encode()
-    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
 def _show(cell: Any) -> str:

@@ -20,14 +20,18 @@ def batch(
     size: str | None = None,
     outcome: str | None = None,
     event: object = None,
+    missing: str | None = None,
     by: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    subject: str | None = None,
+    population: Any = None,
     confidence_level: float | None = None,
     adjust: str | None = None,
     on_error: str = "stop",
     decimal: str | None = None,
     **options: Unpack[Options],
 ) -> Any:
-    """Test many tables of two groups: from a row for each table, each group or each subject.
+    """Test many tables of two groups: from a row for each table, group, subject or event.
 
     Parameters
     ----------
@@ -37,7 +41,8 @@ def batch(
         If a row is a table: the columns of x1, n1, x2 and n2, which by default have those names. A
         whole number may stand for a column. Or two columns with cells such as '7/15'.
     cells
-        Or the columns of its four cells: events and non-events of group 1, then of group 2.
+        Or the columns of its four cells: events and non-events of group 1, then of group 2. Or
+        two columns with cells such as '30/70', of events and non-events.
     nested
         True if group 2 includes group 1, which is then subtracted from it.
     group, groups
@@ -50,8 +55,19 @@ def batch(
     event
         The outcome that counts as the event, or a list of them. It may be left out if the outcome
         is boolean, or 0 and 1.
+    missing
+        What a missing outcome counts as: 'drop' (the default), 'event' or 'non-event'.
     by
         The column, or columns, whose values each make a table.
+    weight
+        If a row stands for several subjects: the column of their number.
+    subject
+        The column that identifies a subject, who then counts once in each table, and has the event
+        if any of their rows does.
+    population
+        If a row is an event: a frame with a row for each subject, and the columns `subject` and
+        `group`. The groups and their sizes come from it alone. With `outcome`, only the rows that
+        have the `event` count.
     confidence_level
         Adds the intervals at this level, such as 0.95.
     adjust

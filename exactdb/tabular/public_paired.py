@@ -14,16 +14,21 @@ def batch(
     *,
     columns: Sequence[str | int] | None = None,
     cells: Sequence[str | int] | None = None,
-    outcome: Sequence[str] | None = None,
+    outcome: str | Sequence[str] | None = None,
     event: object = None,
+    missing: str | None = None,
     by: str | Sequence[str] | None = None,
+    weight: str | None = None,
+    subject: str | None = None,
+    group: str | None = None,
+    groups: Sequence[object] | None = None,
     confidence_level: float | None = None,
     adjust: str | None = None,
     on_error: str = "stop",
     decimal: str | None = None,
     **options: Unpack[PairedOptions],
 ) -> Any:
-    """Test many tables of pairs: from a row for each table, or for each pair.
+    """Test many tables of pairs: from a row for each table, each pair, or each half of a pair.
 
     Parameters
     ----------
@@ -35,12 +40,23 @@ def batch(
     cells
         Or the columns of its four cells: both, first only, second only, neither.
     outcome
-        If a row is a pair: the columns of its first and its second outcome.
+        If a row is a pair: the columns of its first and its second outcome. If it is half of a
+        pair: the one column of its outcome.
     event
         The outcome that counts as the event, or a list of them. It may be left out if the outcome
         is boolean, or 0 and 1.
+    missing
+        What a missing outcome counts as: 'drop' (the default), 'event' or 'non-event'.
     by
         The column, or columns, whose values each make a table.
+    weight
+        If a row stands for several pairs: the column of their number.
+    subject
+        The column that identifies a pair, which then counts once in each table. It has the event
+        under a condition if any of its rows does.
+    group, groups
+        If a row is half of a pair: the column that names its condition, and the labels of the
+        first and the second.
     confidence_level
         Adds the intervals at this level, such as 0.95.
     adjust

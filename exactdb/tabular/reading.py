@@ -8,9 +8,10 @@ import stat
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from itertools import islice
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -18,15 +19,19 @@ import numpy as np
 import pyarrow as pa
 
 from exactdb.errors import InputError
-from exactdb.tabular import header
+from exactdb.tabular import datasets, header
 from exactdb.tabular.answers import REFUSALS
+from exactdb.tabular.decoding import decoded
+from exactdb.tabular.json_rows import is_json, read_json
 from exactdb.tabular.rows import CHUNK_ROWS, Chunk, Hints, Layout, Rows
+from exactdb.tabular.suggestions import advised
 from exactdb.tabular.text import read_text
 from exactdb.tabular.workbook import read_workbook
 
 _PARQUET = b"PAR1"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _GZIP = b"\x1f\x8b"
+_CATALOG = "formats.sas7bcat"
 _CHUNK_BYTES = 1 << 23
 
 
@@ -37,30 +42,49 @@ def open_rows(path: Path | None, layout: Layout, hints: Hints) -> Iterator[Rows]
     with ExitStack() as stack:
         stream = sys.stdin.buffer if path is None else stack.enter_context(path.open("rb"))
         try:
-            yield _read(stream, layout, hints, stack)
+            yield _read(stream, layout, replace(hints, catalog=_catalog(path)), stack)
+        except header.ColumnsMissing as error:
+            raise InputError(f"{name}: {advised(error, layout)}") from None
         except (InputError, *REFUSALS) as error:
             raise type(error)(f"{name}: {error}") from error
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
             raise InputError(f"{name}: the compressed data is damaged ({error})") from error
 
 
+def _catalog(path: Path | None) -> Path | None:
+    """Where SAS keeps the value labels of a data set."""
+    names = () if path is None else (path.with_suffix(".sas7bcat"), path.with_name(_CATALOG))
+    return next((name for name in names if os.path.isfile(name)), None)
+
+
 def _read(stream: IO[bytes], layout: Layout, hints: Hints, stack: ExitStack) -> Rows:
     size = _size(stream)
-    magic = stream.read(4)
-    whole = cast(IO[bytes], io.BufferedReader(_Rewound(magic, stream)))
-    if hints.sheet is not None and magic not in _WORKBOOKS:
-        raise InputError(f"it is not a workbook, so leave out --sheet {hints.sheet}")
-    if magic == _PARQUET or magic in _WORKBOOKS:
-        if size is None:  # both formats keep their index at the end
-            stream = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            shutil.copyfileobj(whole, stream)
-        stream.seek(0)
-        if magic == _PARQUET:
-            return _read_parquet(stream, layout)
-        return read_workbook(stream, layout, hints.sheet)
-    if magic.startswith(_GZIP):
-        whole = cast(IO[bytes], gzip.GzipFile(fileobj=whole))
-    return read_text(whole, layout, hints, lambda: stream.tell() / size if size else None)
+    start, whole = _peeked(stream)
+    if packed := start.startswith(_GZIP):
+        start, whole = _peeked(cast(IO[bytes], gzip.GzipFile(fileobj=whole)))
+    if hints.sheet is not None and not start.startswith(_WORKBOOKS):
+        raise InputError(f"it is not a workbook, so leave out {hints.sheet_flag} {hints.sheet}")
+    dataset = datasets.format_of(start)
+    if not (dataset or start.startswith((_PARQUET, *_WORKBOOKS))):
+        pieces = decoded(whole, hints.encoding)
+        if is_json(top := next(pieces)):
+            return read_json(top, pieces, layout, stack)
+        return read_text(chain([top], pieces), layout, lambda: size and stream.tell() / size)
+    if size is None or packed:  # these formats are not read from start to end
+        stream = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(whole, stream)
+    stream.seek(0)
+    if dataset:
+        return datasets.read_dataset(stream, dataset, layout, hints)
+    if start.startswith(_PARQUET):
+        return _read_parquet(stream, layout)
+    return read_workbook(stream, layout, hints)
+
+
+def _peeked(stream: IO[bytes]) -> tuple[bytes, IO[bytes]]:
+    """The first bytes, and the whole stream again."""
+    start = stream.read(32)
+    return start, cast(IO[bytes], io.BufferedReader(_Rewound(start, stream)))
 
 
 def _size(stream: IO[bytes]) -> int | None:
@@ -92,6 +116,7 @@ def _read_parquet(stream: IO[bytes], layout: Layout) -> Rows:
     with _parquet_errors():
         file = pyarrow.parquet.ParquetFile(stream, buffer_size=1 << 16, pre_buffer=False)
     schema, total = file.schema_arrow, file.metadata.num_rows
+    header.check_width(len(schema))
     size = sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups))
     # Wide rows go fewer at a time, to keep memory bounded.
     row_bytes = max(size // max(total, 1), 8 * len(schema), 1)
@@ -105,10 +130,10 @@ def _read_parquet(stream: IO[bytes], layout: Layout) -> Rows:
                 done += len(batch)
                 yield Chunk(batch, lines, done / total)
 
-    def sample() -> Iterator[tuple[Any, ...]]:
+    def sample() -> Iterator[Sequence[Any]]:
         with _parquet_errors():
-            for batch in islice(file.iter_batches(header.SEARCHED_ROWS), 1):
-                yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+            for batch in islice(file.iter_batches(header.SAMPLED_ROWS), 1):
+                yield from header.sample_of(batch.columns)
 
     return Rows(schema, header.typed_positions(schema.names, layout, sample), chunks(), unit="row")
 

@@ -1,8 +1,9 @@
 """What every reader takes and gives."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
@@ -25,7 +26,7 @@ class Wording:
         flag = "--" + name.replace("_", "-")
         if value is None or value is True:
             return flag
-        items = map(str, value) if isinstance(value, tuple) else [value]
+        items = map(str, value) if isinstance(value, tuple) else [str(value)]
         quoted = ['"' + x.replace('"', '""') + '"' if "," in x[1:] else x for x in items]
         return f"{flag} {shlex.quote(','.join(quoted))}"
 
@@ -42,11 +43,14 @@ class Layout:
     cells: bool = False  # the four cells of the table, row by row, in place of events and sizes
     nested: bool = False  # the second group includes the first
     gathered: bool = False  # it takes several rows to make a table
+    labels: int = 0  # how many of the columns, from the first, hold labels and not counts
     spell: Wording = Wording()
+    decimal: str | None = None
+    keep_bad_rows: bool = False
 
     @property
     def fractions(self) -> bool:
-        """Whether each group is in one cell, as 7/15."""
+        """Whether each group is in one cell: as 7/15 or, with `cells`, as 7/8."""
         return len(self.columns) == 2 and not self.gathered
 
     def number(self, name: str) -> int | None:
@@ -61,6 +65,8 @@ class Hints:
 
     encoding: str | None = None
     sheet: str | None = None
+    sheet_flag: str = "--sheet"
+    catalog: Path | None = None  # of a SAS file's value labels
 
 
 @dataclass
@@ -80,3 +86,13 @@ class Rows:
     chunks: Iterator[Chunk]
     unit: str = "line"  # what `Chunk.lines` counts
     semicolons: bool = False  # the separator of countries where a comma is the decimal mark
+    # A frame's chunks lack the columns that are not needed.
+    header: Sequence[str] = ()
+    top: pa.RecordBatch | None = None
+
+
+def chunks_of(batch: pa.RecordBatch, lines: Ints) -> Iterator[Chunk]:
+    """For a table that is in memory."""
+    for start in range(0, len(batch), CHUNK_ROWS):
+        end = min(start + CHUNK_ROWS, len(batch))
+        yield Chunk(batch[start:end], lines[start:end], end / len(batch))

@@ -1,6 +1,6 @@
 """Tests every table of an open file or a frame, a chunk at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,17 +8,18 @@ import numpy as np
 import pyarrow as pa
 
 from exactdb.errors import ExactDBError, InputError
-from exactdb.question import cautions, lopsided
+from exactdb.question import cautions, floor, lopsided
 from exactdb.question.design import take
-from exactdb.tabular import header
+from exactdb.runtime.cautions import warn
+from exactdb.tabular import doubts, header
 from exactdb.tabular.answers import Answerer
-from exactdb.tabular.cautions import warn
+from exactdb.tabular.arrays import is_text
 from exactdb.tabular.families import DISCRETE
 from exactdb.tabular.families.spooling import Family
 from exactdb.tabular.gathering.counting import gather
+from exactdb.tabular.gathering.population import Population
 from exactdb.tabular.job import Job
 from exactdb.tabular.memory import Remembering
-from exactdb.tabular.numerals import is_text
 from exactdb.tabular.rows import Chunk, Rows
 from exactdb.tabular.tables import TableReader, Tables
 
@@ -41,13 +42,13 @@ class Tally:
     missing: int = 0
     bad: int = 0
     lopsided: int = 0
+    floored: int = 0
 
 
 class Run:
     """The rows with their results added. The tally is complete once they are read.
 
-    With `typed`, counts that were text become integers. A frame is `in_memory`, and comes without
-    the columns that are not needed, whose names are `taken` all the same.
+    With `typed`, counts that were text become integers. A frame is `in_memory`.
     """
 
     def __init__(
@@ -56,23 +57,24 @@ class Run:
         job: Job,
         progress: Progress | None = None,
         *,
+        population: Population | None = None,
         typed: bool = False,
         in_memory: bool = False,
-        taken: Sequence[str] = (),
     ) -> None:
         self._job, self._in_memory = job, in_memory
         self._show = progress or (lambda text, share: None)
         layout = job.layout
         if job.gathering is not None:
-            rows, layout = gather(rows, job, lambda n, share: self._show(f"{n:,} rows read", share))
-            taken = ()
-        self._rows, self._reader = rows, TableReader(rows, layout, job.decimal)
+            rows, layout, doubted = gather(rows, layout, job.gathering, population, self._reading)
+            for doubt in doubted:
+                warn(doubt.text)
+        self._rows, self._reader = rows, TableReader(rows, layout)
         ask = partial(job.ask, progress=None if progress is None else self._advance)
         self._answerer = Answerer(ask if in_memory else Remembering(ask))
         self._family = None if job.adjust is None else Family(job.adjust, job.question)
         self._size, self._done, self._shares = 0, 0, (0.0, 0.0)  # of the chunk in hand
         self.tally = Tally()
-        self.names = header.beside(_added_roles(job), [*rows.schema.names, *taken])
+        self.names = header.beside(_added_roles(job), rows.header or rows.schema.names)
         self._retyped = [
             position
             for position in rows.positions
@@ -91,10 +93,17 @@ class Run:
         self.schema = pa.schema(fields, rows.schema.metadata)
 
     def batches(self) -> Iterator[pa.RecordBatch]:
-        if self._family is None:
-            return self._tested()
-        show = partial(self._show, "Finding the attainable p-values")
-        return self._family.adjusted(self._tested(), self.names, not self._in_memory, show)
+        batches, spec = self._tested(), self._job.question.spec
+        if self._family is not None:
+            show = partial(self._show, "Finding the attainable p-values")
+            batches = self._family.adjusted(batches, self.names, not self._in_memory, show)
+        for batch in batches:
+            if spec.berger_boos:
+                roles = [role for role in ("pvalue", "adjusted_pvalue") if role in self.names]
+                found = (batch[self.names[role]].to_numpy(zero_copy_only=False) for role in roles)
+                self.tally.floored += int(np.count_nonzero(floor.decides(spec, *found)))
+            yield batch
+        self._warn_of_test()
 
     def notes(self) -> Iterator[str]:
         """What the user should know of rows without results."""
@@ -114,25 +123,33 @@ class Run:
         last = None
         for chunk in self._rows.chunks:
             if len(chunk.batch):
+                yield self._test(chunk, first=last is None)
                 last = chunk
-                yield self._test(chunk)
         if last is not None and self._job.gathering is None:
             self._warn_of_totals(last)
-        spec, level = self._job.question.spec, self._job.confidence_level
+
+    def _warn_of_test(self) -> None:
+        spec, level, tally = self._job.question.spec, self._job.confidence_level, self.tally
         for note in cautions.of_level(spec) + cautions.of_answers(spec, (level,) if level else ()):
             warn(note)
-        if self.tally.lopsided:
-            caution = lopsided.caution(
-                self._job.question.spec, as_flags=self._job.layout.spell.flags
-            )
+        tests = tally.rows - tally.missing - tally.bad if self._job.adjust else 1
+        as_flags = self._job.layout.spell.flags
+        if tally.lopsided:
             warn(
-                f"in {self.tally.lopsided:,} of {self.tally.rows:,} rows the design is lopsided. "
-                f"{caution}"
+                f"in {tally.lopsided:,} of {tally.rows:,} rows the design is lopsided. "
+                + lopsided.caution(spec, tests, as_flags=as_flags)
+            )
+        if tally.floored:
+            warn(
+                f"in {tally.floored:,} of {tally.rows:,} rows the result is decided by a floor. "
+                + floor.caution(spec, tests, as_flags=as_flags)
             )
 
-    def _test(self, chunk: Chunk) -> pa.RecordBatch:
+    def _test(self, chunk: Chunk, first: bool) -> pa.RecordBatch:
         size = len(chunk.batch)
         tables = self._reader.read(chunk)
+        if first and (doubt := doubts.of_tables(self._job.layout, tables)):
+            warn(doubt)
         self._stop_at_fault(chunk, tables)
         self._size, self._shares = size, (self._shares[1], chunk.progress or 0.0)
         added = self._results(chunk, tables)
@@ -186,6 +203,9 @@ class Run:
         added["source"] = sources if self._in_memory else sources.dictionary_decode()
         return added
 
+    def _reading(self, rows: int, share: float | None) -> None:
+        self._show(f"{rows:,} rows read", share)
+
     def _advance(self, finished: int) -> None:
         # Rows are reported again if they were asked for along with one that was refused.
         self._done = min(self._done + finished, self._size)
@@ -196,7 +216,7 @@ class Run:
     def _stop_at_fault(
         self, chunk: Chunk, tables: Tables, kind: type[ExactDBError] = InputError
     ) -> None:
-        if tables.faults and not self._job.keep_bad_rows:
+        if tables.faults and not self._job.layout.keep_bad_rows:
             row = min(tables.faults)
             raise kind(
                 f"{self._rows.unit} {chunk.lines[row]}: {tables.faults[row]} "
@@ -225,4 +245,4 @@ def _added_roles(job: Job) -> list[str]:
     roles += ["ci_low", "ci_high"] if job.confidence_level is not None else []
     roles += ["adjusted_pvalue"] if job.adjust else []
     roles += ["min_pvalue"] if job.adjust in DISCRETE else []
-    return [*roles, "error"] if job.keep_bad_rows else roles
+    return [*roles, "error"] if job.layout.keep_bad_rows else roles

@@ -13,8 +13,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from exactdb.errors import InputError, missing_extra
-from exactdb.tabular.cells import as_text, is_number
-from exactdb.tabular.numerals import simplified
+from exactdb.tabular.arrays import as_text, is_number, python_values, simplified
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
 _MOST_DIGITS = 15
@@ -71,7 +70,7 @@ def _values(column: pa.Array) -> list[Any]:
     column = simplified(column)
     kind = column.type
     native = is_number(kind) or pa.types.is_boolean(kind) or pa.types.is_date(kind)
-    return (column if native else as_text(column)).to_pylist()
+    return python_values(column if native else as_text(column))
 
 
 def _write_cell(sheet: Any, row: int, place: int, value: Any) -> None:
@@ -82,7 +81,7 @@ def _write_cell(sheet: Any, row: int, place: int, value: Any) -> None:
     elif isinstance(value, float) and not math.isfinite(value):
         sheet.write_string(row, place, _WORDS[str(value)])
     elif isinstance(value, float) or _fits_a_float(value):
-        sheet.write_number(row, place, value)
+        sheet.write_number(row, place, float(value))
     elif isinstance(value, datetime.date) and value >= _FIRST_DAY:
         sheet.write_datetime(row, place, value)
     elif len(text := str(value)) > _LONGEST_TEXT:
@@ -99,4 +98,5 @@ def _write_cell(sheet: Any, row: int, place: int, value: Any) -> None:
 def _fits_a_float(value: Any) -> bool:
     """A longer number, such as an identifier, would lose its last digits."""
     exact = isinstance(value, int | Decimal)
-    return exact and len(Decimal(value).as_tuple().digits) <= _MOST_DIGITS
+    short = exact and -(10**_MOST_DIGITS) < value < 10**_MOST_DIGITS
+    return short and Decimal(f"{float(value):.{_MOST_DIGITS}g}") == value

@@ -1,203 +1,178 @@
-"""Suggests arguments for the layout that the top of a file seems to have. It decides nothing."""
+"""Tries guessed layouts on the top of a file, and says what each would give. It decides nothing."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from itertools import combinations, pairwise, permutations
 from typing import Any, NamedTuple
 
-from exactdb.question import labels
-from exactdb.tabular.rows import Layout
+import numpy as np
+import pyarrow as pa
 
-_MOST_COLUMNS = 100
-_MOST_GROUPS = 6
-_BLANKS = frozenset(("", "na", "n/a", "nan", "none", "null", "<na>", ".", "-"))
-_FRACTION = re.compile(r"(\d+) ?/ ?(\d+)(?: ?\(.*\))?")
-_GROUP_NAME = re.compile(r"arm|group|tr(ea)?t|cohort|variant|expos|drug")
-_SIZE_NAME = re.compile(r"n|total|size|subjects|patients")
-_YES = frozenset(("1", "y", "yes", "t", "+", "pos", "positive", "success"))
-
-_Guess = tuple[str, dict[str, Any]]
-
-
-class _Column(NamedTuple):
-    name: str
-    cells: list[str]  # as keys, with "" where blank
-    labels: dict[str, str]  # each key's first spelling
-    counts: list[int] | None  # with −1 where blank
-
-    @classmethod
-    def of(cls, name: str, cells: Sequence[str]) -> "_Column":
-        keys = ["" if (key := labels.key(cell)) in _BLANKS else key for cell in cells]
-        spellings: dict[str, str] = {}
-        for key, cell in zip(keys, cells, strict=True):
-            if key:
-                spellings.setdefault(key, cell.strip())
-        whole = spellings and all(key.isdecimal() and len(key) < 16 for key in spellings)
-        return cls(name, keys, spellings, [int(key or -1) for key in keys] if whole else None)
-
-    def within(self, other: "_Column") -> bool:
-        pairs = zip(self.counts or (), other.counts or (), strict=True)
-        return all(mine <= theirs or theirs < 0 for mine, theirs in pairs)
-
-    @property
-    def event(self) -> dict[str, str]:
-        if set(self.labels) <= {"0", "1"}:
-            return {}
-        first, second = self.labels
-        flip = second in _YES or (first not in _YES and labels.reads_as_negative(first, second))
-        return {"event": self.labels[second if flip else first]}
+from exactdb.errors import InputError
+from exactdb.runtime import cautions
+from exactdb.tabular import glance, guesses, header
+from exactdb.tabular.gathering.counting import gather
+from exactdb.tabular.gathering.population import Population, population_layout
+from exactdb.tabular.guesses import Arguments
+from exactdb.tabular.layout_arguments import layout_of
+from exactdb.tabular.rows import Chunk, Layout, Rows, Wording
+from exactdb.tabular.tables import TableReader
 
 
-def advice(names: Sequence[str], sample: Sequence[Sequence[str]], layout: Layout) -> str:
-    """The end of the message that says which columns are missing."""
-    spell = layout.spell
+class _Reading(NamedTuple):
+    arguments: Arguments
+    counts: list[int]  # of the first table
+    labels: dict[str, Any]  # the other cells of its row, if it was gathered
+    remedy: Arguments  # for what the data have against it
+
+
+def advised(error: header.ColumnsMissing, layout: Layout) -> InputError:
+    """The error, with the arguments that would read the data."""
     if layout.gathered:
-        return ""
-    named = zip(names[:_MOST_COLUMNS], zip(*sample, strict=True), strict=False)
-    columns = [_Column.of(name, cells) for name, cells in named if name]
-    guesses = (
-        [_pairs, _paired_counts]
-        if layout.paired
-        else [_fractions, _sized_counts, _groups, _varied_counts, _subjects, _pairs, _counts]
-    )
-    for guess in guesses:
-        if found := guess(columns):
-            kind, arguments = found
-            if guess is _pairs and not layout.paired:
-                kind += "" if spell.flags else ", which exactdb.paired.batch takes"
-                arguments = ({"paired": True} if spell.flags else {}) | arguments
-            return (
-                f". The data seem to have {kind}. Check the columns, the event and which "
-                f"{'outcome' if 'pair' in kind else 'group'} comes first, and try: "
-                f"{spell.all(**arguments)}"
-            )
+        return InputError(str(error))
+    spell, sample = layout.spell, _Sample(error.names, error.sample, layout.spell)
+    found = [sample.described(reading, layout) for reading in sample.readings(layout.paired)]
+    check = "Check the columns, the event and which comes first"
+    if len(found) == 1:
+        return InputError(
+            f"{error}. The data seem to have {found[0][0]} {check}, and {found[0][1]}"
+        )
+    if found:
+        each = "".join(f"\n- The data may have {text} If so, {call}" for text, call in found)
+        return InputError(f"{error}. More than one reading fits. {check}.{each}")
     order = ("x12", "x21", "n") if layout.paired else ("x1", "n1", "x2", "n2")
-    return (
-        f"; name the columns that hold the counts with {spell('columns', order)} or with "
+    return InputError(
+        f"{error}; name the columns that hold the counts with {spell('columns', order)} or with "
         f"{spell('cells', tuple('abcd'))}, or use {spell('outcome')} for a row for each subject"
     )
 
 
-def _fractions(columns: list[_Column]) -> _Guess | None:
-    found = [c for c in columns if c.labels and all(map(_FRACTION.fullmatch, c.labels))][:2]
-    if len(found) < 2:
-        return None
-    arguments: dict[str, Any] = {"columns": (found[0].name, found[1].name)}
-    if re.match(r"bg|background|universe|pop|total|all", labels.key(found[1].name)):
-        return "cells such as 7/15, and a background that includes the first group", (
-            arguments | {"nested": True}
-        )
-    return "cells such as 7/15", arguments
+class _Sample:
+    def __init__(self, names: Sequence[str], rows: Sequence[Sequence[str]], spell: Wording) -> None:
+        named = zip(names[: glance.MOST_COLUMNS], zip(*rows, strict=True), strict=False)
+        cells = {header.tidy(name): column for name, column in named if name}
+        self._columns = [glance.Column.of(name, column) for name, column in cells.items()]
+        self._batch, self._spell = pa.record_batch(cells), spell
 
+    def readings(self, paired: bool) -> list[_Reading]:
+        found: list[_Reading] = []
+        for guesser in guesses.guessers(paired):
+            tried = filter(None, map(self._settled, guesser(self._columns)))
+            if found := [r for r in tried if r.arguments.get("paired") or not paired]:
+                break
+        of_subjects = all("outcome" in reading.arguments for reading in found)
+        if of_subjects and not paired and (listing := guesses.listing(self._columns)):
+            if "by" in listing:  # with a column of terms, it is a listing or a row for each term
+                found = [reading for reading in found if "by" in reading.arguments]
+            found += filter(None, [self._tried(listing | {"population": "FILE"})])
+        return found
 
-def _group_columns(columns: list[_Column]) -> list[_Column]:
-    """The likeliest first."""
-    few = [c for c in columns if 2 <= len(c.labels) <= _MOST_GROUPS]
-    named = [c for c in few if _GROUP_NAME.search(labels.key(c.name))]
-    return sorted(named, key=lambda c: c.counts is not None) or [c for c in few if not c.counts]
+    def _settled(self, arguments: Arguments) -> _Reading | None:
+        """With the arguments added that the data call for."""
+        while (reading := self._tried(arguments)) and reading.remedy.keys() - arguments.keys():
+            arguments = arguments | reading.remedy
+            if "subject" in reading.remedy and (by := guesses.dividers(self._columns, arguments)):
+                arguments["by"] = by[0].name
+        return reading
 
-
-def _group_arguments(group: _Column) -> dict[str, Any]:
-    return {"group": group.name, "groups": tuple(group.labels.values())[:2]}
-
-
-def _groups(columns: list[_Column]) -> _Guess | None:
-    for group in _group_columns(columns)[:1]:
-        rest = [column for column in columns if column is not group]
-        by = next((column for column in rest if _makes_tables(column, group)), None)
-        if by is None and len(group.labels) < len(group.cells):
+    def _tried(self, arguments: Arguments) -> _Reading | None:
+        try:
+            with cautions.collected():
+                return self._read(arguments)
+        except InputError:
             return None
-        counts = [c for c in rest if c.counts and c is not by]
-        sizes = sorted(counts, key=lambda c: not _SIZE_NAME.fullmatch(labels.key(c.name)))
-        for size in sizes:
-            # Events are usually the column nearest to the size.
-            for events in sorted(counts, key=lambda c: abs(counts.index(c) - counts.index(size))):
-                if events.counts != size.counts and events.within(size) and _apart(events, size):
-                    arguments = _group_arguments(group) | {"events": events.name, "size": size.name}
-                    return "a row for each group", arguments | ({"by": by.name} if by else {})
-    return None
+
+    def _read(self, arguments: Arguments) -> _Reading | None:
+        layout, plan = layout_of(arguments.get("paired", False), arguments, self._spell)
+        rows, remedy, population = self._rows(layout), {}, None
+        if plan is not None:
+            if plan.listing:  # its own subjects stand in, which is enough to count the events
+                own = population_layout(layout, plan)
+                population = Population(self._rows(own), own, plan)
+            rows, layout, doubts = gather(rows, layout, plan, population, lambda *_: None)
+            remedy = next((doubt.remedy for doubt in doubts if doubt.remedy), {})
+        if (chunk := next(rows.chunks, None)) is None:
+            return None
+        tables = TableReader(rows, layout).read(chunk)
+        if not tables.valid.any() or 2 * len(tables.faults) > len(tables.valid):
+            return None
+        row = int(np.argmax(tables.valid))
+        labels = chunk.batch[row : row + 1].to_pylist()[0] if plan else {}
+        return _Reading(arguments, [int(c[row]) for c in tables.counts], labels, remedy)
+
+    def _rows(self, layout: Layout) -> Rows:
+        batch = self._batch
+        chunk = Chunk(batch, np.arange(len(batch)))
+        return Rows(batch.schema, header.positions(batch.schema.names, layout), iter([chunk]))
+
+    def described(self, reading: _Reading, asked: Layout) -> tuple[str, str]:
+        """What it takes the data for and what it would give; and the arguments."""
+        arguments, spell = dict(reading.arguments), self._spell
+        text = _kind(arguments)
+        if arguments.pop("paired", False) and (spell.flags or not asked.paired):
+            text += "" if spell.flags else ", which exactdb.paired.batch takes"
+            arguments = ({"paired": True} if spell.flags else {}) | arguments
+        text += ". The first table"
+        if "by" in arguments:
+            text += f", for {reading.labels[arguments['by']]!r},"
+        elif reading.labels:
+            text += ","
+        if reading.labels:
+            text += f" counted from the top {len(self._batch):,} rows,"
+        text += f" would be {_in_words(reading)}."
+        if "weight" in arguments and (by := guesses.dividers(self._columns, arguments)):
+            text += f" It pools the values of {by[0].name!r}; {spell('by', by[0].name)} parts them."
+        if "population" in arguments:
+            text += (
+                " The sizes, and the column of the group, must come from a list of all subjects."
+            )
+        return text, f"try: {spell.all(**arguments)}"
 
 
-def _apart(events: _Column, size: _Column) -> bool:
-    """Not merely two versions of the size."""
-    return 2 * sum(a == b for a, b in zip(events.cells, size.cells, strict=True)) < len(size.cells)
+def _kind(arguments: Arguments) -> str:
+    paired = arguments.get("paired")
+    if "population" in arguments:
+        return "a row for each event, and none for the subjects who had no event"
+    if "weight" in arguments:
+        return f"a row for each cell of a table{' of pairs' if paired else ''}, with its count"
+    if "subject" in arguments:
+        return (
+            "a row for each half of a pair"
+            if paired and "group" in arguments
+            else "several rows for each subject"
+        )
+    if "outcome" in arguments:
+        blank = ", where a blank means no event" * ("missing" in arguments)
+        return f"a row for each {'pair' if paired else 'subject'}{blank}"
+    if "size" in arguments:
+        return "a row for each group"
+    if paired:
+        return "a row for each table of pairs"
+    if "nested" in arguments:
+        return "cells of events/size, and a background that includes the first group"
+    second = "non-events" if "cells" in arguments else "size"
+    if len(arguments.get("cells") or arguments["columns"]) == 2:
+        return f"cells of events/{second}"
+    return f"a row for each table, with each group's events and {second}"
 
 
-def _makes_tables(by: _Column, group: _Column) -> bool:
-    repeats = Counter(by.cells)
-    once_each = len(set(zip(by.cells, group.cells, strict=True))) == len(by.cells)
-    return once_each and 2 * sum(count > 1 for count in repeats.values()) > len(repeats)
-
-
-def _pairs(columns: list[_Column]) -> _Guess | None:
-    for first, second in combinations([c for c in columns if len(c.labels) == 2], 2):
-        repeated = len(first.cells) > 4
-        if repeated and first.labels.keys() == second.labels.keys():
-            return "a row for each pair", {"outcome": (first.name, second.name)} | first.event
-    return None
-
-
-def _subjects(columns: list[_Column]) -> _Guess | None:
-    outcomes = [c for c in columns if len(c.labels) == 2 < len(c.cells) - 2]
-    outcomes = [c for c in outcomes if not c.counts or not c.event]
-    outcomes.sort(key=lambda c: not _YES & set(c.labels))
-    for group in _group_columns(columns):
-        for outcome in outcomes:
-            named = _GROUP_NAME.search(labels.key(group.name))
-            if outcome is not group and (named or outcome.labels.keys() != group.labels.keys()):
-                arguments = _group_arguments(group) | {"outcome": outcome.name}
-                return "a row for each subject", arguments | outcome.event
-    return None
-
-
-def _count_columns(columns: list[_Column]) -> list[_Column]:
-    """Without those that only number the rows, or give a year."""
-
-    def labels_rows(column: _Column) -> bool:
-        counts = column.counts or []
-        numbered = len(counts) > 2 and all(b == a + 1 for a, b in pairwise(counts))
-        return numbered or labels.key(column.name) in ("id", "year", "study", "trial")
-
-    return [column for column in columns if column.counts and not labels_rows(column)]
-
-
-def _counts(columns: list[_Column]) -> _Guess | None:
-    counts = _count_columns(columns)[:4]
-    if len(counts) < 4:
-        return None
-    names = [column.name for column in counts]
-    for a, b, c, d in ((0, 1, 2, 3), (1, 0, 3, 2), (0, 2, 1, 3), (2, 0, 3, 1)):
-        totals = all(_is_size(names[size], names[events]) for events, size in ((a, b), (c, d)))
-        if totals and counts[a].within(counts[b]) and counts[c].within(counts[d]):
-            return "a row for each table", {"columns": (names[a], names[b], names[c], names[d])}
-    return "the four cells of a table in each row, unless two are sizes", {"cells": tuple(names)}
-
-
-def _is_size(name: str, events: str) -> bool:
-    marked = re.search(r"^n(\d|\W|_|[a-z]?$)|[\W_]n$|total|size", labels.key(name))
-    return bool(marked) or labels.reads_as_total(name, events)
-
-
-def _paired_counts(columns: list[_Column]) -> _Guess | None:
-    counts = _count_columns(columns)
-    for first, second, size in permutations(counts) if len(counts) == 3 else ():
-        if first.within(size) and second.within(size):
-            return "a row for each table of pairs", {
-                "columns": (first.name, second.name, size.name)
-            }
-    if len(counts) == 4:
-        return "the four cells of a table of pairs", {"cells": tuple(c.name for c in counts)}
-    return None
-
-
-def _sized_counts(columns: list[_Column]) -> _Guess | None:
-    found = _counts(columns)
-    return found if found and "columns" in found[1] else None
-
-
-def _varied_counts(columns: list[_Column]) -> _Guess | None:
-    """Four counts side by side are likelier a table than four facts about a subject."""
-    varied = {c.name for c in _count_columns(columns) if len(c.labels) > _MOST_GROUPS}
-    fours = (columns[start : start + 4] for start in range(len(columns) - 3))
-    return next((_counts(four) for four in fours if all(c.name in varied for c in four)), None)
+def _in_words(reading: _Reading) -> str:
+    arguments, counts = reading.arguments, reading.counts
+    event = f"the event {arguments['event']!r}" if "event" in arguments else "the event"
+    if "outcome" in arguments and isinstance(arguments["outcome"], str):
+        event += f" in column {arguments['outcome']!r}"
+    names = arguments.get("groups") or arguments.get("outcome")
+    if arguments.get("paired"):
+        first, second = map(repr, names) if names else ("the first condition", "the second")
+        return (
+            f"{counts[0]} v {counts[1]} of {counts[2]} pairs: {counts[0]} had {event} only under "
+            f"{first}, and {counts[1]} only under {second}"
+        )
+    if names is None:
+        columns = arguments.get("cells") or arguments["columns"]
+        names = columns[0], columns[len(columns) // 2]
+    x1, n1, x2, n2 = counts
+    if "population" in arguments:
+        return f"{x1} subjects with the event in {names[0]!r}, against {x2} in {names[1]!r}"
+    return (
+        f"{x1}/{n1} v {x2}/{n2}: {x1} of {n1} had {event} for {names[0]!r}, and {x2} of {n2} for "
+        f"{names[1]!r}"
+    )

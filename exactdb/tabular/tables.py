@@ -19,9 +19,9 @@ class Tables(NamedTuple):
 
 
 class TableReader:
-    def __init__(self, rows: Rows, layout: Layout, decimal: str | None) -> None:
+    def __init__(self, rows: Rows, layout: Layout) -> None:
         self._layout = layout
-        self._format = decimal, rows.semicolons, layout.spell
+        self._format = layout.decimal, rows.semicolons, layout.spell
         self.places = header.places(rows.schema.names, layout)
         names = [None if place is None else rows.schema.names[place] for place in self.places]
         self._names = [name for name in names for _ in range(1 + layout.fractions)]
@@ -71,7 +71,8 @@ class TableReader:
             if place is None:
                 yield Column(np.full(size, int(name)), np.ones(size, dtype=bool), {})
             elif self._layout.fractions:
-                yield from read_fractions(chunk.batch.column(place), *self._format)
+                second = "non-events" if self._layout.cells else "size"
+                yield from read_fractions(chunk.batch.column(place), *self._format, second)
             else:
                 yield read_counts(chunk.batch.column(place), *self._format)
 
@@ -85,7 +86,10 @@ class TableReader:
         names, size = self._names, columns[whole].values[row]
         if self._layout.fractions:
             events = columns[parts[0]].values[row]
-            return f"column {names[whole]!r} is {events}/{size}, with more events than its size"
+            return (
+                f"column {names[whole]!r} is {events}/{size}, with more events than its size; if "
+                f"the cells are events/non-events, name them with {self._layout.spell('cells')}"
+            )
         given = " and ".join(
             f"{'a count' if names[part] is None else f'column {names[part]!r}'} "
             f"is {columns[part].values[row]}"

@@ -1,22 +1,22 @@
 """Reads delimited and space-aligned text. Every cell stays text, as it was typed."""
 
 import re
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
-from typing import IO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from exactdb.question.design import Ints
+from exactdb.question.labels import listed
+from exactdb.runtime.cautions import warn
 from exactdb.tabular import header
-from exactdb.tabular.decoding import count_lines, text_blocks
+from exactdb.tabular.decoding import LONGEST_LINE, count_lines, whole_lines
 from exactdb.tabular.dialects import DIALECTS, Aligned, Delimited, Dialect, Record, split_lines
-from exactdb.tabular.rows import Chunk, Hints, Layout, Rows
+from exactdb.tabular.rows import Chunk, Layout, Rows
 
 _SPLIT_NUMBER = re.compile(r"(^|,) *\d{1,3},\d{3}(,|$)")
 
@@ -35,19 +35,14 @@ class _Reading:
         return sum(len(row) == len(self.names) for row in self.sample)
 
 
-def read_text(
-    stream: IO[bytes], layout: Layout, hints: Hints, progress: Callable[[], float | None]
-) -> Rows:
-    blocks = text_blocks(stream, hints.encoding)
-    lines: list[str] = []
-    for block in blocks:
-        lines += split_lines(block)
-        if len(lines) > header.SEARCHED_ROWS:
-            break
+def read_text(pieces: Iterable[str], layout: Layout, progress: Callable[[], float | None]) -> Rows:
+    blocks = whole_lines(pieces)
+    lines = _first_lines(blocks, header.SEARCHED_ROWS)
     top = lines[: header.SEARCHED_ROWS]
     readings = [found for dialect in DIALECTS if (found := _try(dialect, top, layout))]
     if not readings:
-        rows = ([fields for *_, fields in dialect.records(top, 0, True)] for dialect in DIALECTS)
+        lines += _first_lines(blocks, header.SAMPLED_ROWS - len(lines))
+        rows = ((row for *_, row in dialect.records(lines, 0, True)) for dialect in DIALECTS)
         raise header.not_found(rows, layout)
     reading = max(readings, key=lambda reading: reading.fit)
     names = _without_empty_tail(reading)
@@ -61,6 +56,15 @@ def read_text(
     )
 
 
+def _first_lines(blocks: Iterator[str], wanted: int) -> list[str]:
+    lines: list[str] = []
+    size = 0
+    while len(lines) <= wanted and size < LONGEST_LINE and (block := next(blocks, "")):
+        lines += split_lines(block)
+        size += len(block)
+    return lines
+
+
 def _try(dialect: Dialect, top: list[str], layout: Layout) -> _Reading | None:
     for first, start, names in dialect.records(top, 0, True):
         if isinstance(dialect, Delimited) and not dialect.padded and _is_padded(names):
@@ -71,6 +75,7 @@ def _try(dialect: Dialect, top: list[str], layout: Layout) -> _Reading | None:
             ):
                 return _try(padded, top, layout)
         if header.is_header(names, layout):
+            header.check_width(len(names))
             if isinstance(dialect, Aligned) and names[0] == "#":
                 names = names[1:]  # NumPy writes its header as a comment
             records = dialect.records(top[start:], len(names), True)
@@ -186,7 +191,7 @@ class _Parser:
             if _is_blank(extra) and nothing_shifted:
                 return None
             return (
-                f"{problem}, with {', '.join(map(repr, extra))} left over; put double quotes "
+                f"{problem}, with {listed(extra)[:200]} left over; put double quotes "
                 f"round a value that holds {'a space' if aligned else 'the separator'}"
             )
         if len(fields) == 1:
@@ -199,10 +204,7 @@ class _Parser:
             )
         if not self._warned:
             self._warned = True
-            warnings.warn(
-                f"line {line}: {problem}. The last fields of such rows are taken to be empty.",
-                stacklevel=1,
-            )
+            warn(f"line {line}: {problem}. The last fields of such rows are taken to be empty.")
         return None
 
 

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from exactdb.tabular import header
-from exactdb.tabular.cells import csv_fields, join, json_values, utf8
+from exactdb.tabular.arrays import utf8
+from exactdb.tabular.cells import csv_fields, join, json_values
 
 _SEPARATORS = {"csv": ",", "tsv": "\t"}
 

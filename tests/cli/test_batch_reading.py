@@ -186,7 +186,9 @@ def test_whatever_the_csv_module_writes_comes_back(notes, separator, block):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(decoding, "BLOCK_BYTES", block)
         patch.setattr("exactdb.tabular.header.SEARCHED_ROWS", 1)
-        found = drain(read_text(io.BytesIO(text.getvalue().encode()), LAYOUT, Hints(), float))
+        found = drain(
+            read_text(decoding.decoded(io.BytesIO(text.getvalue().encode()), None), LAYOUT, float)
+        )
     assert (found[1], found[3]) == (rows, {})
 
 

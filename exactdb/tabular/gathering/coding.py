@@ -9,14 +9,14 @@ import pyarrow.compute as pc
 from exactdb.errors import InputError
 from exactdb.question import labels
 from exactdb.question.design import Ints, Mask, distinct_rows
+from exactdb.runtime.cautions import warn
 from exactdb.tabular import header
-from exactdb.tabular.cautions import warn
+from exactdb.tabular.arrays import as_text, encoded, is_text, python_values
 from exactdb.tabular.gathering.plan import Gathering
-from exactdb.tabular.numerals import is_text
 from exactdb.tabular.rows import Wording
 
 # Unlike a count, an outcome can well be "None" or "-".
-_MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n"))
+MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n"))
 _RARE = 5  # a group this many times smaller than both of those compared may be a slip
 
 
@@ -30,24 +30,26 @@ class Coded(NamedTuple):
 
     @classmethod
     def of(cls, cells: pa.Array) -> "Coded":
-        encoded = cells.dictionary_encode(null_encoding="encode")
-        numbers: dict[str, int] = {}
+        distinct, indices = encoded(cells)
+        # Values of any other type differ if Arrow says so, even where Python prints them alike.
+        spelt = is_text(cells.type) or pa.types.is_floating(cells.type)
+        numbers: dict[str | int, int] = {}
         found: list[Any] = []
-        codes, respelt = [], None
-        for value in encoded.dictionary.to_pylist():
+        codes, keys, respelt = [], [], None
+        for place, value in enumerate(python_values(distinct)):
             label = header.tidy(value) if isinstance(value, str) else value
             key = "" if label is None or label != label else labels.key(label)
-            codes.append(code := numbers.setdefault(key, len(numbers)))
+            codes.append(code := numbers.setdefault(key if spelt else place, len(numbers)))
             if code == len(found):
                 found.append(label)
+                keys.append(key)
             elif key and label != found[code]:
                 respelt = respelt or (found[code], label)
-        indices = encoded.indices.to_numpy(zero_copy_only=False)
-        return cls(np.array(codes, dtype=np.int64)[indices], found, list(numbers), respelt)
+        return cls(np.array(codes, dtype=np.int64)[indices], found, keys, respelt)
 
     def missing(self, unless: list[int]) -> Mask:
         """Which labels mean that nothing is known."""
-        absent = np.array([key in _MISSING for key in self.keys], dtype=bool)
+        absent = np.array([key in MISSING for key in self.keys], dtype=bool)
         absent[unless] = False
         return absent
 
@@ -56,15 +58,20 @@ class Coded(NamedTuple):
         return labels.matching(argument, wanted, shown, where)[0]
 
 
-def arms(cells: pa.Array, weights: Ints, plan: Gathering, spell: Wording) -> tuple[Ints, list[str]]:
+def arms(
+    cells: pa.Array, weights: np.ndarray, plan: Gathering, spell: Wording
+) -> tuple[Ints, list[str]]:
     """Each row's group as 0 or 1, or −1 for any other, and the two labels as the data have them."""
     assert plan.groups is not None
     coded, where = Coded.of(_with_plain_digits(cells)), f"column {plan.group[0]!r}"
     chosen = [coded.find(spell("groups").rstrip("="), label, where) for label in plan.groups]
-    if unknown := int(weights[coded.missing(chosen)[coded.codes]].sum()):
-        warn(f"rows with no group in {where} are left out: {unknown:,} of {weights.sum():,}.")
-    if plan.outcomes:  # in a row for each group, a slip shows as an absent group
-        _warn_of_strays(coded, np.bincount(coded.codes, weights).astype(np.int64), chosen, where)
+    sizes, units = np.bincount(coded.codes, weights), "subjects" if plan.weight else "rows"
+    if unknown := sizes[coded.missing(chosen)].sum():
+        warn(
+            f"{units} with no group in {where} are left out: {unknown:,.0f} of {sizes.sum():,.0f}."
+        )
+    if not plan.counts:  # in a row for each group, a slip shows as an absent group
+        _warn_of_strays(coded, sizes, chosen, units, where)
     numbers = np.full(len(coded.labels), -1)
     numbers[chosen] = 0, 1
     return numbers[coded.codes], [str(coded.labels[code]) for code in chosen]
@@ -72,14 +79,24 @@ def arms(cells: pa.Array, weights: Ints, plan: Gathering, spell: Wording) -> tup
 
 def tables(columns: list[pa.Array], names: tuple[str, ...], size: int) -> tuple[Ints, Ints]:
     """Each table's first row, in order, and the number of each row's table."""
-    codes = [np.zeros(size, dtype=np.int64)]
+    if not names:
+        return np.zeros(1, dtype=np.int64), np.zeros(size, dtype=np.int64)
+    codes = []
     for name, cells in zip(names, columns, strict=True):
         coded = Coded.of(cells)
         codes.append(coded.codes)
         if coded.respelt:
-            one, other = coded.respelt
-            warn(f"in column {name!r}, labels such as {one!r} and {other!r} are taken as one.")
-    rows, inverse = distinct_rows(tuple(codes))
+            warn_of_respelling(name, *coded.respelt)
+    return in_order(codes, size)
+
+
+def warn_of_respelling(name: str, one: Any, other: Any) -> None:
+    warn(f"in column {name!r}, labels such as {one!r} and {other!r} are taken as one.")
+
+
+def in_order(codes: list[Ints], size: int) -> tuple[Ints, Ints]:
+    """The first of each kind of row, in order, and the number of each row's kind."""
+    rows, inverse = distinct_rows((np.zeros(size, dtype=np.int64), *codes))
     np.minimum.at(rows, inverse, np.arange(size))
     order = np.argsort(rows)
     return rows[order], np.argsort(order)[inverse]
@@ -90,7 +107,7 @@ def outcomes(
 ) -> tuple[Ints, str]:
     """A row for each column, of 1 for the event, 0 for none and −1 if missing; and its label."""
     if len({column.type for column in columns}) > 1:
-        columns = [column.cast(pa.string()) for column in columns]
+        columns = list(map(as_text, columns))
     coded = Coded.of(_with_plain_digits(pa.concat_arrays(columns)))
     codes = coded.codes.reshape(len(columns), -1)
     where = f"column{'s' * (len(columns) > 1)} {' and '.join(map(repr, plan.outcomes))}"
@@ -99,7 +116,7 @@ def outcomes(
     chosen = [code for code, key in enumerate(coded.keys) if key in keys]
     missing = coded.missing(chosen)
     for name, column in zip(plan.outcomes, codes, strict=True):
-        if missing[column[used]].all():
+        if missing[column[used]].all() and plan.missing == "drop":
             raise InputError(f"every outcome in column {name!r} is missing")
     present = [code for code in np.unique(codes[:, used]).tolist() if not missing[code]]
     values = labels.listed([coded.labels[code] for code in present])
@@ -129,16 +146,18 @@ def _with_plain_digits(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells, r"^ *(\d)(?:[.,]00?|(?:[.,]0+)?[eE]\+0+) *$", r"\1")
 
 
-def _warn_of_strays(coded: Coded, sizes: Ints, chosen: list[int], where: str) -> None:
+def _warn_of_strays(
+    coded: Coded, sizes: np.ndarray, chosen: list[int], units: str, where: str
+) -> None:
     """Another group is left out in silence, unless it looks more like a slip than a group."""
     letters = ["".join(filter(str.isalnum, key)) for key in coded.keys]
     rare = _RARE * sizes <= sizes[chosen].min()
     alike = np.isin(letters, [letters[code] for code in chosen])
-    strays = (rare | alike) & ~coded.missing([])
+    strays = (rare | alike) & ~coded.missing([]) & (sizes > 0)
     strays[chosen] = False
     if strays.any():
         shown = labels.listed([coded.labels[code] for code in np.flatnonzero(strays)])
         warn(
-            f"rows with {shown} in {where} are left out as another group: {sizes[strays].sum():,} "
-            f"of {sizes.sum():,}. Correct any label that is misspelt."
+            f"{units} with {shown} in {where} are left out as another group: "
+            f"{sizes[strays].sum():,.0f} of {sizes.sum():,.0f}. Correct any label that is misspelt."
         )

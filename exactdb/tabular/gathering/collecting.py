@@ -1,81 +1,163 @@
-"""Reads the columns that gathering needs. Subjects are counted as they pass, and not kept."""
+"""Reads the columns that gathering needs. Rows that are alike are counted as they pass."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from exactdb.errors import InputError
 from exactdb.question.design import Ints
-from exactdb.tabular.cautions import warn
-from exactdb.tabular.numerals import simplified
-from exactdb.tabular.rows import CHUNK_ROWS, Rows, Wording
+from exactdb.runtime.cautions import warn
+from exactdb.tabular.arrays import as_mask, as_text, encoded, simplified
+from exactdb.tabular.gathering.coding import in_order
+from exactdb.tabular.gathering.plan import Gathering
+from exactdb.tabular.gathering.subjects import Subjects, identifiers
+from exactdb.tabular.rows import CHUNK_ROWS, Chunk, Layout, Rows
 
 Progress = Callable[[int, float | None], None]
 """Told the number of rows read, and the share of the file where its size is known."""
 
+_MOST_FOLLOWED = 500_000
+
+
+class Followed:
+    """The rows, all through the file, that repeat a value which a column has in the first chunk."""
+
+    def __init__(self, place: int) -> None:
+        self.place = place
+        self.values: list[Ints] = []
+        self.kinds: list[Ints] = []
+        self._sought: pa.Array | None = None
+        self._room = _MOST_FOLLOWED
+
+    def add(self, batch: pa.RecordBatch, kinds: Ints, keep: Callable[[Ints], Ints]) -> None:
+        if self._room <= 0:
+            return
+        cells = simplified(batch.column(self.place))
+        cells = cells if pa.types.is_integer(cells.type) else as_text(cells)
+        if self._sought is None:
+            distinct = pc.unique(cells)
+            self._sought = distinct.filter(~identifiers(distinct)[1])
+        found = pc.index_in(cells, self._sought)
+        self.values.append(found.drop_null().to_numpy())
+        self.kinds.append(keep(kinds[as_mask(found.is_valid())]))
+        self._room -= len(self.values[-1])
+
 
 class Collected(NamedTuple):
-    """In the order of the file. A row stands for `weights` alike, of which it is the first."""
+    """Each kind of row, in the order of the file. It stands for `repeats` rows that are alike."""
 
-    columns: list[pa.Array]
-    lines: Ints
-    weights: Ints
+    columns: dict[str, list[pa.Array]]  # by their role in the plan, without the subject
+    lines: Ints  # of the first of them
+    repeats: Ints
+    subjects: Subjects | None
 
 
 def collect(
-    rows: Rows, merge_alike: bool, keep_bad_rows: bool, spell: Wording, progress: Progress
+    rows: Rows,
+    layout: Layout,
+    plan: Gathering,
+    followed: Sequence[Followed] = (),
+    progress: Progress = lambda rows, share: None,
+    can_keep: bool = True,
 ) -> Collected:
-    parts: list[pa.Table] = []
-    waiting = 0
-    for part in _parts(rows, keep_bad_rows, spell, progress):
-        parts.append(_merged(part) if merge_alike else part)
-        waiting += len(parts[-1])
-        if merge_alike and waiting > 2 * len(parts[0]) + CHUNK_ROWS:
-            parts = [_merged(pa.concat_tables(parts))]
-            waiting = len(parts[0])
-    if not waiting:
-        raise InputError("there are no rows below the header, so no table can be made")
-    whole = pa.concat_tables(parts)
-    if merge_alike:
-        whole = _merged(whole).sort_by("line")
-    *columns, lines, weights = (column.combine_chunks() for column in whole.columns)
-    return Collected(columns, lines.to_numpy(), weights.to_numpy())
-
-
-def _parts(
-    rows: Rows, keep_bad_rows: bool, spell: Wording, progress: Progress
-) -> Iterator[pa.Table]:
+    roles = [role for role in plan.roles for _ in getattr(plan, role)]
+    places = [at for role, at in zip(roles, rows.positions, strict=True) if role != "subject"]
+    subjects = Subjects(plan.subject[0]) if plan.subject else None
+    kinds = _Kinds([pa.nulls(0, rows.schema.field(at).type) for at in places], not plan.counts)
     done, bad, first_fault = 0, 0, ""
     for chunk in rows.chunks:
-        size = len(chunk.batch)
-        columns = {str(i): _labels(rows, chunk.batch, at) for i, at in enumerate(rows.positions)}
-        part = pa.table({**columns, "line": chunk.lines, "weight": np.ones(size, dtype=np.int64)})
+        done += len(chunk.batch)
+        batch, lines = chunk.batch, chunk.lines
+        lines = np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines
+        if subjects is not None:
+            names = _identifiers(chunk, rows.positions[roles.index("subject")], subjects.name)
         if chunk.faults:
             row = min(chunk.faults)
-            first_fault = first_fault or f"{rows.unit} {chunk.lines[row]}: {chunk.faults[row]}"
-            if not keep_bad_rows:
-                raise InputError(f"{first_fault} ({spell('on_error', 'keep')} leaves it out)")
-            part = part.take(np.delete(np.arange(size), list(chunk.faults)))
-        done, bad = done + size, bad + len(chunk.faults)
+            first_fault = first_fault or f"{rows.unit} {lines[row]}: {chunk.faults[row]}"
+            if not layout.keep_bad_rows:
+                advice = f" ({layout.spell('on_error', 'keep')} leaves it out)"
+                raise InputError(first_fault + advice * can_keep)
+            good = np.delete(np.arange(len(lines)), list(chunk.faults))
+            batch = pa.record_batch(
+                [simplified(c).take(good) for c in batch.columns], batch.schema.names
+            )
+            lines, bad = lines[good], bad + len(chunk.faults)
+            names = names.take(good) if subjects is not None else None
+        numbers = kinds.add([batch.column(at) for at in places], lines)
+        for column in followed:
+            column.add(batch, numbers, kinds.keep)
+        if subjects is not None:
+            subjects.add(names, kinds.keep(numbers))
         progress(done, chunk.progress)
-        yield part
     if bad:
         warn(f"bad rows are left out: {bad:,} of {done:,}. The first is {first_fault}.")
+    if done == bad and not plan.listing:
+        raise InputError("there are no rows below the header, so no table can be made")
+    columns, lines, repeats = kinds.merged()
+    rest = iter(columns)
+    by_role = {r: [next(rest) for _ in getattr(plan, r)] for r in plan.roles if r != "subject"}
+    return Collected(by_role, lines, repeats, subjects)
 
 
-def _labels(rows: Rows, batch: pa.RecordBatch, position: int) -> pa.Array:
-    cells = simplified(batch.column(position))
-    if pa.types.is_nested(cells.type):
-        raise InputError(
-            f"column {rows.schema.names[position]!r} holds {cells.type}, "
-            "but it needs one label or count in each row"
-        )
+def _identifiers(chunk: Chunk, place: int, name: str) -> pa.Array:
+    names, missing = identifiers(simplified(chunk.batch.column(place)))
+    for row in np.flatnonzero(missing).tolist():
+        chunk.faults.setdefault(row, f"column {name!r} is missing, so the row belongs to nobody")
+    return names
+
+
+class _Part(NamedTuple):
+    columns: list[pa.Array]
+    lines: Ints
+    repeats: Ints
+
+
+class _Kinds:
+    """Numbers the kinds of row in order of first appearance, which later rows do not change."""
+
+    def __init__(self, empty: Iterable[pa.Array], merge_alike: bool) -> None:
+        self._merge_alike = merge_alike
+        none = np.zeros(0, dtype=np.int64)
+        self._parts = [_Part(list(map(_labels, empty)), none, none)]
+        self._count = 0
+        self._provisional: list[Ints] = []
+
+    def add(self, columns: list[pa.Array], lines: Ints) -> Ints:
+        """Each row's kind. The numbers are provisional, unless they are given to `keep`."""
+        if self._merge_alike and self._count > 2 * len(self._parts[0].lines) + CHUNK_ROWS:
+            self.merged()
+        ones = np.ones(len(lines), dtype=np.int64)
+        part, numbers = self._distinct(_Part(list(map(_labels, columns)), lines, ones))
+        self._parts.append(part)
+        self._count += len(part.lines)
+        return (numbers + self._count - len(part.lines)).astype(np.int32)
+
+    def keep(self, numbers: Ints) -> Ints:
+        """Has `numbers` corrected in place when kinds from several chunks turn out to be one."""
+        self._provisional.append(numbers)
+        return numbers
+
+    def merged(self) -> _Part:
+        columns, lines, repeats = zip(*self._parts, strict=True)
+        joined = [pa.concat_arrays(pieces) for pieces in zip(*columns, strict=True)]
+        whole, final = self._distinct(_Part(joined, np.concatenate(lines), np.concatenate(repeats)))
+        for numbers in self._provisional:
+            numbers[:] = final[numbers]
+        self._parts, self._count, self._provisional = [whole], len(whole.lines), []
+        return whole
+
+    def _distinct(self, part: _Part) -> tuple[_Part, Ints]:
+        size = len(part.lines)
+        if not self._merge_alike:
+            return part, np.arange(size)
+        firsts, numbers = in_order([encoded(column)[1] for column in part.columns], size)
+        repeats = np.bincount(numbers, part.repeats).astype(np.int64)
+        return _Part([c.take(firsts) for c in part.columns], part.lines[firsts], repeats), numbers
+
+
+def _labels(cells: pa.Array) -> pa.Array:
+    cells = simplified(cells)
     return cells.cast(pa.string()) if pa.types.is_null(cells.type) else cells
-
-
-def _merged(part: pa.Table) -> pa.Table:
-    keys = part.column_names[:-2]
-    merged = part.group_by(keys, use_threads=False).aggregate([("line", "min"), ("weight", "sum")])
-    return merged.select([*keys, "line_min", "weight_sum"]).rename_columns(part.column_names)
