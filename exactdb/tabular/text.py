@@ -91,7 +91,8 @@ def _is_padded(names: list[str]) -> bool:
 
 
 def _is_blank(row: list[str]) -> bool:
-    return not "".join(row).strip()
+    """The fence that closes a table pasted from Markdown is no row either."""
+    return not (text := "".join(row).strip()) or (text == "```" and len(row) == 1)
 
 
 def _has_row_names(header_line: str, names: list[str], sample: list[list[str]]) -> bool:

@@ -82,6 +82,7 @@ SAVED = {
     "mixed ends": CLEAN.replace("\n", "\r\n", 1),
     "no last end": CLEAN.rstrip(),
     "ctrl-z": CLEAN + "\x1a",
+    "fenced": f"```csv\n{CLEAN}```\n",
     "semicolons": CLEAN.replace(",", ";"),
     "bars": CLEAN.replace(",", "|"),
     "sep line": "sep=;\n" + CLEAN.replace(",", ";"),

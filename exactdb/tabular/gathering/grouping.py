@@ -89,11 +89,15 @@ class Tables:
         for number, chunk in enumerate(chunks_of(batch, lines)):
             start = number * CHUNK_ROWS
             chunk.faults = {
-                table - start: f"{self._name(self.firsts[table])}: {'. Also, '.join(reasons[:3])}"
+                table - start: self._fault(table, reasons)
                 for table, reasons in self._faults.items()
                 if start <= table < start + CHUNK_ROWS
             }
             yield chunk
+
+    def _fault(self, table: int, reasons: list[str]) -> str:
+        named = f"{self._name(self.firsts[table])}: " if self._plan.by else ""
+        return named + ". Also, ".join(reasons[:3])
 
     def _having(self, rows: Mask) -> Mask:
         return np.bincount(self.of[rows], minlength=len(self.firsts)) > 0
@@ -114,4 +118,4 @@ class Tables:
         pairs = zip(self._plan.by, self.rows.columns["by"], strict=True)
         labels = [(name, *python_values(column[row : row + 1])) for name, column in pairs]
         shown = (f"{name}={x!r}" if isinstance(x, str) else f"{name}={x}" for name, x in labels)
-        return ", ".join(shown) or "the table"
+        return ", ".join(shown)
