@@ -1,5 +1,6 @@
 """Matches the labels that users name to those in their data, and spots misleading ones."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -9,6 +10,8 @@ import numpy as np
 
 from exactdb.errors import InputError
 
+# As keys. Unlike a count, a label can well be "None" or "-".
+MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n"))
 _MOST_LISTED = 20
 _SYNONYMS = {"false": "0", "true": "1", "-0": "0"}
 _NEGATIVE_LABELS = frozenset({"0", "n", "-", "\N{MINUS SIGN}", "-ve", "-1"})
@@ -26,12 +29,16 @@ _OPPOSITES_OF_N = frozenset({"y", "yes", "j", "o", "s", "p"})
 
 def key(label: Any) -> str:
     """What labels are compared by. Case and outer spaces aside, 1, 1.0, "1" and True are one."""
-    text = unicodedata.normalize("NFKC", str(label)).strip().casefold()
-    long = isinstance(label, float) and len(text) > 15 and abs(label) < 1e6
-    if long and float(np.float32(label)) == label:
-        text = str(np.float32(label))  # 0.1, once stored in single precision
-    text = re.sub(r"^(-?\d+)\.0+$", r"\1", text)
+    text = unicodedata.normalize("NFKC", spelt(label)).strip().casefold()
+    text = re.sub(r"^(-?\d+)\.0+$|^(\d{4}-\d\d-\d\d) 00:00:00$", r"\1\2", text)
     return _SYNONYMS.get(text, text)
+
+
+def spelt(label: Any) -> str:
+    """0.1 stays 0.1, even if it was stored in single precision."""
+    text = str(label)
+    long = isinstance(label, float) and len(text) > 15 and abs(label) < 1e6
+    return str(np.float32(label)) if long and float(np.float32(label)) == label else text
 
 
 def matching(argument: str, wanted: Any, present: Sequence[Any], where: str) -> list[int]:
@@ -71,6 +78,7 @@ def is_list(value: Any) -> bool:
 
 def listed(labels: Sequence[Any]) -> str:
     plain = [x.item() if isinstance(x, np.generic) else x for x in labels[:_MOST_LISTED]]
+    plain = [str(x) if isinstance(x, datetime.date) else x for x in plain]
     more = f" and {len(labels) - _MOST_LISTED:,} more" if len(labels) > _MOST_LISTED else ""
     return (", ".join(map(repr, plain)) or "none") + more
 

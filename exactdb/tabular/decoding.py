@@ -125,7 +125,7 @@ class _Decoder:
         joined = self._held + data
         cut = len(joined.rstrip(bytes(range(128, 256)))) if data else len(joined)
         whole, self._held = joined[:cut], joined[cut:]
-        if len(self._held) > 4 * LONGEST_LINE:
+        if len(self._held) > LONGEST_LINE:
             raise _too_long(self._lines + count_lines(whole.decode("latin-1")) + 1)
         with suppress(UnicodeDecodeError):
             return whole.decode()

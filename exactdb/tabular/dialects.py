@@ -9,10 +9,13 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+
+from exactdb.tabular.rows import MOST_COLUMNS
 
 Record = tuple[int, int, list[str]]
 """The index of a record's first line, the index after its last, and its fields."""
@@ -107,10 +110,8 @@ class Aligned:
         pattern = _PHRASE if self.phrases else _WORD
         for index, line in enumerate(lines):
             spaced = line.replace("\xa0", " ") if self.pasted else line
-            fields = [
-                bare or quoted.replace('""', '"').replace('\\"', '"')
-                for quoted, bare in pattern.findall(spaced.rstrip("\r\n"))
-            ]
+            found = islice(pattern.finditer(spaced.rstrip("\r\n")), MOST_COLUMNS + 1)
+            fields = [word[2] or word[1].replace('""', '"').replace('\\"', '"') for word in found]
             yield index, index + 1, fields
 
     def columns(self, text: str, width: int) -> list[pa.Array] | None:

@@ -37,7 +37,9 @@ def _of_cells(layout: Layout, values: list[Ints]) -> Iterator[str]:
                     f"groups' sizes, use {spell('columns', order)}."
                 )
         for events, rest in (names[:2], names[2:]):
-            if labels.reads_as_negative(events, rest):
+            if labels.reads_as_negative(events, rest) and not labels.reads_as_negative(
+                rest, events
+            ):
                 yield f"{rule} {events!r} reads as the non-events; if so, the effect is reversed."
             elif labels.reads_as_total(rest, events):
                 yield f"{rule} {rest!r} reads as a total; if it is one, use {spell('columns')}."

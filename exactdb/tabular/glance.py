@@ -12,8 +12,10 @@ from exactdb.tabular.arrays import as_text, simplified
 
 MOST_COLUMNS = 100
 TOP_ROWS = 1000
-_BLANKS = frozenset(("", "na", "n/a", "nan", "none", "null", "<na>", ".", "-"))
-_SIZE = re.compile(r"(^|[\W_])n(\d|\W|_|$|(?!o$)[a-z]i?$)|total|size")
+_NO_COUNTS = ("", "none", "-")
+_WHOLE = re.compile(r"\d{1,15}|[1-9]\d{0,2}([,' ]\d{3}){1,4}")
+_N = re.compile(r"(^|[\W_])n(\d|\W|_|$|(?!o$)[a-z]i?$)")
+_NEGATION = "non|not|no|neg(ative)?|un|without"
 _COUNT = re.compile(r"(.*[\W_])?(freq(uency)?|counts?)_?|n|nn|nobs|len|size|number|total|cases")
 # The surest first.
 _IDENTIFIERS = (
@@ -37,13 +39,17 @@ class Column(NamedTuple):
         keys: dict[str | None, str] = {}
         spellings: dict[str, str] = {}
         for cell in dict.fromkeys(cells):
-            key = labels.key(cell)
-            keys[cell] = "" if key in _BLANKS else key
+            key = "" if cell is None else labels.key(cell)
+            keys[cell] = "" if key in labels.MISSING else key
             if keys[cell]:
                 spellings.setdefault(key, str(cell).strip())
         found = [keys[cell] for cell in cells]
-        whole = spellings and all(key.isdecimal() and len(key) < 16 for key in spellings)
-        return cls(name, found, spellings, [int(key or -1) for key in found] if whole else None)
+        numerals = [key for key in spellings if key not in _NO_COUNTS]
+        marks = str.maketrans(".", "," if _COUNT.fullmatch(labels.key(name)) else ".")
+        if not numerals or not all(_WHOLE.fullmatch(key.translate(marks)) for key in numerals):
+            return cls(name, found, spellings, None)
+        values = {key: int(re.sub(r"\D", "", key)) for key in numerals}
+        return cls(name, found, spellings, [values.get(key, -1) for key in found])
 
     def within(self, other: "Column") -> bool:
         pairs = zip(self.counts or (), other.counts or (), strict=True)
@@ -115,16 +121,28 @@ def sized_orders(four: Sequence[Column]) -> Iterator[tuple[tuple[str, ...], bool
 
 
 def is_size(name: str, events: str) -> bool:
-    """n11 beside n12, and drug_n beside drug_y, are cells."""
-    rival = labels.key(events)
-    marked = _SIZE.search(labels.key(name)) and not re.search(r"^n\d|[\W_]y(es)?$", rival)
-    return bool(marked) or labels.reads_as_total(name, events)
+    """n11 beside n12, n_dead beside n_alive, and drug_n beside drug_y, may well be cells."""
+    own, rival = labels.key(name), labels.key(events)
+    marked = _N.search(own) and not (_N.search(rival) or re.search(r"[\W_]y(es)?$", rival))
+    return bool(marked or re.search("total|size", own)) or labels.reads_as_total(name, events)
 
 
 def is_non_events(name: str, events: str) -> bool:
-    opposite = labels.key(name).replace("neg", "pos") == labels.key(events) != labels.key(name)
-    negative = labels.reads_as_negative(name, events) and not labels.reads_as_negative(events, name)
-    return opposite or (negative and not is_size(name, events))
+    """Whether the name is that of the events with a negation, as tneg is beside tpos."""
+    own, rival = labels.key(name), labels.key(events)
+    stems = {re.sub(rf"{_NEGATION}|pos(itive)?|yes|with|[\W_]", "", key) for key in (own, rival)}
+    return len(stems) == 1 and len(re.findall(_NEGATION, own)) > len(re.findall(_NEGATION, rival))
+
+
+def is_cluster(name: str) -> bool:
+    """Such a column has codes that repeat, but not because a subject has several rows."""
+    places = "site|cent[er]|clinic|hospital|school|class|village|ward|region|cluster|study|trial"
+    return bool(re.search(f"{places}|block|strat|batch|cage|litter", labels.key(name)))
+
+
+def distinct(*columns: Column) -> int:
+    """The number of combinations of their values."""
+    return len(set(zip(*(column.cells for column in columns), strict=True))) or 1
 
 
 def names_adverse_events(name: str) -> bool:

@@ -8,12 +8,13 @@ from typing import Any
 
 from exactdb.question import labels
 from exactdb.tabular import glance
-from exactdb.tabular.glance import Column
+from exactdb.tabular.glance import Column, distinct
 
 Arguments = dict[str, Any]
 Guesser = Callable[[list[Column]], Iterator[Arguments]]
 """Gives every reading of one kind that fits equally well."""
 
+UNKNOWN_GROUPS = {"group": "COLUMN", "groups": ("ONE", "TWO")}
 _MOST_GROUPS = 6
 _FRACTION = re.compile(r"(\d+) ?/ ?(\d+)( ?\(.*\))?")
 _GROUP_NAME = re.compile(r"arm|group|tr(ea)?t|cohort|variant|expos|drug|model|condition")
@@ -34,13 +35,14 @@ def listing(columns: list[Column]) -> Arguments | None:
     subject = glance.named_identifier(columns)
     if subject is None or len(set(Counter(subject.cells).values())) < 2:
         return None
-    for group in _group_columns(columns)[:1]:
-        if _distinct(subject, group) == _distinct(subject):
-            terms = [c for c in columns if _TERM_NAME.fullmatch(labels.key(c.name))]
-            terms.sort(key=lambda column: "decod" not in labels.key(column.name))
-            by = {"by": terms[0].name} if terms else {}
-            return {"subject": subject.name} | _group_arguments(group) | by
-    return None
+    terms = [c for c in columns if _TERM_NAME.fullmatch(labels.key(c.name))]
+    terms.sort(key=lambda column: "decod" not in labels.key(column.name))
+    found = {"population": "FILE", "subject": subject.name}
+    by = {"by": terms[0].name} if terms else {}
+    for group in _group_columns(columns):
+        if _is_named_group(group) and distinct(subject, group) == distinct(subject):
+            return found | _group_arguments(group) | by
+    return found | UNKNOWN_GROUPS | by if by else None
 
 
 def dividers(columns: list[Column], arguments: Arguments) -> list[Column]:
@@ -53,13 +55,9 @@ def dividers(columns: list[Column], arguments: Arguments) -> list[Column]:
         column
         for column in columns
         if column.name not in (*names, arguments["outcome"], arguments.get("weight"))
-        if _distinct(*keys) < _distinct(column, *keys) == size
-        and 2 * size > _distinct(column) * _distinct(*keys)
+        if distinct(*keys) < distinct(column, *keys) == size
+        and 2 * size > distinct(column) * distinct(*keys)
     ]
-
-
-def _distinct(*columns: Column) -> int:
-    return len(set(zip(*(column.cells for column in columns), strict=True)))
 
 
 def _fractions(columns: list[Column]) -> Iterator[Arguments]:
@@ -87,8 +85,12 @@ def _group_columns(columns: list[Column]) -> list[Column]:
     """The likeliest first."""
     few = [c for c in columns if 2 <= len(c.labels) <= _MOST_GROUPS and not c.is_measure]
     few = [c for c in few if glance.identifier_rank(c.name) is None]
-    named = [c for c in few if _GROUP_NAME.search(labels.key(c.name))]
+    named = list(filter(_is_named_group, few))
     return sorted(named, key=lambda c: c.counts is not None) or [c for c in few if not c.counts]
+
+
+def _is_named_group(column: Column) -> bool:
+    return bool(_GROUP_NAME.search(labels.key(column.name)))
 
 
 def _group_arguments(group: Column) -> Arguments:
@@ -102,6 +104,8 @@ def _groups(columns: list[Column]) -> Iterator[Arguments]:
         if by is None and len(group.labels) < len(group.cells):
             return
         counts = [c for c in rest if c.may_count and c is not by]
+        if by is None and len(counts) >= 4 and not _is_named_group(group):
+            return  # a few tables, each with its name
         sizes = sorted(counts, key=lambda c: not _SIZE_NAME.fullmatch(labels.key(c.name)))
         for size in sizes:
             # Events are usually the column nearest to the size.
@@ -120,7 +124,7 @@ def _apart(events: Column, size: Column) -> bool:
 
 def _makes_tables(by: Column, group: Column) -> bool:
     repeats = Counter(by.cells)
-    once_each = _distinct(by, group) == len(by.cells)
+    once_each = distinct(by, group) == len(by.cells)
     return once_each and 2 * sum(count > 1 for count in repeats.values()) > len(repeats)
 
 
@@ -136,7 +140,8 @@ def _outcome_columns(columns: list[Column]) -> list[Column]:
     """Those with two values, and flags that are blank where there was no event."""
     two = [c for c in columns if len(c.labels) == 2 and not (c.counts and _event(c))]
     flags = [c for c in columns if len(c.labels) == 1 and "" in c.cells and _YES & set(c.labels)]
-    repeats = [c for c in two + flags if len(c.cells) > 4 or any(c.named_as_count for c in columns)]
+    cells = sum(c.may_count and c not in two for c in columns) == 1  # with their count
+    repeats = [c for c in two + flags if len(c.cells) > 4 or cells]
     return sorted(repeats, key=lambda column: not _YES & set(column.labels))
 
 
@@ -150,8 +155,8 @@ def _pairs(columns: list[Column]) -> Iterator[Arguments]:
 def _subjects(columns: list[Column]) -> Iterator[Arguments]:
     outcomes, found = _outcome_columns(columns), []
     for group in _group_columns(columns):
-        named = _GROUP_NAME.search(labels.key(group.name))
-        others = [c for c in outcomes if c is not group and _distinct(c, group) > _distinct(group)]
+        named = _is_named_group(group)
+        others = [c for c in outcomes if c is not group and distinct(c, group) > distinct(group)]
         for outcome in [c for c in others if named or c.labels.keys() != group.labels.keys()][:1]:
             found.append((group, outcome))
     # With no name to go by, either of two columns may be the outcome.

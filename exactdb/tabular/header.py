@@ -13,11 +13,10 @@ import pyarrow as pa
 from exactdb.errors import InputError
 from exactdb.runtime.cautions import warn
 from exactdb.tabular.arrays import python_values
-from exactdb.tabular.rows import Layout
+from exactdb.tabular.rows import MOST_COLUMNS, Layout
 
 SEARCHED_ROWS = 1000
 SAMPLED_ROWS = 5000
-MOST_COLUMNS = 20_000
 _INVISIBLE = re.compile("[\ufeff\u200b]")
 _LETTER = re.compile(r"[^\W\d]")
 _NAMES_SHOWN = 30
@@ -41,7 +40,7 @@ def key(name: str) -> str:
 
 
 def is_header(row: Sequence[str], layout: Layout) -> bool:
-    return not _absent(row, layout)
+    return not _absent(row[:MOST_COLUMNS], layout)
 
 
 def positions(names: Sequence[str], layout: Layout) -> tuple[int, ...]:
@@ -68,8 +67,7 @@ def count_places(names: Sequence[str], layout: Layout) -> set[int]:
 def check_width(columns: int) -> None:
     if columns > MOST_COLUMNS:
         raise InputError(
-            f"it has {columns:,} columns, and a file can have at most {MOST_COLUMNS:,}; "
-            "keep only those that the tables need"
+            f"a file can have at most {MOST_COLUMNS:,} columns; keep only those that are needed"
         )
 
 
@@ -104,7 +102,8 @@ def not_found(readings: Iterable[Iterable[Sequence[str]]], layout: Layout) -> In
     """The error for a file with no header in any of its sheets, or ways of parting its lines."""
     candidates = []
     for reading in readings:
-        rest = (names for row in reading if any(names := [tidy(name) for name in row]))
+        tidied = ([tidy(name) for name in row[: MOST_COLUMNS + 1]] for row in reading)
+        rest = filter(any, tidied)
         rows = list(islice(rest, SEARCHED_ROWS))
         widths = Counter(map(len, rows))
         for place, row in enumerate(rows):
@@ -116,6 +115,7 @@ def not_found(readings: Iterable[Iterable[Sequence[str]]], layout: Layout) -> In
     if not candidates:
         return InputError(f"it is empty; it needs a header with {', '.join(_absent([], layout))}")
     _, rows, place, rest = min(candidates, key=itemgetter(0))
+    check_width(len(rows[place]))
     return _missing(rows[place], chain(rows[place + 1 :], rest), layout)
 
 

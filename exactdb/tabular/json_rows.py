@@ -21,6 +21,8 @@ from exactdb.tabular.rows import Chunk, Layout, Rows
 
 LONGEST_DOCUMENT = 100_000_000
 _START = re.compile(r'\s*(\{\s*(\}|"(?:[^"\\]|\\.)*"\s*:)|\[\s*(\[\s*[-\d"]|\{\s*["}]|\]\s*$))')
+_FENCE = "```"
+_PREAMBLE = re.compile(r"\A(?:\s*+(?:```|//|#).*\n)++")
 _SPACE = re.compile(r"\s*")
 _CELLS_AT_ONCE = 200_000
 
@@ -29,13 +31,28 @@ _Numbered = Iterator[tuple[int, Any]]
 
 
 def is_json(top: str) -> bool:
-    return bool(_START.match(top))
+    """A line of JSON above a header is only a title."""
+    first, second = _two_lines(top := _without_preamble(top))
+    title = first.endswith("}") and first.count("{") == first.count("}") and second[:1].strip("{[`")
+    return bool(_START.match(top)) and not title
+
+
+def _without_preamble(top: str) -> str:
+    """Comments, and the fence of a block pasted from Markdown, leave empty lines."""
+    return _PREAMBLE.sub(lambda lines: "\n" * lines[0].count("\n"), top, count=1)
+
+
+def _two_lines(top: str) -> list[str]:
+    lines = filter(None, (line.strip() for line in top.split("\n", 100)))
+    return [*islice(lines, 2), "", ""][:2]
 
 
 def read_json(top: str, rest: Iterator[str], layout: Layout, stack: ExitStack) -> Rows:
     """The rows wait on disk until all are seen, since the last can bring a new key or type."""
-    first, _, second = top.lstrip().partition("\n")
-    if second.lstrip().startswith("{") and first.startswith("{") and first.rstrip()[-1] == "}":
+    first, second = _two_lines(top := _without_preamble(top))
+    if first[0] == second[:1] == "{" and (
+        first[-1] == "}" or (first[-1] not in "[," and second[-1] == "}")
+    ):
         records, unit = _lines(whole_lines(chain([top], rest))), "line"
     else:
         records, unit = enumerate(_records(_documents(top, rest), layout), 1), "row"
@@ -80,7 +97,7 @@ def _spelt(value: Any) -> str:
 
 def _lines(blocks: Iterator[str]) -> _Numbered:
     for number, line in enumerate(chain.from_iterable(map(split_lines, blocks)), 1):
-        if line.strip():
+        if line.strip() not in ("", _FENCE):
             try:
                 yield number, _DECODER.decode(line)
             except (ValueError, RecursionError) as error:
@@ -103,7 +120,7 @@ def _documents(top: str, rest: Iterator[str]) -> list[Any]:
                 f"JSON can have at most {LONGEST_DOCUMENT:,} characters; save it as JSON Lines, "
                 "with a line for each row, which has no such limit"
             )
-    text, documents, end = "".join(pieces).rstrip(), [], 0
+    text, documents, end = "".join(pieces).rstrip().removesuffix(_FENCE).rstrip(), [], 0
     try:
         while end < len(text):
             document, end = _DECODER.raw_decode(text, _SPACE.match(text, end).end())  # type: ignore[union-attr]
@@ -120,20 +137,32 @@ def _records(documents: list[Any], layout: Layout) -> Iterable[Any]:
     if not header.is_header(list(table), layout):
         names, rows = table.get("columns"), table.get("data")
         if isinstance(names, list) and isinstance(rows, list):  # pandas' split form
-            return (_named(names, row) for row in rows)
+            return _indexed(table.get("index", ()), [_named(names, row) for row in rows])
         lists = [v for v in table.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
         if len(lists) == 1:  # as in {"results": [...]}
             return lists[0]
     kinds = set(map(type, table.values()))
     if kinds == {dict}:  # pandas' default: each column by its index
-        index = dict.fromkeys(chain.from_iterable(table.values()))
-        return ({name: column.get(row) for name, column in table.items()} for row in index)
+        index = list(dict.fromkeys(chain.from_iterable(table.values())))
+        if header.is_header(index, layout):  # or each row by its index
+            return _indexed(list(table), list(table.values()))
+        return _indexed(index, [{name: table[name].get(row) for name in table} for row in index])
     if kinds == {list}:
         if len(set(map(len, table.values()))) > 1:
             shown = ", ".join(f"{name!r} {len(column):,}" for name, column in table.items())
             raise InputError(f"the columns differ in length: {shown[:500]}")
         return (dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True))
     return [table]
+
+
+def _indexed(index: Any, rows: list[Any]) -> list[Any]:
+    """An index that does not just number the rows becomes their first column."""
+    numbers = list(map(str, range(len(rows))))
+    if not isinstance(index, list) or len(index) != len(rows) or list(map(str, index)) == numbers:
+        return rows
+    name = header.unused("index", rows[0] if isinstance(rows[0], dict) else ())
+    pairs = zip(index, rows, strict=True)
+    return [{name: label} | row if isinstance(row, dict) else row for label, row in pairs]
 
 
 def _named(names: list[Any], row: Any) -> Any:

@@ -144,14 +144,14 @@ def _gathering(paired: bool, given: Mapping[str, Any], spell: Wording) -> Gather
     if labels.is_list(event):
         event = labels.event_labels(event)
     return Gathering(
-        by,
-        one("group"),
-        outcomes,
-        one("subject"),
-        one("events") + one("size"),
-        one("weight"),
-        groups,
-        event,
-        choice("missing", given.get("missing", "drop"), MISSING_RULES),
-        "population" in given,
+        by=by,
+        group=one("group"),
+        outcomes=outcomes,
+        subject=one("subject"),
+        counts=one("events") + one("size"),
+        weight=one("weight"),
+        groups=groups,
+        event=event,
+        missing=choice("missing", given.get("missing", "drop"), MISSING_RULES),
+        listing="population" in given,
     )

@@ -12,6 +12,7 @@ from exactdb.question.design import Ints
 
 CHUNK_ROWS = 65_536
 MOST_DIGITS = 15
+MOST_COLUMNS = 20_000
 
 
 @dataclass(frozen=True)

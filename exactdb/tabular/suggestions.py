@@ -16,6 +16,8 @@ from exactdb.tabular.layout_arguments import layout_of
 from exactdb.tabular.rows import Chunk, Layout, Rows, Wording
 from exactdb.tabular.tables import TableReader
 
+_SUM = "SUM"
+
 
 class _Reading(NamedTuple):
     arguments: Arguments
@@ -62,8 +64,11 @@ class _Sample:
         if of_subjects and not paired and (listing := guesses.listing(self._columns)):
             if "by" in listing:  # with a column of terms, it is a listing or a row for each term
                 found = [reading for reading in found if "by" in reading.arguments]
-            found += filter(None, [self._tried(listing | {"population": "FILE"})])
-        return found
+            blind = guesses.UNKNOWN_GROUPS.items() <= listing.items()
+            found += filter(
+                None, [_Reading(listing, [], {}, {}) if blind else self._tried(listing)]
+            )
+        return [each for reading in found for each in _with_non_events(reading)]
 
     def _settled(self, arguments: Arguments) -> _Reading | None:
         """With the arguments added that the data call for."""
@@ -110,6 +115,9 @@ class _Sample:
         if arguments.pop("paired", False) and (spell.flags or not asked.paired):
             text += "" if spell.flags else ", which exactdb.paired.batch takes"
             arguments = ({"paired": True} if spell.flags else {}) | arguments
+        if not reading.counts:
+            text += ". The groups and their sizes must come from a list of all subjects."
+            return text, f"try: {spell.all(**arguments)}"
         text += ". The first table"
         if "by" in arguments:
             text += f", for {reading.labels[arguments['by']]!r},"
@@ -127,6 +135,19 @@ class _Sample:
         return text, f"try: {spell.all(**arguments)}"
 
 
+def _with_non_events(reading: _Reading) -> list[_Reading]:
+    """Unless its name says so, a group's second count need not be its size."""
+    events, size = (reading.arguments.get(name, "") for name in ("events", "size"))
+    if not size or glance.is_size(size, events):
+        return [reading]
+    x1, n1, x2, n2 = reading.counts
+    counts, changes = [x1, x1 + n1, x2, x2 + n2], {"size": _SUM}
+    if swapped := glance.is_non_events(events, size):
+        counts[::2], changes["events"] = (n1, n2), size
+    other = reading._replace(arguments=reading.arguments | changes, counts=counts)
+    return [other] if swapped or glance.is_non_events(size, events) else [reading, other]
+
+
 def _kind(arguments: Arguments) -> str:
     paired = arguments.get("paired")
     if "population" in arguments:
@@ -142,6 +163,10 @@ def _kind(arguments: Arguments) -> str:
     if "outcome" in arguments:
         blank = ", where a blank means no event" * ("missing" in arguments)
         return f"a row for each {'pair' if paired else 'subject'}{blank}"
+    if arguments.get("size") == _SUM:
+        return (
+            f"a row for each group, with events and non-events, which needs a column {_SUM} of both"
+        )
     if "size" in arguments:
         return "a row for each group"
     if paired:

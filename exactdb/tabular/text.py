@@ -16,7 +16,7 @@ from exactdb.runtime.cautions import warn
 from exactdb.tabular import header
 from exactdb.tabular.decoding import LONGEST_LINE, count_lines, whole_lines
 from exactdb.tabular.dialects import DIALECTS, Aligned, Delimited, Dialect, Record, split_lines
-from exactdb.tabular.rows import Chunk, Layout, Rows
+from exactdb.tabular.rows import MOST_COLUMNS, Chunk, Layout, Rows
 
 _SPLIT_NUMBER = re.compile(r"(^|,) *\d{1,3},\d{3}(,|$)")
 
@@ -122,7 +122,7 @@ def _line_width(reading: _Reading, positions: tuple[int, ...]) -> int:
         fields[-1].strip().isdigit() and _SPLIT_NUMBER.search(",".join(fields))
         for fields in stretches
     )
-    return max(len(reading.names), 0 if suspect else usual)
+    return max(len(reading.names), 0 if suspect or usual > MOST_COLUMNS else usual)
 
 
 class _Parser:

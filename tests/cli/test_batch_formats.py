@@ -51,6 +51,8 @@ JSON = {
     **{form: TABLES.to_json(orient=form) for form in ("records", "columns", "split", "table")},
     "lines": (LINES := TABLES.to_json(orient="records", lines=True)),
     "lines from Windows": ("\r\n" + LINES.replace("\n", "\r\n\r\n")).encode("utf-16"),
+    "fenced lines": f"```json\n{LINES}```\n",
+    "commented and fenced": f"// Trials\n```\n{json.dumps(RECORDS, indent=2)}\n```\n",
     "packed": gzip.compress(LINES.encode(), mtime=0),
     "indented": json.dumps(RECORDS, indent=2),
     "a row at a time": "\n".join(json.dumps(row, indent=2) for row in RECORDS),
@@ -63,6 +65,17 @@ JSON = {
 def test_json(batch, form):
     rows, warnings = batch(stdin=JSON[form])
     assert (column(rows, "id"), column(rows, "pvalue"), warnings) == (["007", "é"], PVALUES, "")
+
+
+@pytest.mark.parametrize("form", ["columns", "index", "split"])
+def test_an_index_in_json_is_kept(batch, form):
+    rows, _ = batch(stdin=TABLES.set_index("id").to_json(orient=form))
+    assert (column(rows, "index"), column(rows, "pvalue")) == (["007", "é"], PVALUES)
+
+
+def test_a_damaged_first_line_of_json(batch):
+    rows, _ = batch("--on-error keep", '{"x1": 7, "n1"\n' + LINES)
+    assert column(rows, "pvalue") == [None, *PVALUES]
 
 
 def test_its_own_json_lines(batch):
@@ -109,7 +122,7 @@ def test_json_that_is_no_table(batch, monkeypatch):
 
 
 def test_a_header_that_starts_like_json_is_text(batch):
-    for name in ("[id]", "{id}", "[]"):
+    for name in ("[id]", "{id}", "[]", '{"run": 5}\nid'):
         assert counts(batch(stdin=f"{name},x1,n1,x2,n2\na,1,2,1,2\n")[0]) == [(1, 2, 1, 2)]
 
 

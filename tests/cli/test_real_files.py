@@ -115,6 +115,8 @@ def test_a_wrong_reading_is_warned_of(batch, flags, column, argument):
         ("GeneRatio,BgRatio\n7/15,19/30\n", "--columns GeneRatio,BgRatio", "--nested"),
         ("a,b\n30/70,16/84\n9/70,4/84\n", "--columns a,b", None),
         ("a,b\n7/15,12/15\n3/20,9/20\n", "--columns a,b", None),
+        ("x_t,no_t,x_c,no_c\n3,7,1,9\n", "--columns x_t,no_t,x_c,no_c", None),
+        ("no_rx_ill,no_rx_ok,c,d\n3,7,1,9\n", "--cells no_rx_ill,no_rx_ok,c,d", None),
         ("n11,n12,n21,n22\n3,7,1,9\n", "--cells n11,n12,n21,n22", None),
         ("a_y,a_n,b_y,b_n\n3,7,1,9\n", "--cells a_y,a_n,b_y,b_n", None),
     ],
@@ -158,3 +160,77 @@ def test_the_advice_for_lopsided_tables_allows_for_the_adjustment(batch):
     rows, warnings = batch(f"{screen} --berger-boos 0.001")
     assert float(rows[0]["adjusted_pvalue"]) == pytest.approx(0.1, 1e-3)
     assert "in 1 of 100 rows the result is decided by a floor" in warnings and advised in warnings
+
+
+def lines(header, rows):
+    return "".join(f"{line}\n" for line in (header, *(",".join(map(str, row)) for row in rows)))
+
+
+CELLS = [(arm, y) for arm in ("drug", "placebo") for y in (1, 0)]
+SCORES = [(model, task, i) for model in ("new", "old") for task in "ab" for i in range(40)]
+TASKS = lines("model,task,doc_id,correct", [(*row, len(str(row)) % 2) for row in SCORES])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("arm,y,n", [(*cell, f'"1,{i}00"') for i, cell in enumerate(CELLS)]),
+        lines("arm,y,wt", [(*cell, 9 - i * i) for i, cell in enumerate(CELLS)]),
+        lines("arm,y,count", [(*cell, 1 + i * i) for i, cell in enumerate(CELLS * 3)]),
+        lines("arm,y,Freq", [(*cell, 1 + i * i) for i, cell in enumerate((CELLS * 3)[1:])]),
+        lines(
+            "y,site,arm,n",
+            [(y, f"s{i}", arm, i % 7) for y in (0, 1) for i in range(600) for arm, _ in CELLS[::2]],
+        ),
+    ],
+    ids=["thousands", "unnamed", "no strata", "Freq", "sorted by outcome"],
+)
+def test_more_tables_of_counts_are_noticed(batch, text):
+    assert "--weight" in suggested(batch("", 1, text)[1])[0]
+    assert "--weight" in batch(classic(f"{GROUPS} --outcome y"), stdin=text)[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "tables"),
+    [
+        ("trial,tpos,tneg,cpos,cneg\nA,4,119,11,128\nB,6,300,29,274\n", ["4/123 v 11/139"]),
+        ("arm,dead,alive\nA,10,30\nB,15,35\n", ["10/30 v 15/35", "10/40 v 15/50"]),
+        ("arm,No,Yes\nA,10,30\nB,15,35\n", ["30/40 v 35/50"]),
+        ("n_dead_a,n_alive_a,n_dead_b,n_alive_b\n1,9,2,8\n", ["1/10 v 2/10", "1/9 v 2/8"]),
+        ("n_resp_a,n_nonresp_a,n_resp_b,n_nonresp_b\n1,9,2,8\n", ["1/10 v 2/10"]),
+    ],
+)
+def test_a_count_is_taken_for_a_size_only_if_its_name_says_so(batch, text, tables):
+    assert re.findall(r"would be ([\d/ v]+):", batch("", 1, text)[1]) == tables
+
+
+def test_non_events_given_as_the_size(batch):
+    text = "arm,ill,not_ill\ndrug,1,9\nplacebo,2,8\n"
+    assert "their sum" in batch(f"{GROUPS} --events ill --size not_ill", stdin=text)[1]
+
+
+def test_items_that_are_numbered_afresh_in_each_task(batch):
+    (flags,) = suggested(batch("", 1, TASKS)[1])
+    assert flags == f"--paired {MODELS} --subject doc_id --by task"
+    assert batch(flags, stdin=TASKS)[1] == ""
+    assert "--paired --subject doc_id" in batch(MODELS, stdin=TASKS)[1]
+    assert "with --by" in batch(f"--paired {MODELS} --subject doc_id", stdin=TASKS)[1]
+
+
+def test_a_listing_that_does_not_name_the_arms(batch):
+    reports = [(f"P{i % 5}", ("Rash", "Itch")[i % 2], "YN"[i % 3 > 0]) for i in range(7)]
+    (flags,) = suggested(batch("", 1, lines("USUBJID,AEDECOD,AESER", reports))[1])
+    assert (
+        flags == "--population FILE --subject USUBJID --group COLUMN --groups ONE,TWO --by AEDECOD"
+    )
+
+
+def test_blank_outcomes_in_a_listing_are_counted_unless_it_is_a_flag(batch):
+    flags = f"{GROUPS} --subject subject --population blank-flag.csv --outcome serious --event Y"
+    assert batch(flags, stdin="subject,serious\nD0,Y\nD1,\n")[1] == ""
+    assert "no event: 1 of 3" in batch(flags, stdin="subject,serious\nD0,Y\nD1,\nD2,N\n")[1]
+
+
+def test_sites_within_an_arm_are_no_subjects(batch):
+    rows = [(f"S{i % 30:02}", CELLS[2 * (i % 2)][0], int(i % 7 < 2)) for i in range(200)]
+    assert batch(classic(f"{GROUPS} --outcome y"), stdin=lines("site,arm,y", rows))[1] == ""

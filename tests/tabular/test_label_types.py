@@ -133,6 +133,8 @@ def test_objects_are_compared_as_python_compares_them():
 def test_arrow(kind):
     table = pa.table(PAIRS | {"label": picked(ARROW[kind])})
     keys = table.set_column(2, "label", getattr(picked(ARROW[kind]), "storage", table["label"]))
+    if kind.endswith("view"):  # early versions of Arrow cannot group by these
+        keys = table.set_column(2, "label", table["label"].cast(pa.binary()))
     own = keys.group_by("label", use_threads=False).aggregate([([], "count_all")])
     found = by_label(table)
     assert found["n"].to_pylist() == sorted(own["count_all"].to_pylist(), reverse=True)
@@ -171,6 +173,7 @@ def test_infinite_dates_are_named_in_messages(kind):
         (np.array([0.1] * 4 + [0.2] * 2, np.float32), ("0.1", 0.2)),
         (pd.cut([1] * 4 + [5] * 2, [0, 3, 6]), (pd.Interval(0, 3), "(3, 6]")),
         (pd.PeriodIndex(["2024"] * 4 + ["2025"] * 2, freq="Y"), (pd.Period("2024"), 2025)),
+        (pd.to_datetime([DAYS[0]] * 4 + [DAYS[1]] * 2), ("2024-01-01", DAYS[1])),
         ([IDS[0]] * 4 + [IDS[1]] * 2, (IDS[0], str(IDS[1]))),
     ],
 )

@@ -111,7 +111,8 @@ def test_a_population_alone_gives_groups_and_sizes(chunks, make):
     arguments = {"population": make(everyone), "subject": "who", "by": "term"} | FISHER
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert tables(batch(rows.assign(arm="a"), outcome="y", **arguments)) == expected
+        found = batch(rows.assign(arm="a"), outcome="y", missing="non-event", **arguments)
+        assert tables(found) == expected
         assert tables(batch(rows.loc[rows.y == 1, ["who", "term"]], **arguments)) == expected
 
 
@@ -187,6 +188,11 @@ def test_a_missing_weight_leaves_its_table_without_results():
         found = batch(data, outcome="y", weight="k", by="site", **FISHER)
     assert "missing count" in str(caught[-1].message)
     np.testing.assert_array_equal(found["pvalue"], [np.nan, 1])
+
+
+def test_a_term_with_a_stray_full_stop_is_pointed_out():
+    found = cautions(listed, [1, 2], more={"term": ["itch.", "Itch"]}, by="term")
+    assert "'itch.' and 'Itch' make different tables" in found
 
 
 def test_dropped_subjects_are_counted_by_group():

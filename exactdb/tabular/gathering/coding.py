@@ -15,8 +15,6 @@ from exactdb.tabular.arrays import as_text, encoded, is_text, python_values
 from exactdb.tabular.gathering.plan import Gathering
 from exactdb.tabular.rows import Wording
 
-# Unlike a count, an outcome can well be "None" or "-".
-MISSING = frozenset(("", ".", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n"))
 _RARE = 5  # a group this many times smaller than both of those compared may be a slip
 
 
@@ -49,7 +47,7 @@ class Coded(NamedTuple):
 
     def missing(self, unless: list[int]) -> Mask:
         """Which labels mean that nothing is known."""
-        absent = np.array([key in MISSING for key in self.keys], dtype=bool)
+        absent = np.array([key in labels.MISSING for key in self.keys], dtype=bool)
         absent[unless] = False
         return absent
 
@@ -74,7 +72,7 @@ def arms(
         _warn_of_strays(coded, sizes, chosen, units, where)
     numbers = np.full(len(coded.labels), -1)
     numbers[chosen] = 0, 1
-    return numbers[coded.codes], [str(coded.labels[code]) for code in chosen]
+    return numbers[coded.codes], [labels.spelt(coded.labels[code]) for code in chosen]
 
 
 def tables(columns: list[pa.Array], names: tuple[str, ...], size: int) -> tuple[Ints, Ints]:
@@ -87,7 +85,19 @@ def tables(columns: list[pa.Array], names: tuple[str, ...], size: int) -> tuple[
         codes.append(coded.codes)
         if coded.respelt:
             warn_of_respelling(name, *coded.respelt)
+        _warn_of_punctuation(name, coded)
     return in_order(codes, size)
+
+
+def _warn_of_punctuation(name: str, coded: Coded) -> None:
+    marked = {
+        key[:-1]: code for code, key in enumerate(coded.keys) if key.endswith((".", ",", ";"))
+    }
+    for code, key in enumerate(coded.keys if marked else ()):
+        if key and key in marked:
+            one, other = coded.labels[marked[key]], coded.labels[code]
+            warn(f"in column {name!r}, labels such as {one!r} and {other!r} make different tables.")
+            return
 
 
 def warn_of_respelling(name: str, one: Any, other: Any) -> None:
@@ -136,7 +146,7 @@ def outcomes(
     numbers = np.where(missing, -1, 0)
     numbers[chosen] = 1
     named = [coded.labels[code] for code in dict.fromkeys(chosen)] or wanted
-    return numbers[codes], " or ".join(map(str, named))
+    return numbers[codes], " or ".join(map(labels.spelt, named))
 
 
 def _with_plain_digits(cells: pa.Array) -> pa.Array:

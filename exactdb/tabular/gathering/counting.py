@@ -10,7 +10,7 @@ import pyarrow as pa
 from exactdb.question.counts import NAMES
 from exactdb.tabular import glance, header
 from exactdb.tabular.gathering.collecting import Followed, Progress, collect
-from exactdb.tabular.gathering.doubts import Doubt, Spare
+from exactdb.tabular.gathering.doubts import Doubt, Spare, of_sizes
 from exactdb.tabular.gathering.grouping import Tables
 from exactdb.tabular.gathering.outcomes import Outcomes
 from exactdb.tabular.gathering.plan import Gathering
@@ -41,6 +41,7 @@ def gather(
         ]
     if plan.counts:
         counts, event = tables.of_groups(), plan.counts[0]
+        doubts += of_sizes(plan, layout.spell)
     else:
         outcomes = Outcomes(tables, layout, plan, rows.header or names)
         if population is not None:

@@ -1,7 +1,9 @@
 """Notices where rows of subjects or pairs speak against the way that they are read."""
 
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +13,11 @@ from exactdb.question.design import Floats, Ints, distinct_rows
 from exactdb.tabular import glance
 from exactdb.tabular.gathering.collecting import Followed
 from exactdb.tabular.gathering.plan import Gathering
-from exactdb.tabular.glance import Column
+from exactdb.tabular.glance import Column, distinct
 from exactdb.tabular.rows import Wording
 
 _MOST_FOLLOWED = 3
+_ENDS_AS_IDENTIFIER = re.compile(r"(id|idx|index)$", re.IGNORECASE)
 _BEYOND_CHANCE = 5  # coincidences
 
 
@@ -40,7 +43,7 @@ class Spare:
     def identifiers(self) -> list[str]:
         """The columns that are likeliest to say whose a row is."""
         found = [c for c in self._columns if len(c.labels) >= _BEYOND_CHANCE and not c.is_measure]
-        found.sort(key=lambda c: (not c.name.lower().endswith("id"), -len(c.labels)))
+        found.sort(key=lambda c: (not _ENDS_AS_IDENTIFIER.search(c.name), -len(c.labels)))
         names = [column.name for column in (self._named, *found) if column is not None]
         return list(dict.fromkeys(names))[:_MOST_FOLLOWED]
 
@@ -50,22 +53,35 @@ class Spare:
         counts = [column for column in counts if column is not self._named]
         named = [column for column in counts if column.named_as_count]
         for column in named or counts[::-1]:
-            size = len(column.cells)
-            others = [c for c in self._columns if c is not column and c not in named]
-            keys = self._used + [c for c in others if 2 * len(set(c.cells)) <= size]
-            rest = [key for key in keys if key.name not in self._plan.outcomes]
-            filled = 2 * size > math.prod(len(set(key.cells)) for key in keys)
-            # Were the rows subjects, some that differ only in outcome would be alike instead.
-            telling = size - _distinct(rest) >= min(_BEYOND_CHANCE, size / 4)
-            if (named or filled) and telling and _distinct(keys) == size:
+            if self._counts_cells(column, named):
                 yield Doubt(
-                    f"each row was counted once, but no two rows are alike, and column "
-                    f"{column.name!r} holds counts. If a row stands for that many "
+                    f"each row was counted once, but column {column.name!r} seems to hold the "
+                    "count of each kind of row. If a row stands for that many "
                     f"{'subjects' if self._plan.group else 'pairs'}, use "
                     f"{spell('weight', column.name)}.",
                     {"weight": column.name},
                 )
                 return
+
+    def _counts_cells(self, column: Column, named: list[Column]) -> bool:
+        if column.name.strip("_").lower() == "freq" and self._named is None:
+            return True  # as R, SAS and Stata call it
+        size = len(column.cells)
+        others = [c for c in self._columns if c is not column and c not in named]
+        most = size - 1 if named else size // 2
+        keys = self._used + [c for c in others if distinct(c) <= most and not c.is_measure]
+        rest = [key for key in keys if key.name not in self._plan.outcomes]
+        repeats = set(Counter(zip(*(key.cells for key in keys), strict=True)).values())
+        filled = 2 * distinct(*keys) > math.prod(map(distinct, keys))
+        # Were the rows subjects, some that differ only in their outcome would be alike instead.
+        varied = distinct(*keys) - distinct(*rest)
+        telling = varied >= min(_BEYOND_CHANCE, distinct(*keys) / 4)
+        if not named:
+            return repeats == {1} and filled and telling
+        outcomes = [key for key in keys if key not in rest]
+        sorted_by_outcome = size == glance.TOP_ROWS and min(map(distinct, outcomes)) == 1
+        evenly = repeats == {1} or (len(repeats) == 1 and filled)  # a column may have been dropped
+        return evenly and (telling or sorted_by_outcome)
 
     def of_identifier(
         self, name: str, followed: Followed, tables: Ints, arms: Ints, spell: Wording
@@ -78,12 +94,18 @@ class Spare:
         first, second = (np.bincount(units, arms[kinds] == arm) for arm in (0, 1))
         shared = int(np.count_nonzero(first * second))
         repeated = int(np.count_nonzero(np.maximum(first, second) > 1))
-        matched = shared >= 0.8 * max(np.count_nonzero(first), np.count_nonzero(second))
+        seen = int(np.count_nonzero(first)), int(np.count_nonzero(second))
+        matched = shared >= min(seen) / 2
         if column is not self._named:
-            nested = self._named is None and column.is_code and not shared
-            nested = nested and len(column.labels) ** 2 >= len(column.cells)
-            shared = shared if matched and not repeated and shared >= _BEYOND_CHANCE else 0
-            repeated = repeated if nested and repeated >= _BEYOND_CHANCE and self._plan.group else 0
+            many = len(column.labels) ** 2 >= len(column.cells) and not glance.is_cluster(name)
+            if many and _ENDS_AS_IDENTIFIER.search(name):
+                even = int(np.count_nonzero(first == second)) >= 0.8 * shared
+                matched = matched and (even or not repeated)
+            else:
+                matched = shared >= 0.8 * max(seen) and not repeated
+            nested = many and column.is_code and self._named is None and self._plan.group
+            repeated = repeated if nested and not shared and repeated >= _BEYOND_CHANCE else 0
+            shared = shared if matched and shared >= _BEYOND_CHANCE else 0
         if shared:
             yield Doubt(
                 in_both_groups(name, spell), {"paired": True, "subject": name} if matched else {}
@@ -106,6 +128,16 @@ def in_both_groups(name: str, spell: Wording) -> str:
     )
 
 
+def of_sizes(plan: Gathering, spell: Wording) -> Iterator[Doubt]:
+    events, size = plan.counts
+    if glance.is_non_events(size, events) or glance.is_non_events(events, size):
+        yield Doubt(
+            f"columns {events!r} and {size!r} read as the two outcomes, but {spell('size')} takes "
+            "each group's total. If they are, add a column of their sum, and name that.",
+            {},
+        )
+
+
 def of_events(
     plan: Gathering, non_events: Floats, dropped: bool, like_a_listing: bool, spell: Wording
 ) -> Iterator[Doubt]:
@@ -126,7 +158,3 @@ def of_events(
             f"give all the subjects as {spell('population')}, along with {spell('subject')}.",
             {},
         )
-
-
-def _distinct(columns: Sequence[Column]) -> int:
-    return len(set(zip(*(column.cells for column in columns), strict=True))) or 1

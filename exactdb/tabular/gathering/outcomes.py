@@ -60,6 +60,7 @@ class Outcomes:
         tables, tally = self._tables, self._tally()
         tally[:, ABSENT, ABSENT] = 0
         unknown, total = tables.unweighed(tables.used), tally.sum()
+        self._doubt_repeats(tally[:, MISSING:].sum() + tally[:, :, MISSING:].sum())
         lone = tally[:, ABSENT].sum(), tally[:, :, ABSENT].sum()
         # A subject with no row under one condition has a missing outcome there.
         for side in (tally, tally.swapaxes(1, 2)):
@@ -87,6 +88,12 @@ class Outcomes:
     def of_listing(self, population: Population) -> list[pa.Array]:
         tables, (states,) = self._tables, self._states
         assert tables.rows.subjects is not None
+        # In a flag with no other value, a blank plainly means no event.
+        if (blank := tables.weights[states == MISSING].sum()) and (states == NON_EVENT).any():
+            warn(
+                f"rows with a missing outcome count as no event: {blank:,.0f} of "
+                f"{tables.weights.sum():,.0f}. To say how they count, use {self._spell('missing')}."
+            )
         shares = (
             (subjects, tables.of[kinds], tallies.sided(states[kinds], arms))
             for subjects, kinds, arms in population.arms_of(tables.rows.subjects)
@@ -108,6 +115,17 @@ class Outcomes:
         rows = (rows for _, (rows,) in subjects.numbered())
         shares = ((numbers, tables.of[kinds], states[:, kinds]) for numbers, kinds in rows)
         return tallies.of_subjects(len(tables.firsts), shares)
+
+    def _doubt_repeats(self, halves: float) -> None:
+        """Items are often numbered afresh in each task, and are then not the same item."""
+        rows = self._tables.weights[self._tables.used].sum() * len(self._plan.outcomes)
+        if rows >= max(1.25 * halves, halves + 10):
+            text = (
+                f"many values of column {self._plan.subject[0]!r} have several rows under one "
+                "condition, which count as one, with the event if any has it. If they are "
+                f"different items, name what tells them apart with {self._spell('by')}."
+            )
+            self.doubts.append(doubts.Doubt(text, {}))
 
     def _like_a_listing(self, non_events: Floats, subjects: float) -> bool:
         """Subjects have several rows in a table, and those name events or nearly all are events."""

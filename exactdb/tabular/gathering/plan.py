@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 MISSING_RULES = ("drop", "event", "non-event")
+_ROLES = ("by", "group", "outcomes", "subject", "counts", "weight")
 
 
 class Gathering(NamedTuple):
@@ -21,7 +22,7 @@ class Gathering(NamedTuple):
     @property
     def roles(self) -> list[str]:
         """The fields that name columns of the data: labels, and then counts."""
-        return [role for role in self._fields[:6] if role != "group" or not self.listing]
+        return [role for role in _ROLES if role != "group" or not self.listing]
 
     @property
     def columns(self) -> tuple[str, ...]:

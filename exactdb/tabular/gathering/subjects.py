@@ -7,8 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from exactdb.question.design import Ints, Mask
+from exactdb.question.labels import MISSING
 from exactdb.tabular.arrays import as_mask, as_text, encoded, holds, offsets, utf8
-from exactdb.tabular.gathering.coding import MISSING, warn_of_respelling
+from exactdb.tabular.gathering.coding import warn_of_respelling
 
 # One hash table of ten million identifiers would take more memory than they do.
 _SHARES = 32
