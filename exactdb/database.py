@@ -136,7 +136,7 @@ class Database:
             return self._session
 
     def _twin(self) -> "Database":
-        """DuckDB holds what the functions read, which must not hold DuckDB in turn."""
+        """What the functions read lasts as long as a connection, so it must not hold one."""
         twin = object.__new__(Database)
         vars(twin).update(vars(self), _session=None)
         return twin

@@ -4,6 +4,7 @@ It also refuses to test compiled code that is older than its sources.
 """
 
 import os
+import signal
 import tempfile
 
 import pytest
@@ -32,6 +33,14 @@ def pytest_configure(config):
     os.environ["EXACTDB_HOME"] = home.name
     os.environ.pop("EXACTDB_PATH", None)
     os.environ.pop("EXACTDB_CACHE_MB", None)
+
+
+@pytest.fixture
+def ctrl_c_raises():
+    """A suite that runs as a background job starts with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(scope="session")

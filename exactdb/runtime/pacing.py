@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from threading import Event
 from typing import NamedTuple
 
 from exactdb.errors import TimeLimitError
@@ -28,11 +27,11 @@ class Pace(NamedTuple):
 class _Limit(NamedTuple):
     deadline: float = math.inf
     timeout: float = math.inf  # as the user gave it
-    stops: tuple[Event, ...] = ()
+    stops: tuple[Callable[[], bool], ...] = ()
 
 
-class _Stopped(BaseException):
-    """Ends a worker thread whose answer is no longer wanted."""
+class Stopped(BaseException):
+    """Ends work whose answer is no longer wanted."""
 
 
 _limit: ContextVar[_Limit | None] = ContextVar("limit", default=None)
@@ -60,10 +59,15 @@ def _limited(deadline: float, timeout: float) -> Iterator[None]:
         _limit.reset(token)
 
 
-def stop_when(stop: Event) -> None:
-    """For the rest of this worker thread's life, make `checkpoint` raise once `stop` is set."""
-    limit = _limit.get() or _Limit()
-    _limit.set(limit._replace(stops=(*limit.stops, stop)))
+@contextmanager
+def stop_when(stop: Callable[[], bool]) -> Iterator[None]:
+    """Make `checkpoint` raise here once `stop` gives True."""
+    outer = _limit.get() or _Limit()
+    token = _limit.set(outer._replace(stops=(*outer.stops, stop)))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
 
 
 def checkpoint() -> None:
@@ -73,8 +77,8 @@ def checkpoint() -> None:
     if time.monotonic() > limit.deadline:
         raise TimeLimitError(f"the answer was not ready within timeout={limit.timeout:g} seconds")
     for stop in limit.stops:
-        if stop.is_set():
-            raise _Stopped
+        if stop():
+            raise Stopped
 
 
 def per_call(work_each: float) -> int:

@@ -47,15 +47,15 @@ def share(
 
     def serve() -> None:
         try:
-            stop_when(stop)
-            while True:
-                try:
-                    task = waiting.popleft()
-                except IndexError:
-                    break
-                checkpoint()
-                work(task)
-                done.append(task)
+            with stop_when(stop.is_set):
+                while True:
+                    try:
+                        task = waiting.popleft()
+                    except IndexError:
+                        break
+                    checkpoint()
+                    work(task)
+                    done.append(task)
         except BaseException as error:
             endings.put(error)
         else:

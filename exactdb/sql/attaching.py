@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 
 from exactdb.errors import InputError
-from exactdb.sql import macros, views
+from exactdb.sql import callbacks, clients, macros, views
 from exactdb.sql.guard import Guard
 from exactdb.store import outdated
 from exactdb.store.duck import literal
@@ -21,6 +21,7 @@ _TABLES = (
     f" SELECT lower(view_name) FROM duckdb_views() WHERE {_VISIBLE})"
 )
 _FUNCTIONS = f"SELECT DISTINCT lower(function_name) FROM duckdb_functions() WHERE {_VISIBLE}"
+_CALLBACK = re.compile(r"(_exactdb_[0-9a-f]{12})_checked")
 
 
 def attach(connection: Any, snapshot: Snapshot, db: Any, prefix: str) -> None:
@@ -37,11 +38,17 @@ def attach(connection: Any, snapshot: Snapshot, db: Any, prefix: str) -> None:
         {name for (name,) in connection.execute(query).fetchall()}
         for query in (f"FROM {_TABLES}", _FUNCTIONS)
     )
-    # Callbacks are shared by all connections to a database, but die with the one that made them.
-    hidden = f"_exactdb_{uuid.uuid4().hex[:12]}"
-    guard = Guard(connection, hidden)
+    # Callbacks serve every connection to a database, and cannot be dropped. New ones need a new
+    # name, since a transaction may hide others or have undone them.
+    hidden = next((found[1] for found in map(_CALLBACK.fullmatch, functions) if found), None)
+    if hidden is None:
+        hidden = f"_exactdb_{uuid.uuid4().hex[:12]}"
+        callbacks.register(connection, hidden)
+    guard = Guard(hidden)
+    client = clients.Client(db, guard)
+    client.serve(connection, prefix)
     taken = []
-    for name, macro in macros.register(connection, macros.Answerer(db), hidden).items():
+    for name, macro in macros.define(hidden, str(client.number), db).items():
         if prefix + name in functions:
             taken.append(prefix + name)
         else:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import fields
@@ -25,32 +24,29 @@ _MAY_NOT_APPLY = {field.name for field in fields(Spec) if type(None) in get_args
 _OFF_WHEN_NULL = {"confidence_level", "timeout"}
 
 
-def answer(
-    function: Function,
-    columns: tuple[Any, ...],
-    db: Any,
-    deadline: float | None,
-    recent: deque[Any],
-) -> Any:
-    """An Arrow array with a value for each row. `deadline` is by `time.monotonic`.
+def answer(function: Function, columns: tuple[Any, ...], db: Any, recent: deque[Any]) -> Any:
+    """An Arrow array with a value for each row.
 
     DuckDB tries a call on constants while it plans: once for each field that is taken from it, and
     again if it fails. So the `recent` ones are kept, which match only within one transaction.
     """
-    with time_limit(None if deadline is None else deadline - time.monotonic()):
-        if function.is_table or len(columns[0]) > 1:
-            return _answer(function, columns, db)
-        asked = function.name, [column.to_pylist() for column in columns]
-        found = next((result for call, result in tuple(recent) if call == asked), None)
-        if found is None:
-            try:
-                found = _answer(function, columns, db)
-            except TimeLimitError as error:
-                found = str(error)
-            recent.append((asked, found))
-        if isinstance(found, str):
-            raise TimeLimitError(found)
-        return found
+    if function.is_table or len(columns[0]) > 1:
+        return _answer(function, columns, db)
+    asked = function.name, [column.to_pylist() for column in columns]
+    found = next((result for call, result in tuple(recent) if call == asked), None)
+    if found is None:
+        try:
+            found = _answer(function, columns, db)
+        except TimeLimitError as error:
+            found = str(error)
+        recent.append((asked, found))
+    if isinstance(found, str):
+        raise TimeLimitError(found)
+    return found
+
+
+def all_null(function: Function, rows: int) -> Any:
+    return pa.nulls(rows, _arrow_type(function))
 
 
 def _answer(function: Function, columns: tuple[Any, ...], db: Any) -> Any:
@@ -58,7 +54,7 @@ def _answer(function: Function, columns: tuple[Any, ...], db: Any) -> Any:
     known = ~np.isnan(numbers).any(axis=0)
     parts, places, count = [], np.full(len(known), -1), 0
     for text, rows in _by_options(columns[-1], known):
-        _, *given = json.loads(f"[{text}]")
+        given = json.loads(f"[{text}]")[3:]
         call = _Call(function, dict(option.popitem() for option in given), db)
         if len(rows) and call.is_known():
             everything = len(rows) == len(known)
@@ -69,7 +65,7 @@ def _answer(function: Function, columns: tuple[Any, ...], db: Any) -> Any:
             places[rows] = count + (np.arange(len(rows)) if positions is None else positions)
             count += len(found)
     if not parts:
-        return pa.nulls(len(known), _arrow_type(function))
+        return all_null(function, len(known))
     return pa.concat_arrays(parts).take(pa.array(places, mask=places < 0))
 
 

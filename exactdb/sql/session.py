@@ -5,7 +5,6 @@ import os
 import re
 import threading
 import time
-import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,8 +13,9 @@ import duckdb
 import numpy as np
 
 from exactdb.errors import DatabaseError, InputError, NotStoredError, TimeLimitError
-from exactdb.sql import hints, macros, narrowing, views
+from exactdb.sql import callbacks, hints, macros, narrowing, views
 from exactdb.sql.callers import with_callers_variables
+from exactdb.sql.clients import Client
 from exactdb.sql.guard import Guard
 from exactdb.sql.narrowing import Params, Reference
 from exactdb.sql.syntax import Node
@@ -37,6 +37,7 @@ _RAISED_AS_THEY_ARE = {
     kind.__name__: kind for kind in (DatabaseError, NotStoredError, TimeLimitError)
 }
 _SECONDS_BETWEEN_INTERRUPTS = 0.02
+_HIDDEN = "_exactdb"
 
 
 class Session:
@@ -44,17 +45,18 @@ class Session:
 
     def __init__(self, search: Search, db: object) -> None:
         self.process = os.getpid()
-        self._search, self._answerer = search, macros.Answerer(db)
+        self._search, self._db = search, db
         self._root = duck.connect()
         self._root.execute("SET GLOBAL parquet_metadata_cache = true")
         self._root.execute("SET GLOBAL python_scan_all_frames = true")
-        self._macros = macros.register(self._root, self._answerer)
+        callbacks.register(self._root, _HIDDEN)
+        self._macros = macros.define(_HIDDEN, f"coalesce(getvariable('{_HIDDEN}'), 0)", db)
         for name, macro in self._macros.items():
             self._root.execute(f"CREATE MACRO {name}{macro}")
         self._lock = threading.Lock()
         self._local = threading.local()
         self._made: dict[str, tuple[Snapshot, Definition]] = {}
-        self._guard = Guard(self._root)
+        self._guard = Guard(_HIDDEN)
         self._can_narrow: bool | None = None
         # Views that the user's own views and macros may read, or that the user has replaced.
         self._built_on: set[str] = set()
@@ -89,7 +91,8 @@ class Session:
             yield
             return
         connection, done = self._connection(), threading.Event()
-        deadline = self._answerer.deadline = time.monotonic() + seconds
+        deadline = time.monotonic() + seconds
+        message = f"the query did not finish within timeout={seconds:g} seconds"
 
         def interrupt() -> None:
             pause = min(seconds, threading.TIMEOUT_MAX)
@@ -104,12 +107,12 @@ class Session:
         except Exception as error:
             if time.monotonic() < deadline:
                 raise
-            message = f"the query did not finish within timeout={seconds:g} seconds"
             raise TimeLimitError(message) from error
         finally:
             done.set()
             timer.join()
-            self._answerer.deadline = None
+        if time.monotonic() >= deadline:
+            raise TimeLimitError(message)
 
     def close(self) -> None:
         if self.process == os.getpid():
@@ -118,10 +121,11 @@ class Session:
     def _connection(self) -> duckdb.DuckDBPyConnection:
         if not hasattr(self._local, "connection"):
             with self._lock:
-                cursor = self._local.connection = duck.tracked(self._root.cursor())
-            # A relation keeps only its cursor alive, but the root owns the functions' callbacks,
-            # and DuckDB crashes if those are freed first.
-            weakref.finalize(cursor, lambda root: None, self._root)
+                cursor = duck.tracked(self._root.cursor())
+            client = Client(self._db, self._guard)
+            client.serve(cursor)
+            cursor.execute(f"SET VARIABLE {_HIDDEN} = {client.number}")
+            self._local.connection = cursor
         return self._local.connection
 
     def _prepare(self, query: str, params: Params) -> tuple[str, list[Definition]]:
