@@ -81,3 +81,7 @@ def share(
         for thread in threads:
             if thread.is_alive():
                 thread.join()
+        # An error's traceback holds these frames and the workers' arrays, so leave no cycle.
+        error = None
+        while not endings.empty():
+            endings.get()

@@ -1,11 +1,14 @@
 """Threads and time limits."""
 
 import _thread
+import gc
 import math
 import pickle
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -167,7 +170,7 @@ def test_a_deadline_reaches_workers_from_any_thread(monkeypatch):
     ("trouble", "error"),
     [(_thread.interrupt_main, KeyboardInterrupt), (lambda: 1 / 0, ZeroDivisionError)],
 )
-def test_ctrl_c_or_an_error_stops_every_worker(trouble, error):
+def test_ctrl_c_or_an_error_stops_every_worker(trouble, error, ctrl_c_raises):
     together, endings = threading.Barrier(2), []
 
     def work(task):
@@ -182,6 +185,24 @@ def test_ctrl_c_or_an_error_stops_every_worker(trouble, error):
         share(work, range(9), 2)
     assert len(endings) == 2 and AssertionError not in endings
     assert not our_threads()
+
+
+def test_failed_workers_free_their_arrays_at_once():
+    together, arrays = threading.Barrier(2), []
+
+    def work(task):
+        array = np.zeros(3)
+        arrays.append(weakref.ref(array))
+        together.wait()
+        until_stopped(1 / task)
+
+    gc.disable()
+    try:
+        with suppress(ZeroDivisionError):
+            share(work, range(2), 2)
+        assert [array() for array in arrays] == [None, None]
+    finally:
+        gc.enable()
 
 
 def test_a_row_timeout_is_for_each_row(monkeypatch):
