@@ -127,7 +127,13 @@ class _Call:
                 for half in np.array_split(numbers, 2, axis=1):
                     self._together(half)
             reason = re.sub(r"\bnull=", "null_value=", str(error).replace("[0]", ""))
-            raise type(error)(f"{self._shown(numbers[:, 0])}: {reason}") from None
+            # Only a volatile function is never moved below a filter, and `try` refuses those.
+            advice = (
+                "\nIf the query leaves this row out, DuckDB has made the call before that filter "
+                "or join; put the condition in the call, as "
+                f"if(condition, {function.arguments[0]}, NULL)"
+            )
+            raise type(error)(f"{self._shown(numbers[:, 0])}: {reason}{advice}") from None
 
     def _shown(self, row: Floats) -> str:
         numbers = ", ".join(repr(value).removesuffix(".0") for value in row.tolist())

@@ -39,15 +39,23 @@ _VIEWS = {
 }
 NAMES = {layout.prefixed(model, view): (model, view) for model in DESIGN_COLUMNS for view in _VIEWS}
 
-BINOMIAL_PMF = """(k, n, p) AS CASE
-  WHEN k IS NULL OR n IS NULL OR p IS NULL THEN NULL
-  WHEN NOT p BETWEEN 0 AND 1 THEN error('binomial_pmf: p=' || p || ' must lie from 0 to 1')
-  WHEN n < 0 OR n <> floor(n) THEN error('binomial_pmf: n=' || n || ' must be a count')
-  WHEN k < 0 OR k > n OR k <> floor(k) THEN 0e0
-  WHEN p = 0 OR p = 1 THEN (k = n * p)::DOUBLE
-  ELSE exp(lgamma(n + 1e0) - lgamma(k + 1e0) - lgamma(n - k + 1e0)
-           + k * ln(p::DOUBLE) + (n - k) * ln((1 - p)::DOUBLE))
+_PMF = """CASE
+  WHEN {k} IS NULL OR {n} IS NULL OR {p} IS NULL THEN NULL
+  WHEN NOT {p} BETWEEN 0 AND 1 THEN error('binomial_pmf: p=' || {p} || ' must lie from 0 to 1')
+  WHEN {n} < 0 OR {n} <> floor({n}) THEN error('binomial_pmf: n=' || {n} || ' must be a count')
+  WHEN {k} < 0 OR {k} > {n} OR {k} <> floor({k}) THEN 0e0
+  WHEN {p} = 0 OR {p} = 1 THEN ({k} = {n} * {p})::DOUBLE
+  ELSE exp(lgamma({n} + 1e0) - lgamma({k} + 1e0) - lgamma({n} - {k} + 1e0)
+           + {k} * ln({p}::DOUBLE) + ({n} - {k}) * ln((1 - {p})::DOUBLE))
 END"""
+# A macro repeats an argument wherever it is named, so each is named once. Other clients may lack
+# `invoke`, and get a list of one item, which is slower.
+BINOMIAL_PMF = "(k, n, p) AS invoke(lambda _k, _n, _p: {}, k, n, p)".format(
+    _PMF.format(k="_k", n="_n", p="_p")
+)
+_PORTABLE_PMF = "(k, n, p) AS [{} FOR _ IN [{{'k': k, 'n': n, 'p': p}}]][1]".format(
+    _PMF.format(k="_['k']", n="_['n']", p="_['p']")
+)
 
 
 class Need(NamedTuple):
@@ -95,7 +103,7 @@ def create_view(name: str, definition: Definition) -> str:
 def script(snapshot: Snapshot) -> str:
     """The statements that make every view, and the macro, in any DuckDB client."""
     statements = [create_view(name, define(snapshot, name)) for name in NAMES]
-    statements.append(f"CREATE OR REPLACE MACRO binomial_pmf{BINOMIAL_PMF}")
+    statements.append(f"CREATE OR REPLACE MACRO binomial_pmf{_PORTABLE_PMF}")
     outdated.warn_left_out(snapshot.outdated)
     notice = "-- Outdated tables are left out. Run `exactdb build`, then print this again.\n"
     return notice * bool(snapshot.outdated) + ";\n\n".join(statements) + ";"

@@ -1,6 +1,7 @@
 """The SQL functions give what Python gives, on our connection and on the user's."""
 
 import math
+import re
 
 import duckdb
 import numpy as np
@@ -10,6 +11,7 @@ import exactdb
 from exactdb.question.catalog import MODELS
 from exactdb.question.spec import OPTION_NAMES
 from exactdb.sql.functions import FUNCTIONS
+from exactdb.sql.views import sql_name
 from store.support import cli
 
 WALK = [
@@ -228,3 +230,36 @@ def test_the_users_macro_takes_a_functions_name(small_database):
     db.sql("create macro exact_power(a) as a + 1; create macro pvalue_table(a) as table select a")
     query = "select exact_power(1), exact_test(1, 2, 1, 2).pvalue, * from pvalue_table(3)"
     assert db.sql(query).fetchall() == [(2, 1, 3)]
+
+
+@pytest.mark.parametrize("name", [*FUNCTIONS, "binomial_pmf"])
+def test_each_argument_is_evaluated_once(varied_database, name):
+    function = FUNCTIONS.get(name)
+    arguments = function.arguments if function else "knp"
+    given = [{"x": "1", "k": "1", "n": "4", "p": "0.3"}[each[0]] for each in arguments]
+    given += [f"{sql_name(each)} := 'default'" for each in (function.options if function else ())]
+    counted = [re.sub(r"\S+$", r"if(nextval('s') > 0, \g<0>, null)", each) for each in given]
+    db = exactdb.connect(varied_database)
+    db.sql("create sequence s")
+    start = "from" if function and function.is_table else "select"
+    db.sql(f"{start} {name}({', '.join(counted)})").fetchall()
+    assert db.sql("select currval('s')").fetchall() == [(len(given),)]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "'{}' where x1 between 0 and n1",
+        "'{}' anti join (values (-1), (9)) bad(x1) using (x1)",
+    ],
+)
+def test_an_error_on_a_row_that_is_left_out_says_what_works(sql, tmp_path, rows):
+    (path := tmp_path / "t.csv").write_text("x1,n1\n-1,8\n0,8\n7,8\n9,8\n")
+    query = (
+        f"with r as (select x1, {{}} p from {rows.format(path)}) select x1 from r where p < 0.05"
+    )
+    with pytest.raises(duckdb.Error, match=r"leaves this row out.*if\(condition, x1, NULL\)"):
+        sql(query.format("exact_pvalue(x1, n1, 8, 8)"))
+    advised = "exact_pvalue(if(x1 between 0 and n1, x1, NULL), n1, 8, 8)"
+    assert sql(query.format(advised)) == sql(query.format("try(exact_pvalue(x1, n1, 8, 8))"))
+    assert sql(query.format(advised)) == [(0,)]

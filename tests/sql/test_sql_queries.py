@@ -197,6 +197,17 @@ def test_binomial_pmf(small_database):
         db.sql("select binomial_pmf(1, 2, 30)").fetchall()
 
 
+def test_binomial_pmf_takes_its_arguments_once_whatever_they_are_called(varied_database, bare):
+    named = (
+        "select binomial_pmf(n, k, ?), binomial_pmf(_.n, (select 2), max(_) over () / 18)"
+        " from (select 2 as k, 1 as n, 7 as p, 8 as _k, 9 as _) _"
+    )
+    drawn = "select max(binomial_pmf(floor(random() * 6), 5, 0.5)) from range(10000)"
+    for each in (exactdb.connect(varied_database), bare):
+        assert each.sql(named, params=[0.5]).fetchall() == [pytest.approx((0.5, 0.5))]
+        assert each.sql(drawn).fetchall() == [(pytest.approx(10 / 32),)]
+
+
 def test_exact_pvalue_on_a_data_frame_mixes_stored_live_and_missing(small_database):
     counts = pd.DataFrame(
         {
