@@ -25,6 +25,9 @@ SHIPPED = Path(exactdb_data.__file__).parent / "plans"
 
 _TEST_KEYS = (*OPTION_NAMES, "paired", "alphas", "confidence_levels", "designs")
 _MOST_DESIGNS = 1_000_000
+_TOO_DEEP = "its lists or tables are nested too deeply; no key takes more than three levels"
+# The parser's time and memory grow as the square of a key's parts.
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|'[^'\n]*+'|"(?:[^"\\\n]|\\.)*+")[ \t]*+){100}""")
 
 
 class Request(NamedTuple):
@@ -46,15 +49,19 @@ def load(name: str) -> list[Request]:
         return parse(_read_toml(path.read_bytes()))
     except (InputError, TooLargeError) as error:
         raise type(error)(f"{name}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{name}: {_TOO_DEEP}") from None
 
 
 def _read_toml(data: bytes) -> dict[str, Any]:
     # Keys and values are ASCII, so the code page of a comment does not matter.
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     lines = re.split(r"\r\n?|\n", data.decode("utf-16" if utf16 else "utf-8-sig", "replace"))
+    if any(map(_LONG_KEY.search, lines)):
+        raise InputError(_TOO_DEEP)
     try:
         return tomllib.loads("\n".join(lines))
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:  # also for a number of thousands of digits
         where = re.search(r"at line (\d+)", str(error))
         quoted = f": {lines[int(where[1]) - 1][:100]!r}" if where else ""
         raise InputError(f"this is not valid TOML. {error}{quoted}") from None

@@ -121,9 +121,12 @@ def label(contents: Contents, version: int) -> str:
 
 
 def parse_label(text: bytes, path: Path) -> tuple[Contents, int]:
-    record = json.loads(text)
-    _check_version(record, path)
-    return _contents(_spec(record), record), record["version"]
+    try:
+        record = json.loads(text)
+        _check_version(record, path)
+        return _contents(_spec(record), record), record["version"]
+    except RecursionError:
+        raise ValueError("its label is nested too deeply") from None
 
 
 def _check_version(record: Mapping[str, Any], path: Path) -> None:

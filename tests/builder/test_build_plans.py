@@ -210,3 +210,22 @@ def test_equivalence_is_built_and_removed_by_the_same_options(tmp_path):
     assert stored.confidence_interval(0.9) == pytest.approx(live.confidence_interval(0.9), abs=2e-6)
     assert cli("remove", tmp_path, *test, "--yes").exit_code == 0
     assert {test["null"] for test in exactdb.connect(tmp_path).coverage()} == {0}
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("n1 = " + "[" * 5000 + "]" * 5000, "nested too deeply"),
+        ("n1 = " + "{a = " * 5000 + "1" + "}" * 5000, "nested too deeply"),
+        ("n1" + ".a" * 2000 + " = 1", "nested too deeply"),
+        ("[tests.n1" + " . 'a'.\"b\"" * 1000 + "]", "nested too deeply"),
+        ("n1 = " + ("{" + "a." * 50 + "a = ") * 50 + "1" + "}" * 50, "nested too deeply"),
+        ("n1 = " + "9" * 5000, "not valid TOML"),
+    ],
+    ids=["lists", "tables", "key", "heading", "both", "digits"],
+)
+def test_a_plan_beyond_the_parser_is_refused(tmp_path, line, said):
+    (plan := tmp_path / "plan.toml").write_text(f"[[tests]]\nn2 = 3\n{line}")
+    result = cli("build", plan, "--dry-run")
+    assert result.exit_code == 1
+    assert said in result.stderr

@@ -9,10 +9,12 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import exactdb
-from exactdb.store import manifest
+from exactdb.store import manifest, writer
+from exactdb.store.folder import sha256
 from store.support import SMALL, build, cli, contents, data_file, rewrite_manifest
 
 
@@ -248,3 +250,15 @@ def test_another_programs_files_are_never_overwritten_or_deleted(tmp_path):
         path.write_text("mine")
     build("[[tests]]\nmax_n = 5", folder)
     assert [path.read_text() for path in mine] == ["mine", "mine"]
+
+
+def test_deeply_nested_json_is_damage(small_database):
+    nested, original = b"[" * 100_000, data_file(small_database)
+    whole, table = contents(small_database), pq.read_table(original)
+    stray = original.with_name("stray")
+    pq.write_table(table.replace_schema_metadata({writer.LABEL_KEY: nested}), stray)
+    stray.rename(original.with_stem(sha256(stray)[: writer.NAME_DIGITS]))
+    (small_database / "manifest.json").write_bytes(nested)
+    with pytest.raises(exactdb.DatabaseError, match="is damaged"):
+        exactdb.connect(small_database)
+    assert contents(build(SMALL, small_database)) == whole
