@@ -175,6 +175,11 @@ def delete_removed(folder: Path, entries: Iterable[Entry]) -> None:
     names = set(noted(folder / REMOVED)) - {entry.path for entry in entries}
     doomed = [path for path in data_files(folder) if path.relative_to(folder).as_posix() in names]
     if sum(map(_delete, doomed)) == len(doomed):
+        above = {folder / parent for name in names for parent in Path(name).parents[:-1]}
+        for parent in sorted(above, reverse=True):  # each before the one that holds it
+            with suppress(OSError, ValueError):  # not empty, gone, or no path at all
+                if parent.resolve().is_relative_to(folder.resolve()):
+                    parent.rmdir()
         _delete(folder / REMOVED)
 
 

@@ -1,7 +1,6 @@
 """Takes tests out of a database."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -73,11 +72,15 @@ def remove(path: Path, chosen: Choice, agreed: Removal) -> None:
         write_whole(path, REMOVED, "".join(f"{name}\n" for name in sorted(names)).encode())
         write_whole(path, manifest.NAME, manifest.dump(staying))
         delete_removed(path, staying)
-        for folder in {(path / entry.path).parent for entry in going + strays}:
-            with suppress(OSError):  # not empty
-                while folder != path and folder.resolve().is_relative_to(path.resolve()):
-                    folder.rmdir()
-                    folder = folder.parent
+
+
+def finish_stopped(path: Path) -> bool:
+    """Clear away what a stopped removal has left. False if there was none."""
+    if not (path / REMOVED).exists():
+        return False
+    with locked(path):
+        delete_removed(path, [file.entry for file in Folder.open(path).files])
+    return True
 
 
 def _restated(*tests: Spec) -> set[Spec]:

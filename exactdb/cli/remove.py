@@ -57,6 +57,8 @@ def command(
     kept = _listing([entry for entry in plan.staying if same_method(entry.contents.spec)])
     files = plan.going + plan.strays
     if not files:
+        if not dry_run and removal.finish_stopped(path):
+            click.echo("Cleared away what a stopped removal had left.")
         held = f"It has the method with these options:\n{kept}" if kept else _OTHERWISE
         raise InputError(f"{path} does not hold this test, so there is nothing to remove. {held}")
     amount = f"{counted(len(files), 'file')}, {megabytes(sum(entry.size for entry in files))}"

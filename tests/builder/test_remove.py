@@ -101,7 +101,7 @@ def test_a_removal_stopped_at_any_step_is_whole_or_undone(small_database, fisher
             return step
 
         with pytest.MonkeyPatch.context() as patch:
-            for name in ("replace", "unlink"):
+            for name in ("replace", "unlink", "rmdir"):
                 patch.setattr(Path, name, mortal(getattr(Path, name)))
             try:
                 remove(folder, "z-pooled", "--yes")
@@ -110,6 +110,12 @@ def test_a_removal_stopped_at_any_step_is_whole_or_undone(small_database, fisher
                 pass
         methods = held(folder, "method")
         outcomes.add(len(methods))
+        again, left = shutil.copytree(folder, tmp_path / f"{last} again"), contents(folder)
+        remove(again, "z-pooled", "--dry-run")
+        assert contents(again) == left
+        remove(again, "z-pooled", "--yes")
+        assert contents(again) == fisher_alone
+        assert not list(again.glob("*/method=z-pooled"))
         assert "Nothing to build" in cli("build", "--out", folder).stdout
         assert contents(folder) == (whole if len(methods) == 2 else fisher_alone)
     assert outcomes == {1, 2}
