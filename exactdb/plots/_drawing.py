@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -19,6 +20,7 @@ BLUE, GREEN, ORANGE, RED, SKY = "#0072B2", "#009E73", "#E69F00", "#D55E00", "#56
 LINES = ((BLUE, "-"), (RED, "--"), (GREEN, "-."), ("#CC79A7", ":"), ("#000000", "-"))
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": ":", "linewidth": 1}
 _MOST_PIXELS = 1500
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 Drawn = TypeVar("Drawn")
 
@@ -40,6 +42,11 @@ def refuse_file_name(value: object) -> None:
             f"a picture is drawn first and saved afterwards: leave out {name!r}, and add "
             f".figure.savefig({name!r}), as in .plot().figure.savefig({name!r})"
         )
+
+
+def legible(text: str) -> str:
+    """The user's text on one line, without the characters that no font has and SVG forbids."""
+    return _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", " ".join(text.split()))
 
 
 def one_or_more(name: str, value: Drawn | Iterable[Drawn], kind: type[Drawn]) -> list[Drawn]:

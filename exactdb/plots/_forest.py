@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from exactdb.errors import InputError
-from exactdb.plots._drawing import BLUE, RED, axes_or_new
+from exactdb.plots._drawing import BLUE, RED, axes_or_new, legible
 from exactdb.plots._forest_rows import ForestRows, read_rows
 from exactdb.plots._pvalue_function import _plain_log_ticks
 from exactdb.question.counts import count
@@ -109,7 +109,7 @@ def draw(ax: "Axes", rows: ForestRows, resize: bool) -> None:
 
 
 def _shortened(name: str) -> str:
-    name = " ".join(name.split())
+    name = legible(name)
     half = _LONGEST_LABEL // 2  # names often differ only at the end
     return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}"
 
@@ -135,7 +135,7 @@ def _axis_label(rows: ForestRows, no_effect: float) -> str:
     notes += [f"p tests {rows.claim}".replace("!=", "≠")] if rows.claim else []
     if rows.parameter != "difference" and ((rows.low == 0) | np.isinf(rows.high)).any():
         notes.append("arrow: the limit is 0 or ∞")
-    return "\n".join([*textwrap.wrap(text, 64), *["; ".join(notes)] * bool(notes)])
+    return "\n".join([*textwrap.wrap(legible(text), 64), *["; ".join(notes)] * bool(notes)])
 
 
 def _write_numbers(ax: "Axes", rows: ForestRows) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from exactdb._described import Described
+from exactdb.plots._drawing import legible
 from exactdb.question.design import Design
 from exactdb.question.spec import Spec
 
@@ -28,7 +29,7 @@ def names_of(tests: Sequence[Described]) -> list[str]:
             if value is True
             or ((value or name == "null") and any(rival[name] != value for rival in rivals))
         ]
-        names.append(", ".join([spec.method_name, *marks]))
+        names.append(", ".join([legible(spec.method_name), *marks]))
     return names
 
 

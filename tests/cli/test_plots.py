@@ -1,8 +1,10 @@
 """Each picture shows the library's own numbers."""
 
+import io
 import sys
 from functools import partial
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -310,3 +312,27 @@ def test_a_file_name_is_told_how_to_save(name):
     ):
         with pytest.raises(exactdb.InputError, match=r"\.plot\(\)\.figure\.savefig\('x.png'\)"):
             draw(name)
+
+
+def test_no_text_of_the_users_makes_a_malformed_svg():
+    odd = "a\x00\x01\x1b\x1f\x7f\ud800\uffffb"
+
+    def statistic(x1, n1, x2, n2, null):
+        return x1 / n1 - x2 / n2
+
+    statistic.__name__ = odd.replace("\x00", "").replace("\ud800", "")  # Python refuses those
+    result = exactdb.exact_test(1, 4, 3, 4, method=statistic, alternative="less")
+    region = exactdb.rejection_region(4, 4, method=statistic, alternative="less")
+    rows = dict.fromkeys(("term", "group1", "group2", "event"), (odd,))
+    rows |= {"estimate": [0], "ci_low": [-0.5], "ci_high": [0.5], "pvalue": [1]}
+    for draw in (
+        partial(plots.forest, rows),
+        result.plot,
+        region.plot,
+        partial(plots.pvalue_function, result),
+        partial(plots.region_size, region),
+    ):
+        svg = io.BytesIO()
+        draw(ax=Figure().subplots()).figure.savefig(svg, format="svg")
+        assert ElementTree.fromstring(svg.getvalue()).tag.endswith("svg")
+        assert "\N{REPLACEMENT CHARACTER}b".encode() in svg.getvalue()
