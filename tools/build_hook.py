@@ -20,7 +20,8 @@ class KernelHook(BuildHookInterface):
             kernels.require_headers()  # before a compiler is downloaded in vain
         except kernels.BuildError as failure:
             sys.exit(str(failure))
-        return [] if kernels.system_compiler() else ["ziglang>=0.13"]
+        compiler = [] if kernels.system_compiler() else ["ziglang>=0.13"]
+        return ["numpy>=2.0", *compiler]  # NumPy is for `known_answers.py`
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         # In place if possible: Python started in a checkout imports that, not what was installed.

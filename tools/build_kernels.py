@@ -13,6 +13,7 @@ import sys
 import sysconfig
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,13 @@ _FLAGS = [
     # Shortcuts for Python objects, which kernels hardly touch, and which are slow to compile.
     *("-DCYTHON_CLINE_IN_TRACEBACK=0", "-DCYTHON_USE_PYLONG_INTERNALS=0"),
 ]
+# The only options taken from CC and CFLAGS: they find or harden things, and leave arithmetic alone.
+_TAKES_A_VALUE = ("-I", "-L", "-B", "-isystem", "-isysroot", "--sysroot", "-arch", "-target")
+_HARMLESS = (
+    *_TAKES_A_VALUE,
+    *("--target=", "--gcc-toolchain=", "-mmacosx-version-min=", "-Wl,", "-fuse-ld="),
+    *("-fstack-", "-fcf-protection", "-D_FORTIFY_SOURCE", "-ffile-prefix-map="),
+)
 _OPTIMISED = ["-O3", "-g0", "-DNDEBUG"]
 _CHECKED = [
     *("-O1", "-g", "-DEXACTDB_CHECKED", "-fno-sanitize-recover=all"),
@@ -40,6 +48,11 @@ _HEADERS_ADVICE = (
 _COMPILER_ADVICE = (
     "No working C compiler was found. Install gcc or clang (build-essential on Debian and Ubuntu, "
     "`xcode-select --install` on macOS), or run `pip install ziglang`."
+)
+_ARITHMETIC_ADVICE = (
+    "The kernels that {compiler} built fail their check, so they have been deleted:\n{faults}\n"
+    "If that compiler is a wrapper that adds options such as -ffast-math, set CC to a plain gcc or "
+    "clang."
 )
 
 
@@ -87,10 +100,26 @@ def stale_modules(sources: Path = KERNELS) -> list[str]:
 def system_compiler() -> list[str] | None:
     """`CC` if it is set, or else the first usual compiler that can build a library."""
     if os.environ.get("CC"):
-        return shlex.split(os.environ["CC"], posix=os.name != "nt")
+        words = shlex.split(os.environ["CC"], posix=os.name != "nt")
+        # The program may be several words, as in `ccache gcc` or `python -m ziglang cc`.
+        program = list(takewhile(lambda word: word == "-m" or word[:1] not in "-@", words))
+        return program + harmless(words[len(program) :])
     if sys.platform == "win32":  # the kernels and these flags are written for gcc and clang
         return None
     return next(([name] for name in ("cc", "gcc", "clang") if _works(name)), None)
+
+
+def harmless(options: list[str]) -> list[str]:
+    """Those that cannot change a result. Overriding the others would not undo all that they do."""
+    kept, ignored, words = [], [], iter(options)
+    for word in words:
+        if word.startswith(_HARMLESS):
+            kept += [word, *islice(words, word in _TAKES_A_VALUE)]
+        else:
+            ignored.append(word)
+    if ignored:
+        print(f"exactdb's kernels are compiled without {shlex.join(ignored)}", file=sys.stderr)
+    return kept
 
 
 def require_headers() -> None:
@@ -104,14 +133,15 @@ def build(sources: Path = KERNELS, out: Path | None = None, checked: bool = Fals
     """Bring the modules in `out`, or beside their sources, up to date. Returns all their paths."""
     out = out or sources
     require_headers()
-    if not importlib.util.find_spec("Cython"):
-        raise BuildError("Cython is missing. Run `pip install cython`.")
+    for needed in ("Cython", "numpy"):
+        if not importlib.util.find_spec(needed):
+            raise BuildError(f"{needed} is missing. Run `pip install {needed.lower()}`.")
     compiler = system_compiler()
     if compiler is None and not importlib.util.find_spec("ziglang"):
         raise BuildError(_COMPILER_ADVICE)
     command = [
         *(compiler or [*ZIG, "-mcpu=baseline"]),  # zig would tune to this very processor
-        *shlex.split(os.environ.get("CFLAGS", "")),
+        *harmless(shlex.split(os.environ.get("CFLAGS", ""))),
         *(_CHECKED if checked else _OPTIMISED),
         *_FLAGS,
     ]
@@ -132,7 +162,28 @@ def build(sources: Path = KERNELS, out: Path | None = None, checked: bool = Fals
             target.stamp(out).write_text(" ".join(stamps[target]))
 
         list(pool.map(finish, due))
+    # A checked build loads only under its sanitizer.
+    if not checked and (faults := _wrong_answers(list(stamps), out)):
+        for target in stamps:
+            target.path(out).unlink()
+        raise BuildError(_ARITHMETIC_ADVICE.format(compiler=command[0], faults=faults))
     return [target.path(out) for target in stamps]
+
+
+def _wrong_answers(built: list[Target], out: Path) -> str:
+    script = [sys.executable, "-B", str(Path(__file__).with_name("known_answers.py")), str(out)]
+    for folder in sorted({target.folder for target in built} - {""}):
+        modules = [target.source.stem for target in built if target.folder == folder]
+        try:
+            # Wrong arithmetic can also keep a search from ever ending.
+            done = subprocess.run(
+                [*script, folder, *modules], capture_output=True, text=True, timeout=300
+            )
+        except subprocess.TimeoutExpired:
+            return "no answer came in five minutes"
+        if done.returncode:
+            return done.stderr.strip() or f"it ended with the status {done.returncode}"
+    return ""
 
 
 def _digest(source: Path) -> str:

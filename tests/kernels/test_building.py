@@ -1,3 +1,4 @@
+import shlex
 import shutil
 import subprocess
 import sys
@@ -52,3 +53,51 @@ def test_without_a_compiler_on_the_path_there_is_no_system_compiler(tmp_path, mo
     monkeypatch.delenv("CC", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
     assert build_kernels.system_compiler() is None
+
+
+UNSAFE = [
+    *("-ffast-math", "-Ofast", "-funsafe-math-optimizations", "-fsingle-precision-constant"),
+    *("-mfpmath=387", "-march=native", "-mdaz-ftz", "-Wp,-ffast-math", "@options.txt"),
+    *("-include", "fast.h", "-Xclang", "-ffp-contract=fast", "-Dfma(a,b,c)=a*b+c"),
+]
+
+
+def test_the_environment_gives_the_compiler_only_harmless_options(copy, monkeypatch, capsys):
+    kept, commands = ["-I/headers", "-isysroot", "/sdk", "-fstack-protector"], []
+
+    def record(command, c_file, path):
+        commands.append(command + build_kernels._link_flags())
+        path.touch()
+
+    program = [sys.executable, "-m", "platform"]  # stands for `python -m ziglang cc`
+    monkeypatch.setenv("CC", shlex.join([*program, *UNSAFE]))
+    for name in ("CFLAGS", "CPPFLAGS", "LDFLAGS"):
+        monkeypatch.setenv(name, shlex.join([*UNSAFE, *kept]))
+    monkeypatch.setattr(build_kernels, "_run", lambda *_: "")
+    monkeypatch.setattr(build_kernels, "_compile", record)
+    assert len(build(copy)) == len(commands)
+    for command in commands:
+        assert command[:7] == program + kept
+        assert not set(command) & set(UNSAFE)
+    assert "compiled without -ffast-math" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("gcc"), reason="wraps gcc")
+@pytest.mark.parametrize(
+    ("option", "fault"),
+    [
+        ("-fsingle-precision-constant", "CSM ranks"),
+        ("$(gcc -print-file-name=crtfastmath.o)", "flush"),
+    ],
+)
+def test_a_wrapper_that_changes_the_arithmetic_fails_the_build(copy, monkeypatch, option, fault):
+    wrapper = copy / "wrapper"
+    wrapper.write_text(f'#!/bin/sh\nexec gcc "$@" -O0 {option}\n')
+    wrapper.chmod(0o755)
+    # Only one module is compiled again, to save time. The check loads the others as they are.
+    spoilt = build_kernels.Target(copy / "greedy.pyx", "baseline")
+    monkeypatch.setattr(build_kernels, "targets", lambda _: [spoilt])
+    monkeypatch.setenv("CC", str(wrapper))
+    with pytest.raises(BuildError, match=fault):
+        build(copy)
+    assert not spoilt.path(copy).exists()
