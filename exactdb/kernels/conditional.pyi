@@ -1,4 +1,6 @@
-from exactdb.question.design import Floats
+from collections.abc import Callable
+
+from exactdb.question.design import Floats, Ints
 
 ENDLESS: float
 NEAR_ONE: float
@@ -17,6 +19,20 @@ def fill_answers(
     table: Floats,
     start: int,
     out: Floats,
+) -> int: ...
+def fill_supports(
+    margins: Floats,
+    paired: bool,
+    psi: tuple[float, float],
+    form: int,
+    low: float,
+    high: float,
+    table: Floats,
+    start: int,
+    values: Floats,
+    ends: Ints,
+    smallest: Floats,
+    pause: Callable[[], object],
 ) -> int: ...
 def less_logit(a: float, b: float, c: float, d: float, psi: float, share: float) -> float: ...
 def fill_estimates(cells: Floats, out: Floats) -> None: ...

@@ -9,8 +9,10 @@ import numpy as np
 from exactdb.engine.answers import Answers
 from exactdb.engine.direct.inversion import (
     LARGEST_LOG,
+    NEAR_PLATEAUS,
     PRECISION,
     crossing,
+    excess_of_mean,
     last_accepted,
     side_levels,
 )
@@ -25,14 +27,14 @@ from exactdb.runtime.pacing import checkpoint
 
 Cells = tuple[float, float, float, float]
 
-_FORMS = {
+FORMS = {
     "less": kernels.LESS,
     "greater": kernels.GREATER,
     "central": kernels.CENTRAL,
     "minlike": kernels.MINLIKE,
     "blaker": kernels.BLAKER,
 }
-_factorials = cache(scaled_factorials)
+factorials = cache(scaled_factorials)
 
 
 class Conditional(Direct):
@@ -85,10 +87,14 @@ class Fisher(Conditional):
 FISHER = Fisher()
 
 
+def null_odds(spec: Spec) -> tuple[float, float]:
+    """The odds ratio under the null, as a float and its error."""
+    return _decimal(spec.null) if spec.parameter == "odds-ratio" else (1.0, 0.0)
+
+
 def _at_null(spec: Spec, counts: Counts) -> Floats:
     """Rows of p-values, depths, and the signed steps from x1 to a two-sided test's other tail."""
-    psi = _decimal(spec.null) if spec.parameter == "odds-ratio" else (1.0, 0.0)
-    return _evaluate(spec, _cells(counts), psi)
+    return _evaluate(spec, _cells(counts), null_odds(spec))
 
 
 def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
@@ -102,7 +108,19 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
     def less(log_psi: float) -> float:
         return kernels.less_logit(a, b, c, d, math.exp(log_psi), share)
 
+    def excess(log_psi: float) -> float:
+        """A mid-p is the mean of this table's tail and that of the table below, if there is one."""
+        tails = [
+            kernels.less_logit(a - k, b + k, c + k, d - k, math.exp(log_psi), 1.0)
+            if k <= min(a, d)
+            else -math.inf
+            for k in (0, 1)
+        ]
+        return excess_of_mean(tails, alpha)
+
     if spec.two_sided not in ("minlike", "blaker"):
+        if spec.midp and 0 in cells and alpha > NEAR_PLATEAUS:
+            return crossing(excess, 0.0, centre, scale, LARGEST_LOG)
         return crossing(less, logit(alpha), centre, scale, LARGEST_LOG)
     room = min(b, c)
     if room == 0 and (alpha <= share or min(a, d) == 0):  # p falls to `share` and no further
@@ -132,6 +150,8 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
     elif min(a, d) > 0:
         # A mid-p never reaches 1, so start where the observed table becomes the likeliest.
         inside = math.log(a / (b + 1) * d / (c + 1))
+        if room == 0 and excess(inside) > 0:  # from there on it is the one-sided mid-p
+            return crossing(excess, 0.0, inside, scale, LARGEST_LOG)
     limit = last_accepted(pvalue_and_cut, both_tails, alpha, inside, outside)
     # A tie at no effect counts half, so the set can run right up to 1 and yet leave it out.
     if spec.midp and 0 < limit < 3 * PRECISION and _evaluate(spec, column, (1.0, 0.0))[0] <= alpha:
@@ -140,11 +160,11 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
 
 
 def _evaluate(spec: Spec, cells: Floats, psi: tuple[float, float]) -> Floats:
-    form, share = _FORMS[spec.two_sided or spec.alternative], 0.5 if spec.midp else 1.0
+    form, share = FORMS[spec.two_sided or spec.alternative], 0.5 if spec.midp else 1.0
     result, done = np.empty((3, cells.shape[1])), 0
     while done < cells.shape[1]:
         checkpoint()
-        done = kernels.fill_answers(cells, psi, form, share, _factorials(), done, result)
+        done = kernels.fill_answers(cells, psi, form, share, factorials(), done, result)
     return result
 
 

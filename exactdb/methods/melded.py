@@ -8,7 +8,9 @@ from exactdb.engine.answers import Answers, central, one_sided
 from exactdb.engine.direct.inversion import (
     LARGEST_ATANH,
     LARGEST_LOG,
+    NEAR_PLATEAUS,
     crossing,
+    excess_of_mean,
     side_levels,
 )
 from exactdb.engine.logits import logit
@@ -72,13 +74,20 @@ def _upper_limit(spec: Spec, counts: Counts, alpha: float) -> float:
     if alpha == 0:
         return math.inf
     difference = spec.parameter == "difference"
+    null_at, end = (math.tanh, LARGEST_ATANH) if difference else (math.exp, LARGEST_LOG)
 
     def less(point: float) -> float:
-        log_p, log_rest = _less(spec, counts, (math.tanh if difference else math.exp)(point), 1.0)
+        log_p, log_rest = _less(spec, counts, null_at(point), 1.0)
         return float(log_p[0] - log_rest[0])
 
+    def excess(point: float) -> float:
+        terms = _independent_logits(spec, counts, null_at(point), 1.0)
+        return excess_of_mean(terms[:, 0].tolist(), alpha)
+
     step = 1 / math.sqrt(int(counts[-1][0]) + int(counts[1][0]))
-    return crossing(less, logit(alpha), 0.0, step, LARGEST_ATANH if difference else LARGEST_LOG)
+    if spec.midp and alpha > NEAR_PLATEAUS:
+        return crossing(excess, 0.0, 0.0, step, end)
+    return crossing(less, logit(alpha), 0.0, step, end)
 
 
 def _swapped(counts: Counts) -> Counts:

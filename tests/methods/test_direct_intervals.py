@@ -8,7 +8,9 @@ import pytest
 from conditional_forms import FORMS
 from direct_calls import interval, label, pvalue
 
+import plain
 from plain.conditional import given_total
+from plain.question import split
 
 MELDED = [
     {"method": "melded", "parameter": parameter, "midp": midp}
@@ -97,3 +99,37 @@ def test_blakers_interval_reaches_a_far_island():
 def test_a_limit_is_exactly_no_effect_where_the_pvalue_is_alpha():
     assert interval((3, 3, 0, 3), alternative="greater") == (1, math.inf)
     assert interval((0, 3, 3, 3), 0.9, method="melded") == (-1, 0)
+
+
+@pytest.mark.parametrize(
+    ("counts", "level", "options"),
+    [
+        ((1, 4, 0, 6), 0.5, {}),
+        ((3, 3, 1, 4), 0.5, {}),
+        ((3, 0, 5), 0.5, {}),
+        ((1, 4, 0, 6), 0.5, {"method": "melded", "parameter": "ratio"}),
+        ((0, 4, 0, 2), 0.5, {"method": "melded", "parameter": "ratio"}),
+        ((3, 3, 1, 4), 0.5, {"method": "melded", "parameter": "odds-ratio"}),
+        ((2, 2, 0, 3), 0.25, {"method": "melded", "parameter": "odds-ratio"}),
+    ],
+)
+def test_a_midp_that_only_approaches_alpha_rejects_nothing(counts, level, options):
+    swapped = (*counts[2:], *counts[:2]) if len(counts) == 4 else (*counts[1::-1], counts[2])
+    for table, side, far in ((counts, "less", 1e6), (swapped, "greater", 1e-6)):
+        test = {"method": "fisher" if len(counts) == 4 else "mcnemar", **options, "midp": True}
+        assert 0 < plain.pvalue(table, alternative=side, null=far, **test) - (1 - level) < 1e-3
+        assert interval(table, level, alternative=side, **test) == (0, math.inf)
+
+
+@pytest.mark.parametrize("gap", [2.0**-10, 2.0**-30, 2.0**-45])
+@pytest.mark.parametrize(
+    ("counts", "sign", "form"),
+    [((1, 4, 0, 6), 1, "less"), ((0, 4, 2, 6), -1, "less"), ((3, 0, 5), 1, "minlike")],
+)
+def test_a_midp_limit_near_the_plateau_keeps_its_digits(counts, sign, form, gap):
+    level = 0.5 - sign * gap
+    sides = {"alternative": form} if form == "less" else {"two_sided": form}
+    high = Fraction(interval(counts, level, midp=True, **sides)[1])
+    alpha = Fraction(float(1 - Fraction(repr(level))))
+    assert given_total(*split(counts), high, form, midp=True) <= alpha
+    assert given_total(*split(counts), high * Fraction("0.99999999"), form, midp=True) > alpha

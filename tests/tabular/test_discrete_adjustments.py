@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import time
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,11 @@ from scipy import stats
 import exactdb
 from exactdb.engine.attainable import Attainable
 from exactdb.errors import InputError, TimeLimitError, TooLargeError
-from exactdb.kernels import discrete as kernels
+from exactdb.kernels.conditional import LESS, fill_supports, scaled_factorials
+from exactdb.kernels.discrete import Sums
 from exactdb.question.options import make_spec
 from exactdb.tabular.families import DISCRETE, margins, whole_designs
+from plain.conditional import given_total
 
 REFERENCE = Path(__file__).parents[1] / "reference" / "families.jsonl"
 FAMILIES = [json.loads(line) for line in REFERENCE.read_text().splitlines()]
@@ -109,6 +112,64 @@ def test_conditional_tests_follow_the_definition(form, null):
     for largest in (14, 1500):
         check(family(largest), True, method="fisher", null=null, **form)
     check(family(40, paired=True), True, method="mcnemar", null=null, **form)
+
+
+def test_a_near_tie_keeps_both_of_its_pvalues():
+    own = given_total((22, 30), (5, 8), Fraction(repr(1 / 3)), "minlike")
+    found = run([(5, 22, 8, 30)] * 5, "discrete-bonferroni", method="fisher", null=1 / 3)
+    assert found["adjusted_pvalue"] == pytest.approx(float(5 * own), rel=1e-12)
+
+
+NEAR_TIES = [1 / 3, 2 / 3, 1 / 7, 3.0, 1 + 1e-12, 1 - 1e-15, 1.0]
+
+
+@pytest.mark.parametrize("form", ["minlike", "blaker"])
+@pytest.mark.parametrize("null", NEAR_TIES)
+def test_near_ties_in_other_tables_follow_exact_fractions(null, form):
+    random, odds = np.random.default_rng(7), Fraction(repr(null))
+    for paired in [False, False, True] * 30:
+        n1, n2 = random.integers(3, 13, (2, 3))
+        n2[0] = n1[0]
+        x1, x2 = random.integers(0, n1 + 1), random.integers(0, n2 + 1)
+        tables = np.column_stack([x1, x2, n1 + n2] if paired else [x1, n1, x2, n2]).tolist()
+        pvalues, supports = [], []
+        for a, m, b, n in np.column_stack([x1, n1, x2, n2]).tolist():
+            sizes = (m + n,) if paired else (m, n)
+            firsts = range(a + b + 1) if paired else range(max(0, a + b - n), min(m, a + b) + 1)
+            exact = {x: float(given_total(sizes, (x, a + b - x), odds, form)) for x in firsts}
+            pvalues.append(exact[a])
+            supports.append(np.array(list(exact.values())))
+        test = {"method": "mcnemar" if paired else "fisher", "null": null, "two_sided": form}
+        for method in DISCRETE:
+            found = run(tables, method, **test)
+            expected = by_definition(method, np.array(pvalues), supports)
+            assert found["adjusted_pvalue"] == pytest.approx(expected, rel=1e-9, abs=0), tables
+            assert found["min_pvalue"] == pytest.approx(list(map(min, supports)), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "fisher", "null": null, **form} for null in NEAR_TIES[:5] for form in FORMS]
+    + [{"method": "santner-snell", "two_sided": "square", "null": 7e-12}]
+    + [{"null": 3e-11}, {"method": "boschloo", "parameter": "odds-ratio", "null": 1 / 3}],
+    ids=str,
+)
+def test_a_tables_own_pvalue_is_in_its_support(options):
+    """Then each of two copies of the table is charged that p-value."""
+    random = np.random.default_rng(21)
+    for n1, n2 in random.integers(2, 25, (40, 2)).tolist():
+        table = random.integers(n1 + 1), n1, random.integers(n2 + 1), n2
+        found = run([table] * 2, "discrete-bonferroni", **options)
+        expected = np.minimum(2 * found["pvalue"], 1)
+        assert found["adjusted_pvalue"] == pytest.approx(expected, rel=1e-8, abs=0), table
+
+
+def test_a_support_that_misses_a_tables_own_pvalue_is_given_it(monkeypatch):
+    monkeypatch.setattr(whole_designs._Support, "near", lambda *_: np.array([1e-9]))
+    found = run([(7, 15, 12, 15), (7, 15, 12, 15), (1, 9, 8, 9)], "discrete-bonferroni")
+    large, _, small = found["pvalue"]
+    expected = [2 * large + small, 2 * large + small, 2e-9 + small]
+    assert found["adjusted_pvalue"] == pytest.approx(expected, rel=1e-12)
 
 
 def test_supports_longer_than_the_buffer(monkeypatch):
@@ -243,8 +304,9 @@ def test_error_rates_of_an_unconditional_test(method):
 def test_the_kernels_check_what_they_are_given():
     one, ends = np.ones(1), np.ones(1, dtype=np.int64)
     with pytest.raises(ValueError, match="levels must rise"):
-        kernels.Sums(np.array([0.5, 0.1]), False)
+        Sums(np.array([0.5, 0.1]), False)
     with pytest.raises(IndexError):
-        kernels.Sums(one, False).add(one, ends + 1, ends - 1, ends, ends)
+        Sums(one, False).add(one, ends + 1, ends - 1, ends, one, ends)
+    test = False, (0.0, 0.0), LESS, 0, 1, scaled_factorials()
     with pytest.raises(ValueError, match="no test has"):
-        kernels.fill_supports(np.ones((3, 1)), False, 0.0, kernels.LESS, 0, 1, 0, one, ends, one)
+        fill_supports(np.ones((3, 1)), *test, 0, one, ends, one, print)

@@ -7,11 +7,15 @@ difference, and their answers err only upward.
 import math
 from collections.abc import Callable
 
+import numpy as np
+
+from exactdb.engine.logits import logit
 from exactdb.question.spec import Spec
 
 PRECISION = 1e-9
 LARGEST_LOG = 130.0
 LARGEST_ATANH = 17.0
+NEAR_PLATEAUS = 0.2  # a mid-p can level off at 1/4, 1/2 or 3/4; lower levels are clear of those
 
 
 def side_levels(spec: Spec, alpha: float) -> tuple[float, float]:
@@ -21,6 +25,21 @@ def side_levels(spec: Spec, alpha: float) -> tuple[float, float]:
         0.0 if spec.alternative == "less" else level,
         0.0 if spec.alternative == "greater" else level,
     )
+
+
+def excess_of_mean(logits: list[float], alpha: float) -> float:
+    """A number with the sign of the mean of some probabilities, given as logits, less `alpha`.
+
+    Those that are 0 or 1 are set aside, since the sum would round away what the others add.
+    """
+    varying = np.array([value for value in logits if math.isfinite(value)])
+    wanted = len(logits) * alpha - logits.count(math.inf)
+    if wanted >= len(varying):
+        return -math.inf
+    if wanted <= 0:
+        return math.inf
+    log_p, log_rest = (np.logaddexp.reduce(-np.logaddexp(0, sign * varying)) for sign in (-1, 1))
+    return float(log_p - log_rest) - logit(wanted / len(varying))
 
 
 def crossing(

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactdb.kernels.discrete import Sums
+from exactdb.kernels.discrete import Sums, sorted_by
 from exactdb.lookup import Question
 from exactdb.question.design import Counts, Floats, Ints
 from exactdb.tabular.families.classic import harmonic
@@ -66,10 +66,11 @@ class _Charges:
         tables = np.bincount(supports.owners)
         self._stops = np.cumsum(tables)
         self._firsts = self._stops - tables
-        if rule == "holm":  # a table is charged only up to its own p-value
-            self._lasts = np.sort(supports.owners * len(levels) + ranks) % len(levels)
-        else:
-            self._lasts = np.full(len(ranks), len(levels))
+        ascending = np.repeat(np.arange(len(levels)), np.bincount(ranks))
+        by_support = sorted_by(sorted_by(ranks, supports.owners), ascending)
+        self._owns = levels[by_support]
+        # Holm's rule charges a table only up to its own p-value.
+        self._lasts = by_support if rule == "holm" else np.full(len(ranks), len(levels))
 
     def between(self, start: int, stop: int, progress: Progress) -> Floats:
         levels, lasts = self._levels[start:stop], self._lasts - start
@@ -77,10 +78,10 @@ class _Charges:
         sums, done = Sums(reach, self._rule == "bh"), 0
         wanted = np.flatnonzero(lasts[self._stops - 1] >= 0)
         for numbers, values, ends in self._supports.steps(reach, wanted):
-            sums.add(values, ends, self._firsts[numbers], self._stops[numbers], lasts)
+            sums.add(values, ends, self._firsts[numbers], self._stops[numbers], self._owns, lasts)
             done += len(numbers)
             progress(start + len(levels) * done / len(wanted))
         if self._rule == "holm":
             sums.rises[1:] -= (levels * np.bincount(self._ranks)[start:stop])[:-1]
-        # A level is in its own table's support, even where that is too small for a float to sum.
+        # Each level is some table's p-value, so only rounding can take its sum lower.
         return np.maximum(np.cumsum(sums.rises), levels)

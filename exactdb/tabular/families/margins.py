@@ -6,21 +6,15 @@ import numpy as np
 
 from exactdb import lookup
 from exactdb.errors import TooLargeError
-from exactdb.kernels import discrete as kernels
+from exactdb.kernels.conditional import fill_supports
 from exactdb.lookup import Question
+from exactdb.methods.fisher import FORMS, factorials, null_odds
 from exactdb.question.design import Counts, Floats, Ints, distinct_rows
 from exactdb.runtime.pacing import Pace, checkpoint
 from exactdb.tabular.families.supports import Steps
 
 _VALUES_AT_ONCE = 1 << 16  # few enough to stay in the processor's cache
 _LEAST_LEVEL = 1e-8
-_FORMS = {
-    "less": kernels.LESS,
-    "greater": kernels.GREATER,
-    "central": kernels.CENTRAL,
-    "minlike": kernels.MINLIKE,
-    "blaker": kernels.BLAKER,
-}
 _MOST_LISTED = 1_000_000
 
 
@@ -38,9 +32,9 @@ class MarginSupports:
         self._spec = spec = question.spec
         self._question = question._replace(source="live")
         self._paired = len(counts) == 3
-        self._odds = spec.null if spec.parameter == "odds-ratio" else 1.0
+        self._odds = null_odds(spec)
         two_sided = spec.alternative == "two-sided"
-        self._form = _FORMS.get(str(spec.two_sided) if two_sided else spec.alternative)
+        self._form = FORMS.get(str(spec.two_sided) if two_sided else spec.alternative)
         margins = (counts[0] + counts[1],) if self._paired else self._margins(counts)
         rows, self.owners = distinct_rows(margins)
         self._total, *self._sizes = (column[rows] for column in margins)
@@ -54,7 +48,7 @@ class MarginSupports:
     def _margins(self, counts: Counts) -> Counts:
         x1, n1, x2, n2 = counts
         events = x1 + x2
-        if self._spec.alternative != "two-sided" or self._odds != 1:
+        if self._spec.alternative != "two-sided" or self._odds[0] != 1:
             return events, n1, n2
         # Here the order of the groups, and of the outcomes, makes no difference.
         return np.minimum(events, n1 + n2 - events), np.minimum(n1, n2), np.maximum(n1, n2)
@@ -75,12 +69,12 @@ class MarginSupports:
             return
         sizes = self._sizes or [self._total] * 2
         margins = np.array([column[wanted] for column in (self._total, *sizes)], dtype=float)
-        test = self._paired, self._odds, self._form, levels[0], levels[-1]
+        test = self._paired, self._odds, self._form, levels[0], levels[-1], factorials()
         values, ends = np.empty(_VALUES_AT_ONCE), np.empty(len(wanted), dtype=np.int64)
         smallest, start = np.empty(len(wanted)), 0
         while start < len(wanted):
             checkpoint()
-            stop = kernels.fill_supports(margins, *test, start, values, ends, smallest)
+            stop = fill_supports(margins, *test, start, values, ends, smallest, checkpoint)
             if stop == start:
                 values = np.empty(2 * len(values))
             else:
