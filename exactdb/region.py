@@ -45,7 +45,7 @@ class Region(Described):
 
     @cached_attribute
     def size(self) -> float:
-        """The region's largest probability on the null boundary, certified like a p-value."""
+        """The region's largest probability under the null hypothesis, certified like a p-value."""
         with self._question.timed_again():
             return lookup.region_size(self._question, self.design, self.alpha, self.mask)
 

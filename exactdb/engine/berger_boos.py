@@ -44,6 +44,16 @@ def restriction(spec: Spec, boundary: Boundary, outcomes: Ints) -> Restriction:
     return Restriction(arcs, above | below, corners)
 
 
+def log_extent(spec: Spec, design: Design, outcome: Outcome) -> Floats:
+    """The logarithms of the least and the greatest ratio, or odds ratio, in a rectangle."""
+    error = spec.berger_boos / 2
+    limits = np.array([_with_complements(np.array([outcome[i]]), design[i], error) for i in (0, 1)])
+    with np.errstate(divide="ignore"):
+        rates, rests = np.log(limits[:, 0, :, 0]), np.log(limits[:, 0, :, 1])
+    first, second = rates if spec.parameter == "ratio" else rates - rests
+    return first - second[::-1]
+
+
 def null_patches(spec: Spec, design: Design, outcome: Outcome, arc: Boundary | None) -> list[Patch]:
     """The part of a one-sided null that lies inside an outcome's confidence set."""
 

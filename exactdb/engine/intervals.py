@@ -135,8 +135,9 @@ class _Inversion:
         self, outcome: Outcome, sign: int, outer: int, inner: int, step: int
     ) -> int | None:
         """The first accepted position after `outer`, up to `inner`."""
-        if self.convex and not self.tight and not self.lattice.is_open(outcome, sign):
-            outer = max(outer, self.convex.rejected(outcome, sign) // step * step)
+        if not self.tight and not self.lattice.is_open(outcome, sign):
+            known = self.convex.rejected if self.convex else self.lattice.outside_set
+            outer = max(outer, known(outcome, sign) // step * step)
             if outer >= inner:
                 return None
         # The side that faces this end nearly always decides alone.

@@ -178,7 +178,8 @@ def pvalue(sides: list[Side], outcome: Outcome) -> float:
 
 
 def region_size(spec: Spec, design: Design, runs: Ints) -> float:
-    if needs_whole_null(spec):
+    # Even a convex ordering's region can be bent, by Berger-Boos or an outcome without information.
+    if spec.alternative != "two-sided":
         return certified(_in_whole_null(spec, design, runs, 0.0, CERTAIN))
     return certified(Boundary.of(design, spec.parameter, spec.null).supremum(runs).height)
 

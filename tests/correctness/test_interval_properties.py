@@ -217,3 +217,24 @@ def test_an_interval_narrower_than_the_scans_step_is_found(counts, options, expe
     for limit, inward in ((low, 5.1e-7), (high, -5.1e-7)):
         outside, inside = (test(*counts, null=x, **options).pvalue for x in (limit, limit + inward))
         assert outside <= 0.05 < inside
+
+
+SIMPLE = {"method": "santner-snell", "two_sided": "square"}
+
+
+@pytest.mark.parametrize(
+    ("counts", "level", "options"),
+    [
+        ((1, 1, 1, 2), 0.8, {"parameter": "ratio", "berger_boos": 1e-6, **SIMPLE}),
+        ((1, 2, 1, 3), 0.8, {"parameter": "odds-ratio", "berger_boos": 1e-4, **SIMPLE}),
+        ((1, 2, 1, 2), 0.95, {"parameter": "ratio", "berger_boos": 0.04999, "alternative": "less"}),
+        ((0, 2, 2, 2), 0.50001, {"parameter": "ratio", "midp": True, "alternative": "less"}),
+    ],
+)
+def test_a_ratios_limit_is_found_however_far_out(counts, level, options):
+    low, high = exactdb.exact_test(*counts, **options).confidence_interval(level)
+    limits = [(high, 1 - 2e-6)] + [(low, 1 + 2e-6)] * ("alternative" not in options)
+    for limit, inward in limits:
+        assert 0 < limit < math.inf
+        assert plain.pvalue(counts, null=limit, **options) <= 1 - level
+        assert plain.pvalue(counts, null=limit * inward, **options) > 1 - level - 1e-8

@@ -135,3 +135,30 @@ def test_berger_boos_gives_one_pvalue_alone_or_in_a_matrix(sizes, options):
     matrix = live_matrix(sizes, options)
     for outcome in outcomes(sizes):
         assert live_test(sizes, outcome, options).pvalue == matrix[outcome]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "alpha", "options"),
+    [
+        ((1, 1), 0.5, {"method": "fisher-adj", "parameter": "odds-ratio"}),
+        ((1, 1), 0.51, {"parameter": "odds-ratio", "berger_boos": 0.01}),
+        ((1, 1), 0.34, {"method": "santner-snell", "parameter": "odds-ratio", "midp": True}),
+        ((3, 4), 0.7, {"method": "boschloo", "parameter": "odds-ratio"}),
+        ((4, 2), 0.7, {"parameter": "ratio", "null": 2}),
+    ],
+)
+@pytest.mark.parametrize("side", ["less", "greater"])
+def test_a_regions_size_covers_the_whole_null(sizes, alpha, options, side):
+    options = options | {"alternative": side}
+    mask = exactdb.rejection_region(*sizes, alpha, **options).mask
+    question = Question.ask(sizes, options)
+    inside = highest_inside(question, {tuple(cell): 1 for cell in np.argwhere(mask).tolist()})
+    expected = max(inside, plain.size(sizes, mask, **options))
+    assert exactdb.rejection_region(*sizes, alpha, **options).size == pytest.approx(expected, 2e-6)
+
+
+@pytest.mark.parametrize(("midp", "least"), [(False, 0.36), (True, 0.18)])
+def test_how_small_a_pvalue_can_be_next_to_an_outcome_without_information(midp, least):
+    options = {"parameter": "ratio", "null": 1e4, "alternative": "less", "midp": midp}
+    assert least < plain.pvalue((1, 30, 0, 2), **options) < 1.05 * least
+    assert least < exactdb.pvalue(1, 3000, 0, 2, **options | {"null": 1e9}) < 1.03 * least
