@@ -16,7 +16,6 @@ from exactdb.plots._drawing import (
 )
 from exactdb.plots._hypothesis import effect_is, names_of, set_title
 from exactdb.question.design import Floats, describe, is_paired
-from exactdb.question.shapes import needs_whole_null
 from exactdb.region import Region
 
 if TYPE_CHECKING:
@@ -100,7 +99,7 @@ def _curves(region: Region, name: str) -> list[_Curve]:
         curves.append(_Curve(label, second, chances, not spec.has_margin))
     if (size := region._size_if_allowed()) is None:
         return curves
-    one_sided = not spec.is_equivalence and needs_whole_null(spec)
+    one_sided = spec.alternative in ("less", "greater")
     if one_sided and size > _VISIBLE * curves[0].chances.max():
         label = f"{name}, the most anywhere in the null"
         curves.append(_Curve(label, *null_curves.whole_null_curve(spec, design, runs), False))
