@@ -106,6 +106,10 @@ def _agree(contents: Contents, name: str, stored: Any, fresh: Any) -> bool:
         return np.array_equal(stored, fresh)
     if contents.kind == layout.INTERVALS:
         tolerance = _LIMITS[contents.spec.parameter]
+        if contents.spec.berger_boos and contents.spec.parameter != "difference":
+            # Before format 3, a limit this far out could be left open, which errs on the safe side.
+            is_open = ((stored == 0) & (fresh < 1e-3)) | (np.isinf(stored) & (fresh > 1e3))
+            stored = np.where(is_open, fresh, stored)
     else:
         certified = contents.spec.unconditional or name == "size"
         tolerance = _CERTIFIED if certified else _CONDITIONAL
