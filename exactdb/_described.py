@@ -10,7 +10,7 @@ from exactdb.question.design import Design
 from exactdb.store import layout, versions
 
 _OUTDATED = (
-    "This answer was pickled by the first release of exactdb, whose computation of this test has "
+    "This answer was pickled by an earlier release of exactdb, whose computation of this test has "
     "since been corrected. Its numbers may be wrong, so compute it again."
 )
 
@@ -69,14 +69,23 @@ class Described:
             notes.append(lopsided.caution(spec))
         return notes
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_version": versions.NEWEST}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         spec = self._question.spec
-        if "upper_null" not in vars(spec):  # only the first release's specs lack it
-            kind = layout.INTERVALS if state.get("_intervals") else layout.PVALUES
-            if spec.model != "multinomial" and versions.was_corrected(kind, spec):
-                vars(self)["_outdated"] = True
-                warnings.warn(_OUTDATED, stacklevel=2)
+        # Pickles name their version from 3 on. Before that, only the first's specs lack this field.
+        version = state.get("_version", 2 if "upper_null" in vars(spec) else 1)
+        kind, levels = layout.PVALUES, tuple[float, ...]()
+        if state.get("_intervals"):
+            kind, levels = layout.INTERVALS, tuple(state["_intervals"])
+        elif "size" in state:
+            kind, levels = layout.SUMMARIES, (state["alpha"],)
+        corrected = version < versions.corrected_in(kind, spec, levels)
+        if self._outdated or (corrected and spec.model != "multinomial"):
+            vars(self)["_outdated"] = True
+            warnings.warn(_OUTDATED, stacklevel=2)
 
     def _text(self, rows: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
         spec = self._question.spec

@@ -22,6 +22,7 @@ DEFAULT_TUNING = 0.025
 DEFAULT_CSM_GRID = 100
 LARGEST_CSM_GRID = 10_000
 LARGEST_RATIO = 1e50
+LEAST_BERGER_BOOS = 1e-100  # the odds ratios in a confidence set reach 1/γ²
 MARGIN_ADVICE = (
     "The effect is group 1 against group 2, so put the new treatment first. To show that it is at "
     "most 0.1 worse, use null=-0.1 with alternative='greater' if events are good, or null=0.1 with "
@@ -63,6 +64,17 @@ def make_spec(model: str, options: Mapping[str, Any]) -> Spec:
 
 
 def _make_spec(model: str, /, **options: Any) -> Spec:
+    spec = recorded_spec(model, options)
+    if 0 < spec.berger_boos < LEAST_BERGER_BOOS:
+        raise InputError(
+            f"berger_boos={spec.berger_boos!r} is too small; the limit is {LEAST_BERGER_BOOS!r}. "
+            "Use, say, 0.001, or 0 for no adjustment"
+        )
+    return spec
+
+
+def recorded_spec(model: str, options: Mapping[str, Any]) -> Spec:
+    """A test that a database lists, which may be older than the limit on `berger_boos`."""
     for name in options:
         if name not in OPTION_NAMES:
             known = (*OPTION_NAMES, "db", "source", "workers", "timeout")

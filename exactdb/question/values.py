@@ -12,6 +12,10 @@ import numpy as np
 
 from exactdb.errors import InputError
 
+# Past these, floats no longer hold the digits that an answer depends on.
+_LEAST = {"alpha": 1e-300, "confidence_level": 1e-9}
+_MOST = {"power": 0.999999999}
+
 
 def choice(name: str, value: object, choices: Iterable[str]) -> str:
     """The one of `choices` that `value` spells, whatever its case and punctuation."""
@@ -37,6 +41,11 @@ def fraction(name: str, value: object) -> float:
     if not 0 < result < 1:
         hint = f"; for {result:g}% write {result / 100:g}" if 1 < result < 100 else ""
         raise InputError(f"{name}={value!r} must lie strictly between 0 and 1{hint}")
+    option = name.removesuffix("s")  # a plan lists several
+    if result < _LEAST.get(option, 0):
+        raise InputError(f"{name}={value!r} is too small; the limit is {_LEAST[option]!r}")
+    if result > _MOST.get(option, 1):
+        raise InputError(f"{name}={value!r} is too near 1; the limit is {_MOST[option]!r}")
     return result
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from exactdb._version import __version__
 from exactdb.errors import DatabaseError
 from exactdb.question.design import DESIGN_COLUMNS, Design
-from exactdb.question.options import make_spec
+from exactdb.question.options import recorded_spec
 from exactdb.question.spec import Spec
 from exactdb.store import versions
 from exactdb.store.layout import KINDS, PVALUES, SUMMARIES, is_halved, row_count
@@ -60,7 +60,8 @@ class Entry(NamedTuple):
 
     @property
     def outdated(self) -> bool:
-        return self.version < versions.earliest(*self.contents[:2])
+        kind, spec, _, levels = self.contents
+        return self.version < versions.earliest(kind, spec, levels)
 
 
 def version_of(entries: Iterable[Entry]) -> int:
@@ -158,7 +159,7 @@ def _file_record(contents: Contents) -> dict[str, Any]:
 def _spec(record: Mapping[str, Any]) -> Spec:
     if record["model"] not in DESIGN_COLUMNS:
         raise ValueError(f"there is no model {record['model']!r}")
-    return make_spec(record["model"], record["options"])
+    return recorded_spec(record["model"], record["options"])
 
 
 def _entries(test: Mapping[str, Any], path: Path) -> Iterator[Entry]:

@@ -42,7 +42,7 @@ def encode(contents: Contents, results: Results) -> tuple[Entry, bytes]:
             groups[-1].append(columns)
             room -= len(next(iter(columns.values())))
     tables = list(map(_table, groups))
-    version = versions.to_write(*contents[:2])
+    version = versions.to_write(contents.kind, contents.spec, contents.levels)
     schema = tables[0].schema
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(

@@ -73,3 +73,27 @@ def test_other_pickles_load_without_a_word():
     unaffected = pickle.loads(load("release_1_outdated.pickle")["unaffected"])
     fresh = exactdb.exact_test(2, 6, 4, 5, e_plus_m=True, alternative="less")
     assert unaffected.notes == pickle.loads(pickle.dumps(fresh)).notes == ()
+
+
+def as_the_second_release_pickled(answer, monkeypatch):
+    with monkeypatch.context() as before:
+        before.setattr(type(answer), "__getstate__", lambda self: vars(self))
+        return pickle.dumps(answer)
+
+
+@pytest.mark.filterwarnings("error")
+def test_limits_and_sizes_from_the_second_release(monkeypatch):
+    test = {"parameter": "odds-ratio", "alternative": "less"}
+    result = exactdb.exact_test(1, 4, 0, 6, method="fisher", midp=True, **test)
+    region = exactdb.rejection_region(1, 1, 0.5, **test)
+    result.confidence_interval(0.95)
+    for answer, spoil in ((result, lambda: result.report(0.5)), (region, region.to_dict)):
+        assert (
+            pickle.loads(as_the_second_release_pickled(answer, monkeypatch)).notes == answer.notes
+        )
+        spoil()
+        with pytest.warns(UserWarning, match="compute it again"):
+            old = pickle.loads(as_the_second_release_pickled(answer, monkeypatch))
+        with pytest.warns(UserWarning, match="compute it again"):
+            assert "may be wrong" in str(pickle.loads(pickle.dumps(old)))
+        assert pickle.loads(pickle.dumps(answer)).notes == answer.notes

@@ -143,9 +143,9 @@ def test_a_lost_manifest_is_made_again_without_computing(small_database, damage)
 
 
 def test_a_newer_format_is_refused_and_left_alone(small_database):
-    (small_database / "manifest.json").write_text('{"format": "exactdb", "version": 3}')
+    (small_database / "manifest.json").write_text('{"format": "exactdb", "version": 99}')
     before = contents(small_database)
-    with pytest.raises(exactdb.DatabaseError, match=r"version 3, which is newer.*upgrade exactdb"):
+    with pytest.raises(exactdb.DatabaseError, match=r"version 99, which is newer.*upgrade exactdb"):
         exactdb.pvalue(1, 2, 1, 2, db=small_database)
     assert "newer" in cli("build", "--max-n", 2, "--out", small_database).stderr
     assert contents(small_database) == before

@@ -1,4 +1,4 @@
-"""Values that format 1 got wrong are never used, and a build replaces them.
+"""Values that an earlier format got wrong are never used, and a build replaces them.
 
 `version_1_outdated/` was built by the first release. Never regenerate it. It holds 5 v 5 for
 `WRONG` and for Fisher's test, and 2 v 3 for `WALD`, with 90% intervals.
@@ -15,6 +15,8 @@ import numpy as np
 import pytest
 
 import exactdb
+from exactdb.engine import lattice
+from exactdb.question import options as option_checks
 from exactdb.question.catalog import MODELS
 from exactdb.question.options import make_spec
 from exactdb.store import versions
@@ -161,3 +163,64 @@ def test_a_bare_build_needs_a_database(tmp_path):
 def test_a_database_that_format_1_can_hold_is_written_in_it(tmp_path):
     build("[[tests]]\nmethod = 'fisher'\nmax_n = 2", tmp_path)
     assert '"version":1,' in (tmp_path / "manifest.json").read_text()
+
+
+ODDS = {"parameter": "odds-ratio", "alternative": "less"}
+
+
+@pytest.mark.parametrize(
+    ("options", "kind", "outdated", "sound"),
+    [
+        ({"method": "fisher", "midp": True, "alternative": "less"}, "intervals", [0.5], [0.8]),
+        ({"method": "melded", "midp": True, **ODDS}, "intervals", [0.25, 0.75], [0.95]),
+        ({"parameter": "ratio", "midp": True}, "intervals", [0.001], [0.68]),
+        ({"method": "melded", "midp": True}, "intervals", [], [0.5]),
+        ({"method": "fisher", "alternative": "less"}, "intervals", [], [0.5]),
+        ({"parameter": "ratio", "berger_boos": 1e-6}, "intervals", [], [0.8]),
+        (ODDS, "region_summaries", [0.37, 0.5], [0.3]),
+        ({"midp": True, **ODDS}, "region_summaries", [0.19], [0.1]),
+        ({"e_plus_m": True, **ODDS}, "region_summaries", [], [0.5]),
+        ({"method": "fisher", **ODDS}, "region_summaries", [], [0.5]),
+        ({"parameter": "ratio"}, "region_summaries", [], [0.5]),
+        ({"alternative": "less"}, "region_summaries", [], [0.5]),
+    ],
+)
+def test_which_files_of_format_2_are_outdated(options, kind, outdated, sound):
+    spec = make_spec("independent", options)
+    assert versions.earliest(kind, spec, tuple(sound)) < 3
+    for level in outdated:
+        assert versions.earliest(kind, spec, (level, *sound)) == 3
+
+
+def test_files_of_format_2_are_renewed_in_format_3(tmp_path, monkeypatch):
+    plan = "[[tests]]\nmethod = 'fisher-adj'\nparameter = 'odds-ratio'\nalternative = 'less'\n"
+    with monkeypatch.context() as before:
+        before.setattr(versions, "to_write", lambda *_: 2)
+        build(plan + "max_n = 1\nalphas = [0.05, 0.5]", tmp_path)
+    test = {"method": "fisher-adj", **ODDS, "db": exactdb.connect(tmp_path), "source": "stored"}
+    region = exactdb.rejection_region(1, 1, 0.5, **test)
+    with pytest.raises(exactdb.DatabaseError, match=CURE):
+        region.to_dict()
+    assert "1 outdated file" in cli("build", "--out", tmp_path, "--jobs", 1).stdout
+    assert '"version":3,' in (tmp_path / "manifest.json").read_text()
+    assert exactdb.rejection_region(1, 1, 0.5, **test).size == 1
+
+
+def test_a_berger_boos_limit_that_was_left_open_may_stay(tmp_path, monkeypatch):
+    test = {"method": "santner-snell", "two_sided": "square", "parameter": "ratio"}
+    plan = "".join(f"{name} = {value!r}\n" for name, value in test.items())
+    with monkeypatch.context() as before:
+        before.setattr(lattice, "_reach", lambda spec, alpha, _: 1e3 / alpha)
+        build(f"[[tests]]\n{plan}berger_boos = 1e-6\nmax_n = 2\nconfidence_levels = 0.8", tmp_path)
+    result = exactdb.exact_test(1, 1, 1, 2, **test, berger_boos=1e-6, db=tmp_path)
+    assert result.confidence_interval(0.8) == (0, np.inf)
+    assert cli("verify", tmp_path, "--all").exit_code == 0
+
+
+def test_a_database_opens_with_a_test_that_is_past_todays_limits(tmp_path, monkeypatch):
+    with monkeypatch.context() as before:
+        before.setattr(option_checks, "LEAST_BERGER_BOOS", 0)
+        build("[[tests]]\nberger_boos = 1e-200\nalternative = 'less'\nmax_n = 1", tmp_path)
+    option_checks._remembered_spec.cache_clear()
+    rows = exactdb.connect(tmp_path).sql("select distinct berger_boos from pvalues").fetchall()
+    assert rows == [(1e-200,)]
