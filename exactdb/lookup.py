@@ -86,6 +86,10 @@ class Question(NamedTuple):
         return table
 
     def allow_live(self, design: Design, what: str = "this test") -> None:
+        if self.strict and callable(self.spec.method):
+            raise NotStoredError(
+                "a test whose method is a function is never stored; use source='auto' or 'live'"
+            )
         if self.strict:
             raise NotStoredError(
                 f"source='stored', but no database has {what} for {describe(design)}: "

@@ -114,6 +114,11 @@ class SampleSize(Described):
                 f"that {spec.side(str(side)).claim}, use alternative={side!r}, usually with "
                 "alpha=0.025. For margins on both sides, use alternative='equivalence'."
             )
+        elif spec.has_margin and not spec.is_equivalence and self.alpha == 0.05:
+            cautions.append(
+                "This plan is one-sided at alpha 0.05, so it goes with a 90% two-sided interval. "
+                "For alpha 0.025, which is usual with a margin, use alpha=0.025."
+            )
         return cautions
 
     def __repr__(self) -> str:

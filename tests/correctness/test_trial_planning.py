@@ -41,7 +41,7 @@ def test_equivalence_needs_more_than_a_two_sided_test_of_one_margin():
     assert mistaken.n1 == 206
     assert "difference < 0.1, use alternative='less'" in repr(mistaken)
     assert "alternative='equivalence'" in mistaken.notes[0]
-    assert not exactdb.sample_size(0.85, 0.85, null=0.1, alternative="less").notes
+    assert not exactdb.sample_size(0.85, 0.85, alpha=0.025, null=0.1, alternative="less").notes
 
 
 @pytest.mark.parametrize(
@@ -190,3 +190,26 @@ def test_a_paired_plan_calls_its_shares_discordant():
     report = repr(exactdb.paired.sample_size(0.15, 0.45))
     assert "discordant    p12 = 0.15 and p21 = 0.45 of all pairs" in report
     assert "true rates" not in report
+
+
+def test_a_one_sided_plan_with_a_margin_names_the_usual_level():
+    def notes(**options):
+        return " ".join(exactdb.sample_size(0.85, 0.85, power=0.5, **options).notes)
+
+    assert "use alpha=0.025" in notes(null=-0.3, alternative="greater")
+    assert "use alpha=0.025" in str(
+        exactdb.paired.sample_size(0.1, 0.1, null=0.3, alternative="less")
+    )
+    assert notes(null=-0.3, alternative="greater", alpha=0.025) == ""
+    assert notes(**equivalence(-0.3, 0.3)) == ""
+    assert exactdb.sample_size(0.9, 0.2, alternative="greater").notes == ()
+
+
+def test_boschloo_has_fishers_power_only_in_the_same_form():
+    def power(**options):
+        summed = plain.chances((8, 40), (0.5, 0.1))[plain.pvalues((8, 40), **options) <= 0.05].sum()
+        assert exactdb.power(0.5, 0.1, 8, 40, **options) == pytest.approx(summed, abs=1e-10)
+        return round(summed, 3)
+
+    assert (power(method="boschloo"), power(method="fisher")) == (0.659, 0.703)
+    assert power(method="boschloo", two_sided="minlike") >= 0.703

@@ -175,3 +175,8 @@ def test_a_sample_of_the_starter_is_recomputed():
     report = verify(STARTER, sample=2, seed=0)
     assert report.problems == []
     assert report.recomputed > 60
+
+
+def test_a_function_is_not_advised_to_be_stored():
+    with pytest.raises(exactdb.NotStoredError, match=r"never stored; use source='auto' or 'live'$"):
+        exactdb.pvalue(1, 2, 1, 2, method=lambda x1, *_: x1, source="stored")
