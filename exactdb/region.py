@@ -12,6 +12,7 @@ from exactdb._described import Described
 from exactdb.engine.chances import mask_chances
 from exactdb.errors import NotStoredError
 from exactdb.lookup import Question
+from exactdb.question import floor
 from exactdb.question.counts import RATES, true_rates, warn_of_indexes
 from exactdb.question.design import DESIGN_COLUMNS, Design, Floats, Mask, describe, possible
 from exactdb.question.keywords import Number, Numbers
@@ -42,6 +43,10 @@ class Region(Described):
 
     def __post_init__(self) -> None:
         self.mask.flags.writeable = False
+
+    def _cautions(self) -> list[str]:
+        floored = floor.of_alpha(self._question.spec, self.alpha, "little or nothing is rejected")
+        return super()._cautions() + floored
 
     @cached_attribute
     def size(self) -> float:

@@ -1,5 +1,6 @@
 """What a user should know about a test whatever the data, for results and batches alike."""
 
+from exactdb.question import floor
 from exactdb.question.spec import Spec
 from exactdb.question.values import error_rate
 
@@ -18,6 +19,9 @@ def of_answers(spec: Spec, levels: tuple[float, ...]) -> list[str]:
     """For p-values, with intervals at these confidence levels."""
     notes = spec.traits.cautions(spec, levels)
     for level in levels:
+        notes += floor.of_alpha(
+            spec, error_rate(level), f"the {percent(level)} interval is too wide"
+        )
         if spec.is_equivalence:
             notes.append(
                 f"The {percent(level)} interval goes with an equivalence test at alpha "

@@ -40,6 +40,16 @@ def caution(spec: Spec, tests: int = 1, *, as_flags: bool = False) -> str:
     )
 
 
+def of_alpha(spec: Spec, alpha: float, consequence: str) -> list[str]:
+    """The caution for a level that no p-value can be under."""
+    if not alpha <= of(spec):
+        return []
+    return [
+        f"With berger_boos={spec.berger_boos:g} no p-value can fall below {of(spec):g}, so at "
+        f"alpha {alpha:g} {consequence}. Use a value well below alpha."
+    ]
+
+
 def _advised(tests: int) -> float:
     return _USUAL / 10 ** math.ceil(math.log10(max(tests, 1)))
 

@@ -271,6 +271,9 @@ def test_a_floor_that_decides_a_result_is_pointed_out():
     options = {"berger_boos": 0.001, "two_sided": "central"}
     assert "below 0.002" in exactdb.exact_test(1, 30, 29, 30, **options).notes[0]
     assert exactdb.exact_test(7, 15, 12, 15, **options).notes == ()
+    assert "interval is too wide" in exactdb.exact_test(2, 3, 1, 3, **options).report(0.999)
+    assert "nothing is rejected" in exactdb.rejection_region(9, 9, 0.001, **options).notes[0]
+    assert exactdb.rejection_region(9, 9, 0.05, **options).notes == ()
     rows = {"x1": [1, 14], "n1": [30, 30], "x2": [29, 15], "n2": [30, 30]}
     assert "in 1 of 2 rows" in cautions(batch, rows, **options)
     assert cautions(batch, rows, adjust="holm", **options) == ""
