@@ -6,7 +6,7 @@ from timing import Line, around, at_most, fresh, once, unit, within
 
 import exactdb
 from exactdb.engine import live
-from exactdb.question.options import make_spec
+from exactdb.question.options.validation import make_spec
 
 
 def wang_interval() -> Iterator[Line]:

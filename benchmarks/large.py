@@ -10,7 +10,7 @@ from timing import Line, at_most, repeated, unit
 
 import exactdb
 from exactdb._calls import row_results
-from exactdb.question.options import make_spec
+from exactdb.question.options.validation import make_spec
 
 RATIO, ODDS_RATIO = {"parameter": "ratio"}, {"parameter": "odds-ratio"}
 INTERVALS: list[tuple[str, tuple[int, ...], dict[str, str], float]] = [

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from exactdb import lookup
 from exactdb.errors import InputError
 from exactdb.lookup import Question
-from exactdb.question.counts import NAMES, Columns, design_of, is_scalar, one_table
-from exactdb.question.crosstabs import Reading, read_table, refuse_labels
-from exactdb.question.design import Counts, Floats, Ranks, split
+from exactdb.question.data.counts import NAMES, Columns, design_of, is_scalar, one_table
+from exactdb.question.data.crosstabs import Reading, read_table, refuse_labels
 from exactdb.question.effects import estimates
-from exactdb.question.keywords import checked_timeout, checked_workers
-from exactdb.question.options import check_interval
+from exactdb.question.models.design import Counts, Floats, Ranks, split
+from exactdb.question.options.keywords import checked_timeout, checked_workers
+from exactdb.question.options.validation import check_interval
+from exactdb.question.options.values import fraction
 from exactdb.question.spec import Spec
-from exactdb.question.values import fraction
 from exactdb.region import Region
 from exactdb.result import Result
 from exactdb.runtime.pacing import Pace, time_limit

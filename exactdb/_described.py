@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from exactdb.lookup import Question
-from exactdb.question import cautions, lopsided
-from exactdb.question.design import Design
-from exactdb.store import layout, versions
+from exactdb.question.models.design import Design
+from exactdb.question.options import lopsided, option_notes
+from exactdb.store.files import file_layout, versions
 
 _OUTDATED = (
     "This answer was pickled by an earlier release of exactdb, whose computation of this test has "
@@ -64,7 +64,7 @@ class Described:
 
     def _cautions(self) -> list[str]:
         spec = self._question.spec
-        notes = [_OUTDATED] * self._outdated + cautions.of_level(spec)
+        notes = [_OUTDATED] * self._outdated + option_notes.of_level(spec)
         if lopsided.suffers(spec) and lopsided.is_lopsided(*self._design):
             notes.append(lopsided.caution(spec))
         return notes
@@ -77,11 +77,11 @@ class Described:
         spec = self._question.spec
         # Pickles name their version from 3 on. Before that, only the first's specs lack this field.
         version = state.get("_version", 2 if "upper_null" in vars(spec) else 1)
-        kind, levels = layout.PVALUES, tuple[float, ...]()
+        kind, levels = file_layout.PVALUES, tuple[float, ...]()
         if state.get("_intervals"):
-            kind, levels = layout.INTERVALS, tuple(state["_intervals"])
+            kind, levels = file_layout.INTERVALS, tuple(state["_intervals"])
         elif "size" in state:
-            kind, levels = layout.SUMMARIES, (state["alpha"],)
+            kind, levels = file_layout.SUMMARIES, (state["alpha"],)
         corrected = version < versions.corrected_in(kind, spec, levels)
         if self._outdated or (corrected and spec.model != "multinomial"):
             vars(self)["_outdated"] = True

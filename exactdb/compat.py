@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from exactdb.errors import InputError
 from exactdb.independent import exact_test
-from exactdb.methods.boschloo import BOSCHLOO
-from exactdb.methods.fisher import FISHER
-from exactdb.methods.score import SCORE
-from exactdb.methods.wald import Z_UNPOOLED
-from exactdb.question.keywords import Alternative, IndependentMethod
-from exactdb.question.method import Method
-from exactdb.question.values import number
+from exactdb.methods.direct.fisher import FISHER
+from exactdb.methods.unconditional.boschloo import BOSCHLOO
+from exactdb.methods.unconditional.score import SCORE
+from exactdb.methods.unconditional.wald import Z_UNPOOLED
+from exactdb.question.method_record import Method
+from exactdb.question.options.keywords import Alternative, IndependentMethod
+from exactdb.question.options.values import number
 
 __all__ = [
     "BarnardExactResult",

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 from exactdb import lookup
 from exactdb.errors import InputError
-from exactdb.question.values import flag, number
-from exactdb.store import columns, coverage, duck, layout, outdated
-from exactdb.store.search import absolute, search_for
+from exactdb.question.options.values import flag, number
+from exactdb.store import coverage, many_lookups, outdated
+from exactdb.store.files import duck, file_layout
+from exactdb.store.search_path import absolute, search_for
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
@@ -107,11 +108,11 @@ class Database:
         if max_n is not None and number("max_n", max_n) < 1:
             raise InputError(f"max_n={max_n!r} must be at least 1, or None for every design")
         snapshot = self._search.snapshot(strict=True)
-        outdated.warn_left_out(outdated.of_test(snapshot.outdated, layout.PVALUES, spec))
+        outdated.warn_left_out(outdated.of_test(snapshot.outdated, file_layout.PVALUES, spec))
         designs = coverage.designs(snapshot, spec)
         wanted = [design for design in designs if max_n is None or max(design) <= max_n]
         stored = spec.sides() if spec.is_equivalence else (spec,)
-        loaded = min(len(columns.preload(self._search, test, wanted)) for test in stored)
+        loaded = min(len(many_lookups.preload(self._search, test, wanted)) for test in stored)
         if flag("live", live):
             with question.timed_again():
                 lookup.pvalue(question._replace(source="live"), (9,) if paired else (9, 8), (2, 5))

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from exactdb import _calls, planning
 from exactdb.planning import SampleSize
-from exactdb.question.design import Floats, Ranks
-from exactdb.question.keywords import WHOLE_TYPES, Number, Numbers, Options
-from exactdb.question.manual import with_options
+from exactdb.question.models.design import Floats, Ranks
+from exactdb.question.options.keywords import WHOLE_TYPES, Number, Numbers, Options
+from exactdb.question.options.manual import with_options
 from exactdb.region import Region
 from exactdb.result import Result
 from exactdb.store.stored import HOT

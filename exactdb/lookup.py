@@ -9,8 +9,9 @@ import numpy as np
 
 from exactdb import methods  # noqa: F401 (registers the records)
 from exactdb.errors import NotStoredError
-from exactdb.question.counts import Columns
-from exactdb.question.design import (
+from exactdb.question.data.counts import Columns
+from exactdb.question.effects import effect_range
+from exactdb.question.models.design import (
     Counts,
     Design,
     Floats,
@@ -25,11 +26,10 @@ from exactdb.question.design import (
     split,
     take,
 )
-from exactdb.question.effects import effect_range
-from exactdb.question.keywords import checked_timeout, checked_workers
-from exactdb.question.options import SOURCES, make_spec
+from exactdb.question.options.keywords import checked_timeout, checked_workers
+from exactdb.question.options.validation import SOURCES, make_spec
+from exactdb.question.options.values import choice
 from exactdb.question.spec import Spec
-from exactdb.question.values import choice
 from exactdb.runtime.pacing import Pace, checkpoint, default_time_limit, time_limit
 from exactdb.store import stored
 
@@ -195,11 +195,11 @@ def region_size(question: Question, design: Design, alpha: float, mask: Mask) ->
 
 def power(question: Question, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:
     if (table := question.stored_table(design)) is not None:
-        from exactdb.engine.chances import mask_chances
+        from exactdb.engine.numerics.chances import mask_chances
 
         rows, columns = shape(design)
         return mask_chances(design, table.pvalue <= alpha, (range(rows), range(columns)), p1, p2)
-    from exactdb.engine.power import power as live_power
+    from exactdb.engine.power.exact_power import power as live_power
 
     return live_power(question.spec, design, alpha, p1, p2)
 

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from exactdb.errors import NotStoredError, TooLargeError
 from exactdb.lookup import Question
-from exactdb.methods.fisher import FISHER
-from exactdb.methods.score import SCORE
-from exactdb.question.crosstabs import read_table
-from exactdb.question.keywords import MultinomialOptions
-from exactdb.question.limits import LARGEST_MULTINOMIAL_TOTAL
-from exactdb.question.manual import with_options
+from exactdb.methods.direct.fisher import FISHER
+from exactdb.methods.unconditional.score import SCORE
+from exactdb.question.data.crosstabs import read_table
+from exactdb.question.options.keywords import MultinomialOptions
+from exactdb.question.options.limits import LARGEST_MULTINOMIAL_TOTAL
+from exactdb.question.options.manual import with_options
 from exactdb.result import Result
 from exactdb.runtime.caching import cached_attribute
 from exactdb.runtime.pacing import checkpoint, time_limit
@@ -33,7 +33,7 @@ class _MultinomialResult(Result):
 
     @cached_attribute
     def statistic(self) -> float:
-        from exactdb.engine import multinomial
+        from exactdb.engine.supremum import multinomial
 
         return multinomial.statistic(self._question.spec, self.counts)
 
@@ -87,7 +87,7 @@ def multinomial_test(
         raise NotStoredError("multinomial tests are never stored; use source='auto' or 'live'")
     if question.db is not None and question.source == "auto":
         question.stored_table((0, 0))  # a path that is no database is always an error
-    from exactdb.engine import multinomial
+    from exactdb.engine.supremum import multinomial
 
     with time_limit(question.timeout):
         checkpoint()

@@ -9,13 +9,13 @@ import numpy as np
 
 from exactdb import lookup
 from exactdb._described import Described
-from exactdb.engine.chances import mask_chances
+from exactdb.engine.numerics.chances import mask_chances
 from exactdb.errors import NotStoredError
 from exactdb.lookup import Question
-from exactdb.question import floor
-from exactdb.question.counts import RATES, true_rates, warn_of_indexes
-from exactdb.question.design import DESIGN_COLUMNS, Design, Floats, Mask, describe, possible
-from exactdb.question.keywords import Number, Numbers
+from exactdb.question.data.counts import RATES, true_rates, warn_of_indexes
+from exactdb.question.models.design import DESIGN_COLUMNS, Design, Floats, Mask, describe, possible
+from exactdb.question.options import floor
+from exactdb.question.options.keywords import Number, Numbers
 from exactdb.runtime.caching import cached_attribute
 from exactdb.runtime.strict_json import json_text
 

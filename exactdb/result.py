@@ -10,13 +10,13 @@ import numpy as np
 from exactdb import lookup
 from exactdb._described import Described
 from exactdb.lookup import Question
-from exactdb.question import cautions, floor
-from exactdb.question.counts import NAMES
-from exactdb.question.crosstabs import Reading
-from exactdb.question.design import Design, as_columns, split
+from exactdb.question.data.counts import NAMES
+from exactdb.question.data.crosstabs import Reading
 from exactdb.question.effects import estimates
-from exactdb.question.options import check_interval
-from exactdb.question.values import error_rate, fraction
+from exactdb.question.models.design import Design, as_columns, split
+from exactdb.question.options import floor, option_notes
+from exactdb.question.options.validation import check_interval
+from exactdb.question.options.values import error_rate, fraction
 from exactdb.runtime.caching import cached_attribute
 from exactdb.runtime.strict_json import json_text
 
@@ -103,7 +103,7 @@ class Result(Described):
     def notes(self) -> tuple[str, ...]:
         """Cautions about this result, and about the intervals computed from it so far."""
         spec, notes = self._question.spec, [*self._reading.cautions, *self._cautions()]
-        notes += cautions.of_answers(spec, tuple(self._intervals))
+        notes += option_notes.of_answers(spec, tuple(self._intervals))
         if spec.unconditional and self.pvalue <= 2e-300:
             notes.append("The p-value is an upper bound: the true one may be far smaller.")
         if spec.berger_boos and floor.decides(spec, np.array(self.pvalue)):
@@ -113,7 +113,7 @@ class Result(Described):
             if in_hole and not spec.is_equivalence:
                 notes.append(
                     f"The test rejects {spec.null:g} at {error_rate(level):g}, yet it is inside "
-                    f"the {cautions.percent(level)} interval: it lies in a hole of the "
+                    f"the {option_notes.percent(level)} interval: it lies in a hole of the "
                     "confidence set."
                 )
         return tuple(notes)
@@ -243,7 +243,10 @@ class Result(Described):
             margins = self._question.spec.margins
             if all((lower <= null <= upper) == (low <= null <= high) for null in margins):
                 break
-        return f"{cautions.percent(level)} interval", f"{lower:.{digits}g} to {upper:.{digits}g}"
+        return (
+            f"{option_notes.percent(level)} interval",
+            f"{lower:.{digits}g} to {upper:.{digits}g}",
+        )
 
     def _data(self) -> str:
         if self.model == "paired":

@@ -10,8 +10,8 @@ import matplotlib
 import pytest
 
 import exactdb
-from exactdb.question.limits import limit_for
-from exactdb.question.options import make_spec
+from exactdb.question.options.limits import limit_for
+from exactdb.question.options.validation import make_spec
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

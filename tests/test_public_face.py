@@ -13,8 +13,8 @@ import pytest
 
 import exactdb
 from exactdb import compat
-from exactdb.question import keywords, options
 from exactdb.question.catalog import MODELS, PARAMETERS
+from exactdb.question.options import keywords, validation
 from exactdb.question.spec import OPTION_NAMES
 
 FUNCTIONS = [
@@ -51,11 +51,11 @@ exactdb.multinomial_test([[1, 2], [3, 4]], method="csm")  # wrong
         (keywords.IndependentMethod, MODELS["independent"]),
         (keywords.PairedMethod, MODELS["paired"]),
         (keywords.MultinomialMethod, MODELS["multinomial"]),
-        (keywords.Alternative, options.ALTERNATIVES),
-        (keywords.Form, options.FORMS),
+        (keywords.Alternative, validation.ALTERNATIVES),
+        (keywords.Form, validation.FORMS),
         (keywords.Parameter, PARAMETERS),
-        (keywords.NuisanceSet, options.NUISANCE_SETS),
-        (keywords.Source, options.SOURCES),
+        (keywords.NuisanceSet, validation.NUISANCE_SETS),
+        (keywords.Source, validation.SOURCES),
     ],
 )
 def test_the_types_list_what_is_accepted(literal, accepted):

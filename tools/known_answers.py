@@ -15,7 +15,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "exactdb"
 def faults() -> list[str]:
     from exactdb import methods  # noqa: F401 (registers the records)
     from exactdb.engine import live
-    from exactdb.question.options import make_spec
+    from exactdb.question.options.validation import make_spec
 
     less = make_spec("independent", {"alternative": "less"})
     fisher = make_spec("independent", {"method": "fisher", "alternative": "greater"})

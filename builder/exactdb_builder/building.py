@@ -6,8 +6,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from exactdb.store import layout, manifest
-from exactdb.store.manifest import Contents
+from exactdb.store.files import file_layout, manifest
+from exactdb.store.files.manifest import Contents
 from exactdb_builder import costs, decimals, jobs
 from exactdb_builder.destination import Destination, data_files, locked
 from exactdb_builder.jobs import Job
@@ -110,7 +110,7 @@ def _work(pending: list[Job], destination: Destination, size: float, total_size:
 
 
 def _outcomes(contents: Contents) -> int:
-    return 0 if contents.kind == layout.SUMMARIES else contents.rows()
+    return 0 if contents.kind == file_layout.SUMMARIES else contents.rows()
 
 
 def _size(destination: Destination) -> int:

@@ -9,10 +9,10 @@ import numpy as np
 from exactdb._version import __version__
 from exactdb.engine import live
 from exactdb.errors import ExactDBError
-from exactdb.question.design import Design, Table, combine_sides
+from exactdb.question.models.design import Design, Table, combine_sides
 from exactdb.question.spec import Spec
-from exactdb.store import layout, writer
-from exactdb.store.manifest import Contents, Entry
+from exactdb.store.files import file_layout, writer
+from exactdb.store.files.manifest import Contents, Entry
 from exactdb_builder.jobs import Job
 
 Built = list[tuple[Entry, bytes]]
@@ -47,7 +47,7 @@ def calculator() -> Compute:
 
     @cache
     def pvalues(spec: Spec, design: Design) -> Any:
-        images = [layout.orient(side, design) for side in spec.sides()]
+        images = [file_layout.orient(side, design) for side in spec.sides()]
         return combine_sides([i.restore(stored_table(i.spec, i.design).pvalue) for i in images])
 
     def compute(contents: Contents, design: Design, level: float | None) -> Sequence[Any]:
@@ -55,7 +55,7 @@ def calculator() -> Compute:
         if level is None:
             table = stored_table(spec, design)
             return table.rank, table.pvalue
-        if contents.kind == layout.INTERVALS:
+        if contents.kind == file_layout.INTERVALS:
             return live.interval_table(spec, design, level)
         matrix = pvalues(spec, design)
         region = matrix <= level

@@ -4,10 +4,10 @@ The figures are fitted to builds on the machine of docs/performance.md. They are
 timed at run time, so that a plan splits into the same files everywhere.
 """
 
-from exactdb.question.design import Design, cells
+from exactdb.question.models.design import Design, cells
 from exactdb.question.spec import Spec
-from exactdb.store import lattice, layout
-from exactdb.store.manifest import Contents
+from exactdb.store.files import file_layout, short_limits
+from exactdb.store.files.manifest import Contents
 
 START_SECONDS = 2.0  # to start the workers
 FILE_SECONDS = 0.005
@@ -29,15 +29,19 @@ def summary_seconds(design: Design) -> float:
 
 def interval_seconds(spec: Spec, design: Design) -> float:
     """For one level."""
-    return spec.traits.costs(spec).interval * layout.row_count(design, halved=False) * _MICROSECOND
+    return (
+        spec.traits.costs(spec).interval
+        * file_layout.row_count(design, halved=False)
+        * _MICROSECOND
+    )
 
 
 def size(contents: Contents) -> float:
     kind, spec, _, _ = contents
-    if kind == layout.SUMMARIES:
+    if kind == file_layout.SUMMARIES:
         row = 11.0
-    elif kind == layout.INTERVALS:
-        row = 6.0 if lattice.applies(kind, spec) else 14.0
+    elif kind == file_layout.INTERVALS:
+        row = 6.0 if short_limits.applies(kind, spec) else 14.0
     elif spec.unconditional:
         row = 5.1 if spec.two_sided else 4.0  # one side has many p-values of 1
     else:

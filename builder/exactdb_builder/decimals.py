@@ -1,8 +1,8 @@
 """Format 1 has some limits as decimals, which other tools cannot read along with doubles."""
 
-from exactdb.question.design import DESIGN_COLUMNS
-from exactdb.store import lattice, layout, reader, writer
-from exactdb.store.folder import File, Folder
+from exactdb.question.models.design import DESIGN_COLUMNS
+from exactdb.store.files import file_layout, reader, short_limits, writer
+from exactdb.store.files.folder import File, Folder
 from exactdb_builder.destination import Destination
 
 
@@ -14,7 +14,7 @@ def unify(destination: Destination) -> None:
             file
             for file in files
             if (file.entry.contents.kind, file.entry.contents.spec.model)
-            == (layout.INTERVALS, model)
+            == (file_layout.INTERVALS, model)
         ]
         decimal = list(filter(_has_decimals, intervals))
         for file in decimal if len(decimal) < len(intervals) else ():
@@ -28,4 +28,4 @@ def unify(destination: Destination) -> None:
 
 
 def _has_decimals(file: File) -> bool:
-    return file.entry.version == 1 and lattice.applies(*file.entry.contents[:2])
+    return file.entry.version == 1 and short_limits.applies(*file.entry.contents[:2])

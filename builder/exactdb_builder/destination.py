@@ -9,11 +9,11 @@ from pathlib import Path
 import filelock
 
 from exactdb.errors import DatabaseError
-from exactdb.question.design import DESIGN_COLUMNS
-from exactdb.store import layout, manifest, writer
-from exactdb.store.folder import Folder, sha256
-from exactdb.store.manifest import Contents, Entry, NewerFormatError
-from exactdb.store.sharing import patiently
+from exactdb.question.models.design import DESIGN_COLUMNS
+from exactdb.store.files import file_layout, manifest, writer
+from exactdb.store.files.folder import Folder, sha256
+from exactdb.store.files.manifest import Contents, Entry, NewerFormatError
+from exactdb.store.files.sharing import patiently
 from exactdb_builder.jobs import stock_of
 
 CONDEMNED = ".rebuild"
@@ -197,8 +197,8 @@ def data_files(folder: Path) -> list[Path]:
     return sorted(
         path
         for model in DESIGN_COLUMNS
-        for kind in layout.KINDS
-        for path in folder.glob(f"{layout.prefixed(model, kind)}/method=*/test=*/*.parquet")
+        for kind in file_layout.KINDS
+        for path in folder.glob(f"{file_layout.prefixed(model, kind)}/method=*/test=*/*.parquet")
         if _FILE_NAME.fullmatch(path.name) and path.parent.resolve().is_relative_to(home)
     )
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from exactdb.question.design import Design, cells
+from exactdb.question.models.design import Design, cells
 from exactdb.question.spec import Spec
-from exactdb.store.layout import INTERVALS, PVALUES, SUMMARIES, central_form, orient
-from exactdb.store.manifest import Contents, runs_of
+from exactdb.store.files.file_layout import INTERVALS, PVALUES, SUMMARIES, central_form, orient
+from exactdb.store.files.manifest import Contents, runs_of
 from exactdb_builder import costs
 from exactdb_builder.plans import Request
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import exactdb_data
 from exactdb.errors import InputError, TooLargeError
-from exactdb.question.design import Design
-from exactdb.question.limits import check_size
-from exactdb.question.options import ALTERNATIVES, check_interval, make_spec
+from exactdb.question.models.design import Design
+from exactdb.question.options.limits import check_size
+from exactdb.question.options.validation import ALTERNATIVES, check_interval, make_spec
+from exactdb.question.options.values import choice, flag, fraction
 from exactdb.question.spec import OPTION_NAMES, Spec
-from exactdb.question.values import choice, flag, fraction
-from exactdb.store.layout import central_form
+from exactdb.store.files.file_layout import central_form
 from exactdb_builder import ranges
 from exactdb_builder.ranges import listed
 

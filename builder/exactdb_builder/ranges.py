@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import Any
 
 from exactdb.errors import InputError
-from exactdb.question.design import Design, cells
-from exactdb.question.values import number
+from exactdb.question.models.design import Design, cells
+from exactdb.question.options.values import number
 
 KEYS = {
     "independent": ("n1", "n2", "ratio", "max_n", "max_ratio", "max_outcomes"),

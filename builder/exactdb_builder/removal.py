@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from exactdb.errors import DatabaseError, InputError
-from exactdb.question.options import make_spec
+from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import Spec
-from exactdb.store import layout, manifest
-from exactdb.store.folder import Folder
-from exactdb.store.manifest import Entry
-from exactdb.store.search import STARTER
+from exactdb.store.files import file_layout, manifest
+from exactdb.store.files.folder import Folder
+from exactdb.store.files.manifest import Entry
+from exactdb.store.search_path import STARTER
 from exactdb_builder.destination import (
     REMOVED,
     delete_removed,
@@ -35,7 +35,7 @@ def choose(model: str, options: Mapping[str, Any], any_options: bool = False) ->
     named = make_spec(model, options)
     if "alternative" in options or "two_sided" in options:
         tests = _restated(named, *named.sides())
-        tests |= {layout.central_form(test) for test in tests if _is_a_side(test)}
+        tests |= {file_layout.central_form(test) for test in tests if _is_a_side(test)}
         return tests.__contains__
     if any_options:
         return lambda spec: (spec.model, spec.method) == (model, named.method)
@@ -84,11 +84,11 @@ def finish_stopped(path: Path) -> bool:
 
 
 def _restated(*tests: Spec) -> set[Spec]:
-    return {image.spec for test in tests for image in layout.restatements(test)}
+    return {image.spec for test in tests for image in file_layout.restatements(test)}
 
 
 def _is_a_side(test: Spec) -> bool:
-    return test in layout.central_form(test).sides()
+    return test in file_layout.central_form(test).sides()
 
 
 def _is_starter(path: Path) -> bool:

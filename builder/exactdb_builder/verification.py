@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactdb.errors import DatabaseError
-from exactdb.question.design import Design, describe
-from exactdb.store import layout, outdated, reader, writer
-from exactdb.store.folder import File, Folder
-from exactdb.store.manifest import Contents
+from exactdb.question.models.design import Design, describe
+from exactdb.store import outdated
+from exactdb.store.files import file_layout, reader, writer
+from exactdb.store.files.folder import File, Folder
+from exactdb.store.files.manifest import Contents
 from exactdb_builder import compute
 from exactdb_builder.destination import CONDEMNED
 from exactdb_builder.jobs import stock_of
@@ -78,7 +79,7 @@ def _examine(file: File, designs: list[Design]) -> str | None:
     levels = contents.levels or (None,)
     parts = [(design, level) for design in contents.designs() for level in levels]
     keys = [writer.keys(contents, *part) for part in parts]
-    names = [*keys[0], *layout.VALUE_COLUMNS[contents.kind]]
+    names = [*keys[0], *file_layout.VALUE_COLUMNS[contents.kind]]
     try:
         if writer.read_label(Path(file.path)) != (contents, file.entry.version):
             return "does not hold what the manifest lists"
@@ -104,7 +105,7 @@ def _examine(file: File, designs: list[Design]) -> str | None:
 def _agree(contents: Contents, name: str, stored: Any, fresh: Any) -> bool:
     if fresh.dtype.kind == "i":
         return np.array_equal(stored, fresh)
-    if contents.kind == layout.INTERVALS:
+    if contents.kind == file_layout.INTERVALS:
         tolerance = _LIMITS[contents.spec.parameter]
         if contents.spec.berger_boos and contents.spec.parameter != "difference":
             # Before format 3, a limit this far out could be left open, which errs on the safe side.

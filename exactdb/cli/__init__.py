@@ -14,19 +14,19 @@ from exactdb._version import __version__
 from exactdb.errors import ExactDBError
 
 _MODULES = {
-    "test": "independent",
-    "paired": "paired",
-    "multinomial": "multinomial",
-    "batch": "batch",
-    "region": "region",
-    "power": "power",
-    "sample-size": "sample_size",
-    "detectable": "detectable",
-    "sql": "sql",
-    "info": "info",
-    "build": "build",
-    "verify": "verify",
-    "remove": "remove",
+    "test": "analysis.independent",
+    "paired": "analysis.paired",
+    "multinomial": "analysis.multinomial",
+    "batch": "analysis.batch",
+    "region": "study_design.region",
+    "power": "study_design.power",
+    "sample-size": "study_design.sample_size",
+    "detectable": "study_design.detectable",
+    "sql": "storage.sql",
+    "info": "storage.info",
+    "build": "storage.build",
+    "verify": "storage.verify",
+    "remove": "storage.remove",
 }
 # What a shell reports for a process ended by SIGINT and by SIGPIPE.
 _INTERRUPTED = 130

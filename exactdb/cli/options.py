@@ -9,8 +9,8 @@ from typing import Any, TypeVar, cast
 import click
 
 from exactdb.question.catalog import MODELS
-from exactdb.question.keywords import checked_timeout
-from exactdb.question.options import MARGIN_ADVICE
+from exactdb.question.options.keywords import checked_timeout
+from exactdb.question.options.validation import MARGIN_ADVICE
 from exactdb.runtime.pacing import time_limit
 
 Command = TypeVar("Command", bound=Callable[..., Any])

@@ -82,7 +82,7 @@ def canvas(path: Path) -> Iterator["Axes"]:
     """Axes that are saved to `path`. Without pyplot, no display is ever looked for."""
     from matplotlib.figure import Figure
 
-    from exactdb.tabular.aside import written_aside
+    from exactdb.runtime.aside import written_aside
 
     figure = Figure(layout="constrained")
     yield figure.subplots()

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactdb.engine import direct, live, unconditional
-from exactdb.engine.convex_pvalues import convex_pvalue
-from exactdb.engine.records import direct_record
+from exactdb.engine import direct, live
+from exactdb.engine.records.bases import direct_record
+from exactdb.engine.supremum import unconditional
+from exactdb.engine.supremum.convex_pvalues import convex_pvalue
 from exactdb.errors import TimeLimitError
-from exactdb.question.design import (
+from exactdb.question.models.design import (
     Counts,
     Design,
     Floats,
@@ -24,7 +25,7 @@ from exactdb.question.design import (
     split,
     take,
 )
-from exactdb.question.limits import check_size, limit_for
+from exactdb.question.options.limits import check_size, limit_for
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import Pace, checkpoint, time_limit
 from exactdb.runtime.threads import share, thread_count

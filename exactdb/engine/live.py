@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
-from exactdb.engine import direct, intervals, region_search, unconditional
-from exactdb.engine.adjustments import make_ordering
-from exactdb.engine.boundary import probability_at
-from exactdb.engine.ordering import mask_runs, runs_mask
-from exactdb.engine.records import unconditional_record
-from exactdb.question.design import (
+from exactdb.engine import direct
+from exactdb.engine.intervals import interval_search
+from exactdb.engine.records.bases import unconditional_record
+from exactdb.engine.regions import region_search
+from exactdb.engine.supremum import unconditional
+from exactdb.engine.supremum.adjustments import make_ordering
+from exactdb.engine.tails.boundary import probability_at
+from exactdb.engine.tails.ordering import mask_runs, runs_mask
+from exactdb.question.effects import effect_range
+from exactdb.question.models.design import (
     Design,
     Floats,
     Mask,
@@ -20,8 +24,7 @@ from exactdb.question.design import (
     possible,
     shape,
 )
-from exactdb.question.effects import effect_range
-from exactdb.question.limits import check_size
+from exactdb.question.options.limits import check_size
 from exactdb.question.spec import Spec
 
 
@@ -70,7 +73,7 @@ def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tupl
     if not spec.unconditional:
         return direct.interval(spec, design, outcome, level)
     own = unconditional_record(spec).interval(spec, design, outcome, level)
-    return own or intervals.interval(spec, design, outcome, level)
+    return own or interval_search.interval(spec, design, outcome, level)
 
 
 def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
@@ -78,7 +81,7 @@ def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Fl
     check_size(spec, design, "interval")
     if spec.unconditional and 0 not in design:
         own = unconditional_record(spec).interval_table(spec, design, level)
-        return own or intervals.interval_table(spec, design, level)
+        return own or interval_search.interval_table(spec, design, level)
     limits = np.full((2, *shape(design)), np.nan)
     for a, b in np.argwhere(possible(design)).tolist():
         limits[:, a, b] = interval(spec, design, (a, b), level)

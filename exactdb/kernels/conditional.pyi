@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from exactdb.question.design import Floats, Ints
+from exactdb.question.models.design import Floats, Ints
 
 ENDLESS: float
 NEAR_ONE: float

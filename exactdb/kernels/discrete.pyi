@@ -1,4 +1,4 @@
-from exactdb.question.design import Floats, Ints
+from exactdb.question.models.design import Floats, Ints
 
 def sorted_by(keys: Ints, values: Ints) -> Ints: ...
 

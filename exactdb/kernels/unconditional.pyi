@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from exactdb.question.design import Floats, Ints, Mask
+from exactdb.question.models.design import Floats, Ints, Mask
 
 CERTAIN: float
 INTERPOLATION_ERROR: float

@@ -1,17 +1,14 @@
 """One module for each method or family of methods, and the registry of them. Private."""
 
-from exactdb.methods import (
-    asymptotic,
+from exactdb.methods import multinomial
+from exactdb.methods.direct import asymptotic, fisher, mcnemar, melded
+from exactdb.methods.unconditional import (
     borr,
     boschloo,
     csm,
-    fisher,
-    mcnemar,
-    melded,
     paired_score,
     santner_snell,
     score,
-    total_fixed,
     user_function,
     wald,
     wang,
@@ -32,6 +29,6 @@ register(
     melded.MELDED,
     mcnemar.MCNEMAR,
     *asymptotic.RECORDS,
-    *total_fixed.RECORDS,
+    *multinomial.RECORDS,
 )
 FOR_FUNCTIONS["independent"] = user_function.USER_FUNCTION

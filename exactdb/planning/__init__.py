@@ -8,18 +8,18 @@ import numpy as np
 
 from exactdb import lookup
 from exactdb._described import Described
-from exactdb.engine.normal_power import normal_power
+from exactdb.engine.power.normal_power import normal_power
 from exactdb.errors import InputError
 from exactdb.lookup import Question
-from exactdb.methods.fisher import FISHER
-from exactdb.planning import search
+from exactdb.methods.direct.fisher import FISHER
+from exactdb.planning import smallest_design
 from exactdb.planning.allocation import allocation, checked_ratio
 from exactdb.planning.detectable import nearest_rates
 from exactdb.planning.refusals import check_direction, out_of_reach
-from exactdb.question.counts import RATES, designs_of, true_rates, warn_of_indexes
-from exactdb.question.design import DESIGN_COLUMNS, Design, Floats, describe, rows_by_design
+from exactdb.question.data.counts import RATES, designs_of, true_rates, warn_of_indexes
+from exactdb.question.models.design import DESIGN_COLUMNS, Design, Floats, describe, rows_by_design
 from exactdb.question.null_rates import side_of_null
-from exactdb.question.values import flag, fraction
+from exactdb.question.options.values import flag, fraction
 from exactdb.region import in_shape
 from exactdb.runtime.pacing import time_limit
 from exactdb.runtime.strict_json import json_text
@@ -182,12 +182,12 @@ def sample_size(
     truth, ratio = (first.item(), second.item()), checked_ratio(ratio)
     compute = power_function(question, alpha, approximate)
     check_direction(spec, truth)
-    goal = search.Goal(truth, target, alpha, ratio)
+    goal = smallest_design.Goal(truth, target, alpha, ratio)
     with time_limit(question.timeout):
         if approximate:
-            scan = search.approximate_scan(spec, goal)
+            scan = smallest_design.approximate_scan(spec, goal)
         else:
-            scan = search.exact_scan(question, goal, progress)
+            scan = smallest_design.exact_scan(question, goal, progress)
         if scan.smallest is None:
             raise out_of_reach(spec, goal, approximate, scan.searched_to)
         found = allocation(model, ratio)(scan.smallest)

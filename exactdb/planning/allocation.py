@@ -5,8 +5,8 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from exactdb.errors import InputError
-from exactdb.question.design import Design
-from exactdb.question.values import number
+from exactdb.question.models.design import Design
+from exactdb.question.options.values import number
 
 
 def checked_ratio(given: object) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from exactdb import lookup
 from exactdb.lookup import Question
-from exactdb.question.design import Design, Floats, is_paired
+from exactdb.question.models.design import Design, Floats, is_paired
 from exactdb.question.null_rates import first_rate_at_null
 from exactdb.runtime.pacing import checkpoint
 
@@ -44,7 +44,7 @@ def _power_of_rates(
 ) -> Callable[[Floats, Floats], Floats]:
     if question.stored_table(design) is not None:
         return partial(lookup.power, question, design, alpha)
-    from exactdb.engine.power import power_of_rates
+    from exactdb.engine.power.exact_power import power_of_rates
 
     return power_of_rates(question.spec, design, alpha)
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from exactdb.errors import InputError, TooLargeError
-from exactdb.methods.fisher import FISHER
-from exactdb.planning import search
+from exactdb.methods.direct.fisher import FISHER
+from exactdb.planning import smallest_design
 from exactdb.planning.allocation import allocation
 from exactdb.question.catalog import MODELS
-from exactdb.question.design import describe
+from exactdb.question.models.design import describe
 from exactdb.question.null_rates import side_of_null
-from exactdb.question.options import make_spec
+from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import Spec
 
 
@@ -56,10 +56,12 @@ def _other_directions(spec: Spec, rates: tuple[float, float], side: str) -> str:
     )
 
 
-def out_of_reach(spec: Spec, goal: search.Goal, approximate: bool, searched: int) -> TooLargeError:
-    limit = search.search_limit(spec, goal, approximate)
+def out_of_reach(
+    spec: Spec, goal: smallest_design.Goal, approximate: bool, searched: int
+) -> TooLargeError:
+    limit = smallest_design.search_limit(spec, goal, approximate)
     extent = f"within its limit of {limit.describe(spec.model == 'paired')}"
-    if searched < search.largest_size(spec, goal, approximate):
+    if searched < smallest_design.largest_size(spec, goal, approximate):
         extent = (
             f"at any size up to {describe(allocation(spec.model, goal.ratio)(searched))}. That no "
             f"larger size {extent} reaches it is a guess, since only a few were tried"
@@ -74,9 +76,9 @@ def out_of_reach(spec: Spec, goal: search.Goal, approximate: bool, searched: int
     )
 
 
-def _tests_that_reach(spec: Spec, goal: search.Goal) -> Iterator[dict[str, Any]]:
+def _tests_that_reach(spec: Spec, goal: smallest_design.Goal) -> Iterator[dict[str, Any]]:
     """The options of other tests of the same hypothesis, each seen to reach the target."""
-    from exactdb.engine.target_check import is_quick, target_check
+    from exactdb.engine.power.target_check import is_quick, target_check
 
     hypothesis = {} if spec.alternative == "two-sided" else {"alternative": spec.alternative}
     if spec.has_margin:
@@ -88,12 +90,14 @@ def _tests_that_reach(spec: Spec, goal: search.Goal) -> Iterator[dict[str, Any]]
         other = make_spec(spec.model, options)
         if other == spec or not is_quick(other, goal.alpha):
             continue
-        design = allocation(spec.model, goal.ratio)(search.largest_size(other, goal, False))
+        design = allocation(spec.model, goal.ratio)(
+            smallest_design.largest_size(other, goal, False)
+        )
         if design[0] and target_check(other, goal.alpha, goal.rates, goal.enough)(design):
             yield options
     if spec.model == FISHER.model and not spec.has_margin:
         options = {"method": FISHER.name, **hypothesis}
-        if search.approximate_scan(make_spec(spec.model, options), goal).smallest:
+        if smallest_design.approximate_scan(make_spec(spec.model, options), goal).smallest:
             yield options | {"approximate": True}
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from exactdb.errors import ExactDBError, InputError
-from exactdb.question.design import Design, Outcome, is_paired, possible, split
+from exactdb.question.models.design import Design, Outcome, is_paired, possible, split
 from exactdb.result import Result
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from exactdb.errors import InputError
 from exactdb.plots._drawing import BLUE, RED, axes_or_new, legible
 from exactdb.plots._forest_rows import ForestRows, read_rows
 from exactdb.plots._pvalue_function import _plain_log_ticks
-from exactdb.question.counts import count
-from exactdb.question.design import Floats
+from exactdb.question.data.counts import count
+from exactdb.question.models.design import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactdb.errors import InputError
-from exactdb.question import labels
-from exactdb.question.design import Floats, Ints
+from exactdb.question.data import labels
 from exactdb.question.effects import PARAMETERS
-from exactdb.question.values import choice, number
+from exactdb.question.models.design import Floats, Ints
+from exactdb.question.options.values import choice, number
 
 _ADDED_TEXT = ("source", "error", "group1", "group2", "condition1", "condition2", "event")
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from exactdb._described import Described
 from exactdb.plots._drawing import legible
-from exactdb.question.design import Design
+from exactdb.question.models.design import Design
 from exactdb.question.spec import Spec
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def draw_null_outcomes(ax: "Axes", design: Design, tests: Sequence[Described]) -
     """On a grid of outcomes, the lines on which the sample effect is the null value."""
     from matplotlib.patheffects import withStroke
 
-    from exactdb.engine.null_curves import boundary_rates
+    from exactdb.engine.supremum.null_curves import boundary_rates
 
     specs = [test._question.spec for test in tests]
     by_label = {null_label(spec): spec for spec in specs}

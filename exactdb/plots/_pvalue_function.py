@@ -20,9 +20,9 @@ from exactdb.plots._drawing import (
     table_of,
 )
 from exactdb.plots._hypothesis import NULL_LINE, names_of, null_label, set_title
-from exactdb.question.design import Floats
+from exactdb.question.models.design import Floats
+from exactdb.question.options.values import fraction
 from exactdb.question.spec import Spec
-from exactdb.question.values import fraction
 from exactdb.result import Result
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from exactdb.plots._drawing import (
     start_at_zero,
 )
 from exactdb.plots._hypothesis import effect_is, names_of, set_title
-from exactdb.question.design import Floats, describe, is_paired
+from exactdb.question.models.design import Floats, describe, is_paired
 from exactdb.region import Region
 
 if TYPE_CHECKING:
@@ -87,8 +87,8 @@ def region_size(regions: Region | Iterable[Region], *, ax: "Axes | None" = None)
 
 def _curves(region: Region, name: str) -> list[_Curve]:
     """One for each null boundary, and one for the whole null if the size lies off the boundary."""
-    from exactdb.engine import null_curves
-    from exactdb.engine.ordering import mask_runs
+    from exactdb.engine.supremum import null_curves
+    from exactdb.engine.tails.ordering import mask_runs
 
     spec, design, runs = region._question.spec, region.design, mask_runs(region.mask)
     curves = []

@@ -16,7 +16,7 @@ from exactdb.plots._drawing import (
     table_of,
 )
 from exactdb.plots._hypothesis import effect_is, names_of, set_title
-from exactdb.question.design import Design, Outcome
+from exactdb.question.models.design import Design, Outcome
 from exactdb.question.spec import Spec
 from exactdb.result import Result
 
@@ -91,8 +91,9 @@ def _how_found(spec: Spec, pvalue: float) -> str:
 def _draw_side(
     ax: "Axes", spec: Spec, design: Design, outcome: Outcome, colours: tuple[str, str]
 ) -> None:
-    from exactdb.engine import live, null_curves
-    from exactdb.engine.unconditional import Side
+    from exactdb.engine import live
+    from exactdb.engine.supremum import null_curves
+    from exactdb.engine.supremum.unconditional import Side
 
     ((_, rates, heights),) = live.tail_curve(spec, design, outcome)
     label = f"{spec.alternative} tail, where {effect_is(spec)}"

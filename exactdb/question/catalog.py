@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from exactdb.question.effects import PARAMETERS
-from exactdb.question.method import Method
+from exactdb.question.method_record import Method
 
 __all__ = ["FOR_FUNCTIONS", "MODELS", "PARAMETERS", "default_method", "first_method", "register"]
 

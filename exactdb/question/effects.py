@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from exactdb.question.design import Counts, Design, Floats, Outcome, as_columns
+from exactdb.question.models.design import Counts, Design, Floats, Outcome, as_columns
 
 if TYPE_CHECKING:
     from exactdb.question.spec import Spec

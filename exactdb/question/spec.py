@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from exactdb.question.catalog import FOR_FUNCTIONS, MODELS
-from exactdb.question.method import Method, Shape
+from exactdb.question.method_record import Method, Shape
 
 
 @dataclass(frozen=True)

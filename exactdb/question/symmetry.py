@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from exactdb.question.design import Design, is_paired
+from exactdb.question.models.design import Design, is_paired
 from exactdb.question.spec import Spec
 
 _OPPOSITE = {"less": "greater", "greater": "less", "two-sided": "two-sided"}

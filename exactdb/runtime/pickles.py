@@ -4,6 +4,7 @@ import sys
 
 _MOVED = {
     "exactdb.spec": "exactdb.question.spec",
+    "exactdb.question.crosstabs": "exactdb.question.data.crosstabs",
     "exactdb.store.database": "exactdb.database",
 }
 

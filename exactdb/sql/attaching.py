@@ -9,10 +9,10 @@ import duckdb
 
 from exactdb.errors import InputError
 from exactdb.sql import callbacks, clients, macros, views
-from exactdb.sql.guard import Guard
+from exactdb.sql.views.guard import Guard
 from exactdb.store import outdated
-from exactdb.store.duck import literal
-from exactdb.store.search import Snapshot
+from exactdb.store.files.duck import literal
+from exactdb.store.search_path import Snapshot
 
 _MARK = "Attached by exactdb"
 _VISIBLE = f"in_search_path(database_name, schema_name) AND comment IS DISTINCT FROM '{_MARK}'"

@@ -11,8 +11,9 @@ from duckdb.sqltypes import BIGINT, DOUBLE, VARCHAR
 
 from exactdb.runtime import ctrl_c
 from exactdb.runtime.pacing import Stopped, checkpoint, stop_when
-from exactdb.sql import clients, guard
+from exactdb.sql import clients
 from exactdb.sql.functions import FUNCTIONS, Function
+from exactdb.sql.views import guard
 
 
 def register(connection: duckdb.DuckDBPyConnection, hidden: str) -> None:

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from exactdb.errors import InputError, NotStoredError, TimeLimitError, TooLargeError
-from exactdb.question.design import Floats, Ints, Mask
-from exactdb.question.keywords import checked_timeout
-from exactdb.question.options import make_spec
+from exactdb.question.models.design import Floats, Ints, Mask
+from exactdb.question.options.keywords import checked_timeout
+from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import OPTION_NAMES, Spec
 from exactdb.runtime.pacing import time_limit
 from exactdb.sql.functions import Function, Results

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary, ref
 from duckdb import DuckDBPyConnection
 
 from exactdb.runtime import ctrl_c
-from exactdb.sql.guard import Guard
+from exactdb.sql.views.guard import Guard
 
 _numbers = itertools.count(1)
 _clients: "WeakValueDictionary[int, Client]" = WeakValueDictionary()

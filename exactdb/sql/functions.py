@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from exactdb import _calls, independent, paired
 from exactdb.lookup import Question
-from exactdb.question.counts import NAMES, Columns, design_of
-from exactdb.question.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Floats, possible
+from exactdb.question.data.counts import NAMES, Columns, design_of
+from exactdb.question.models.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Floats, possible
+from exactdb.question.options.values import fraction
 from exactdb.question.spec import OPTION_NAMES
-from exactdb.question.values import fraction
-from exactdb.store.layout import prefixed
+from exactdb.store.files.file_layout import prefixed
 
 Results = dict[str, NDArray[Any]]
 """Columns by name. One that is absent, or a NaN, is NULL."""

@@ -13,15 +13,16 @@ import duckdb
 import numpy as np
 
 from exactdb.errors import DatabaseError, InputError, NotStoredError, TimeLimitError
-from exactdb.sql import callbacks, hints, macros, narrowing, views
+from exactdb.sql import callbacks, macros, views
 from exactdb.sql.callers import with_callers_variables
 from exactdb.sql.clients import Client
-from exactdb.sql.guard import Guard
-from exactdb.sql.narrowing import Params, Reference
-from exactdb.sql.syntax import Node
-from exactdb.sql.views import Definition
-from exactdb.store import duck, outdated
-from exactdb.store.search import Search, Snapshot
+from exactdb.sql.views import Definition, hints, narrowing
+from exactdb.sql.views.guard import Guard
+from exactdb.sql.views.narrowing import Params, Reference
+from exactdb.sql.views.syntax import Node
+from exactdb.store import outdated
+from exactdb.store.files import duck
+from exactdb.store.search_path import Search, Snapshot
 
 # With these words a query can list the views, or read one that it does not name.
 _CATALOG_WORDS = re.compile(

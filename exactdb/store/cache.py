@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from exactdb.errors import InputError
-from exactdb.question.design import Floats
-from exactdb.question.values import number
+from exactdb.question.models.design import Floats
+from exactdb.question.options.values import number
 from exactdb.runtime.forks import fork_safe_lock
 
 MEGABYTE = 1_000_000

@@ -4,33 +4,38 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from exactdb.question.design import Design, describe
+from exactdb.question.models.design import Design, describe
 from exactdb.question.spec import Spec
-from exactdb.store import layout, outdated
-from exactdb.store.manifest import Contents
-from exactdb.store.search import Snapshot
+from exactdb.store import outdated
+from exactdb.store.files import file_layout
+from exactdb.store.files.manifest import Contents
+from exactdb.store.search_path import Snapshot
 
 
 @lru_cache(maxsize=32)
 def tests(snapshot: Snapshot, kind: str) -> list[Spec]:
     """Every test that a kind of file answers, in a fixed order."""
     found = {
-        image.spec for spec, _ in snapshot.holdings(kind) for image in layout.restatements(spec)
+        image.spec
+        for spec, _ in snapshot.holdings(kind)
+        for image in file_layout.restatements(spec)
     }
-    if kind == layout.PVALUES:
-        central = {layout.central_form(spec) for spec in found if spec.unconditional}
+    if kind == file_layout.PVALUES:
+        central = {file_layout.central_form(spec) for spec in found if spec.unconditional}
         found |= {spec for spec in central if found.issuperset(spec.sides())}
     return sorted(found, key=lambda spec: (spec.model, str(spec.options())))
 
 
 def designs(snapshot: Snapshot, spec: Spec) -> set[Design]:
     """The designs that have p-values."""
-    return set.intersection(*(_designs(snapshot, layout.PVALUES, side) for side in spec.sides()))
+    return set.intersection(
+        *(_designs(snapshot, file_layout.PVALUES, side) for side in spec.sides())
+    )
 
 
 def extents(snapshot: Snapshot, kind: str, spec: Spec) -> list[tuple[float | None, set[Design]]]:
     """Each level that a kind of file holds for a test, with its designs. P-values have no level."""
-    if kind == layout.PVALUES:
+    if kind == file_layout.PVALUES:
         return [(None, designs(snapshot, spec))]
     levels = _levels(snapshot, kind, spec)
     return [(level, _designs(snapshot, kind, spec, level)) for level in levels]
@@ -39,7 +44,7 @@ def extents(snapshot: Snapshot, kind: str, spec: Spec) -> list[tuple[float | Non
 @lru_cache(maxsize=256)
 def largest_size(snapshot: Snapshot, spec: Spec) -> int:
     """No design with a larger group has p-values."""
-    held = _held(snapshot, layout.PVALUES, spec.sides()[0])
+    held = _held(snapshot, file_layout.PVALUES, spec.sides()[0])
     return max((max(run) for contents, _ in held for run in contents.runs), default=0)
 
 
@@ -47,9 +52,9 @@ def summary(snapshot: Snapshot) -> list[dict[str, Any]]:
     """One record for each test; see `Database.coverage`."""
     outdated.warn_left_out(snapshot.outdated)
     records = []
-    for spec in tests(snapshot, layout.PVALUES):
+    for spec in tests(snapshot, file_layout.PVALUES):
         if covered := designs(snapshot, spec):
-            with_intervals = _designs(snapshot, layout.INTERVALS, spec)
+            with_intervals = _designs(snapshot, file_layout.INTERVALS, spec)
             records.append(
                 {
                     "model": spec.model,
@@ -57,8 +62,8 @@ def summary(snapshot: Snapshot) -> list[dict[str, Any]]:
                     "designs": len(covered),
                     "min_n": min(map(min, covered)),
                     "max_n": max(map(max, covered)),
-                    "alphas": _levels(snapshot, layout.SUMMARIES, spec),
-                    "confidence_levels": _levels(snapshot, layout.INTERVALS, spec),
+                    "alphas": _levels(snapshot, file_layout.SUMMARIES, spec),
+                    "confidence_levels": _levels(snapshot, file_layout.INTERVALS, spec),
                     "interval_max_n": max(map(max, with_intervals), default=None),
                 }
             )
@@ -71,7 +76,9 @@ def in_words(snapshot: Snapshot, spec: Spec) -> str:
     covered = designs(snapshot, spec)
     if not covered:
         stored = {
-            test.method_name for test in tests(snapshot, layout.PVALUES) if test.model == spec.model
+            test.method_name
+            for test in tests(snapshot, file_layout.PVALUES)
+            if test.model == spec.model
         }
         if spec.method_name in stored:
             return f"method={spec.method!r} is stored only with other options"
@@ -79,8 +86,8 @@ def in_words(snapshot: Snapshot, spec: Spec) -> str:
             f", only for {', '.join(sorted(stored))}" if stored else ""
         )
     text = f"this test is stored for {extent(covered)}"
-    if levels := _levels(snapshot, layout.INTERVALS, spec):
-        sizes = extent(_designs(snapshot, layout.INTERVALS, spec))
+    if levels := _levels(snapshot, file_layout.INTERVALS, spec):
+        sizes = extent(_designs(snapshot, file_layout.INTERVALS, spec))
         return f"{text}, with intervals at {', '.join(map(str, levels))} for {sizes}"
     return f"{text}, without intervals"
 
@@ -97,7 +104,7 @@ def extent(covered: set[Design]) -> str:
 
 def _held(snapshot: Snapshot, kind: str, spec: Spec) -> Iterator[tuple[Contents, bool]]:
     """The files that answer a test, and whether they do so with the groups swapped."""
-    ways = {(image.spec, image.swap) for image in layout.restatements(spec)}
+    ways = {(image.spec, image.swap) for image in file_layout.restatements(spec)}
     for stored, swap in ways:
         for folder in snapshot.folders:
             for file in folder.holdings.get((kind, stored), ()):

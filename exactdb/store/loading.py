@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactdb.errors import DatabaseError
-from exactdb.question.design import Design, Table, cells, combine_sides
+from exactdb.question.models.design import Design, Table, cells, combine_sides
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image
-from exactdb.store import layout, reader
 from exactdb.store.cache import CACHE
-from exactdb.store.folder import File
-from exactdb.store.reader import Arrays
-from exactdb.store.search import Search, Snapshot
+from exactdb.store.files import file_layout, reader
+from exactdb.store.files.folder import File
+from exactdb.store.files.reader import Arrays
+from exactdb.store.search_path import Search, Snapshot
 
 # Designs are read together, up to this many outcomes at a time.
 _BATCH_CELLS = 1_000_000
@@ -39,9 +39,9 @@ def tables(
     covered = [design for design in absent if covers(snapshot, sides, design)]
     # Mirrored designs come from the same rows, so they go in the same batch.
     for batch in _batches(sorted(covered, key=sorted)):
-        wanted = {design: [layout.orient(side, design) for side in sides] for design in batch}
+        wanted = {design: [file_layout.orient(side, design) for side in sides] for design in batch}
         images = [image for images in wanted.values() for image in images]
-        stored = read(search, layout.PVALUES, images, None, strict)
+        stored = read(search, file_layout.PVALUES, images, None, strict)
         loaded = {}
         for design, images in wanted.items():
             if all(image[:2] in stored for image in images):
@@ -54,7 +54,8 @@ def tables(
 
 def covers(snapshot: Snapshot, sides: Iterable[Spec], design: Design) -> bool:
     return all(
-        snapshot.find(layout.PVALUES, *layout.orient(side, design)[:2], None) for side in sides
+        snapshot.find(file_layout.PVALUES, *file_layout.orient(side, design)[:2], None)
+        for side in sides
     )
 
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from exactdb.errors import DatabaseError
-from exactdb.question.design import Design
+from exactdb.question.models.design import Design
 from exactdb.question.spec import Spec
-from exactdb.store import layout
-from exactdb.store.folder import File
-from exactdb.store.search import Search
+from exactdb.store.files import file_layout
+from exactdb.store.files.folder import File
+from exactdb.store.search_path import Search
 
 
 def cure(folder: Path) -> str:
@@ -38,8 +38,8 @@ def warn_left_out(files: Iterable[File]) -> None:
 
 def of_test(files: Iterable[File], kind: str, spec: Spec) -> list[File]:
     """Those of the files that would answer a test, in any orientation."""
-    tests = spec.sides() if kind == layout.PVALUES else (spec,)
-    held = {(kind, image.spec) for test in tests for image in layout.restatements(test)}
+    tests = spec.sides() if kind == file_layout.PVALUES else (spec,)
+    held = {(kind, image.spec) for test in tests for image in file_layout.restatements(test)}
     return [file for file in files if file.entry.contents[:2] in held]
 
 
@@ -56,7 +56,9 @@ def report(
     if not snapshot.outdated or not of_test(snapshot.outdated, kind, spec):
         return
     for design in unanswered:
-        for test in spec.sides() if kind == layout.PVALUES else (spec,):
-            if file := snapshot.find(kind, *layout.orient(test, design)[:2], level, outdated=True):
+        for test in spec.sides() if kind == file_layout.PVALUES else (spec,):
+            if file := snapshot.find(
+                kind, *file_layout.orient(test, design)[:2], level, outdated=True
+            ):
                 search.report(DatabaseError(describe([file])), strict)
                 return

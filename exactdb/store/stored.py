@@ -8,11 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactdb.question.design import DESIGN_COLUMNS, Counts, Design, Floats, Table, part
+from exactdb.question.models.design import DESIGN_COLUMNS, Counts, Design, Floats, Table, part
 from exactdb.question.spec import Spec
-from exactdb.store import columns, coverage, layout, loading, outdated, versions
+from exactdb.store import coverage, loading, many_lookups, outdated
 from exactdb.store.cache import CACHE, HOT
-from exactdb.store.search import Search, search_for
+from exactdb.store.files import file_layout, versions
+from exactdb.store.search_path import Search, search_for
 
 __all__ = ["HOT", "describe_coverage", "intervals", "pvalues", "region_size", "remember", "table"]
 
@@ -26,7 +27,7 @@ def table(db: object, spec: Spec, design: Design, strict: bool) -> Table | None:
         return None
     for batch in loading.tables(search, spec, [design], strict):
         return batch.get(design)
-    outdated.report(search, layout.PVALUES, spec, [design], None, strict)
+    outdated.report(search, file_layout.PVALUES, spec, [design], None, strict)
     return None
 
 
@@ -35,21 +36,21 @@ def pvalues(db: object, spec: Spec, counts: Counts, strict: bool) -> Floats:
     search = _search(db, spec, strict)
     if search is None:
         return np.full(len(counts[0]), np.nan)
-    found = columns.pvalues(search, spec, counts, strict)
-    if versions.earliest(layout.PVALUES, spec) > 1 and np.isnan(found).any():
-        outdated.report(search, layout.PVALUES, spec, _unanswered(counts, found), None, strict)
+    found = many_lookups.pvalues(search, spec, counts, strict)
+    if versions.earliest(file_layout.PVALUES, spec) > 1 and np.isnan(found).any():
+        outdated.report(search, file_layout.PVALUES, spec, _unanswered(counts, found), None, strict)
     return found
 
 
 def region_size(db: object, spec: Spec, design: Design, alpha: float, strict: bool) -> float | None:
-    found = _at_level(db, layout.SUMMARIES, spec, design, alpha, strict)
+    found = _at_level(db, file_layout.SUMMARIES, spec, design, alpha, strict)
     return None if found is None else found[1].item()
 
 
 def intervals(
     db: object, spec: Spec, design: Design, level: float, strict: bool
 ) -> tuple[Floats, Floats] | None:
-    found = _at_level(db, layout.INTERVALS, spec, design, level, strict)
+    found = _at_level(db, file_layout.INTERVALS, spec, design, level, strict)
     return None if found is None else (found[0], found[1])
 
 
@@ -83,12 +84,12 @@ def _at_level(
     key = search, kind, spec, design, level
     if found := CACHE.get(key):
         return found
-    image = layout.orient(spec, design)
+    image = file_layout.orient(spec, design)
     found = loading.read(search, kind, [image], level, strict).get(image[:2])
     if found is None:
         outdated.report(search, kind, spec, [design], level, strict)
         return None
-    if kind == layout.INTERVALS:
+    if kind == file_layout.INTERVALS:
         found = [image.restore(matrix) for matrix in found]
         if image.mirrors_effect:
             with np.errstate(divide="ignore"):

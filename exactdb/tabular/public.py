@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Unpack
 
-from exactdb.question.keywords import Options
-from exactdb.question.manual import with_options
+from exactdb.question.options.keywords import Options
+from exactdb.question.options.manual import with_options
 
 
 @with_options("independent")
@@ -96,7 +96,7 @@ def batch(
 
 
 def run(model: str, arguments: dict[str, Any]) -> Any:
-    from exactdb.tabular import frames
+    from exactdb.tabular.batch import frames
 
     data, options = arguments.pop("data"), arguments.pop("options")
     return frames.batch(model, data, arguments | options)

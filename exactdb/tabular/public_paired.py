@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, Unpack
 
-from exactdb.question.keywords import PairedOptions
-from exactdb.question.manual import with_options
+from exactdb.question.options.keywords import PairedOptions
+from exactdb.question.options.manual import with_options
 from exactdb.tabular.public import run
 
 

@@ -55,7 +55,7 @@ def test_only_what_symmetry_cannot_give_is_computed_and_stored(tmp_path, monkeyp
 
 def test_designs_spread_over_many_files_and_row_groups_are_all_found(tmp_path, monkeypatch):
     monkeypatch.setattr(jobs, "_JOB_CELLS", 150)
-    monkeypatch.setattr("exactdb.store.writer._ROW_GROUP_ROWS", 40)
+    monkeypatch.setattr("exactdb.store.files.writer._ROW_GROUP_ROWS", 40)
     build("[[tests]]\nmax_n = 7\nalternative = 'greater'", tmp_path)
     assert len(list(tmp_path.glob("pvalues/*/*/*"))) > 5
     n1, n2, x1 = np.array([(a, b, a // 2) for a in range(1, 8) for b in range(1, 8)]).T
@@ -108,7 +108,7 @@ def test_verify_finds_a_manifest_that_misdescribes_its_files(small_database, cha
 
 
 def test_verify_finds_missing_rows(tmp_path, monkeypatch):
-    from exactdb.store import writer
+    from exactdb.store.files import writer
 
     with monkeypatch.context() as patch:
         patch.setattr(writer, "_table", lambda *args, table=writer._table: table(*args).slice(1))

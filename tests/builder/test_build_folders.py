@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import exactdb
-from exactdb.store import sharing
+from exactdb.store.files import sharing
 from store.support import build, cli, contents
 
 FISHER = "[[tests]]\nmethod = 'fisher'\nalternative = 'less'\nmax_n = 2\n"

@@ -8,7 +8,7 @@ import duckdb
 import pytest
 
 import exactdb
-from exactdb.store.search import STARTER
+from exactdb.store.search_path import STARTER
 from exactdb_builder import destination
 from store.support import build, cli, contents, data_file
 

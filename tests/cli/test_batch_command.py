@@ -16,9 +16,10 @@ from scipy import stats
 
 import exactdb
 from exactdb.errors import TooLargeError
-from exactdb.tabular import decoding, memory
-from exactdb.tabular.answers import Answerer
-from exactdb.tabular.families import classic
+from exactdb.multiplicity import classic
+from exactdb.tabular.batch import remembering
+from exactdb.tabular.batch.answerer import Answerer
+from exactdb.tabular.read import decoding
 
 HEADER = "id,x1,n1,x2,n2\n"
 TRIALS = HEADER + "007,7,15,12,15\n012,0,10,3,12\n3,9,11,2,13\n"
@@ -97,7 +98,7 @@ def test_empty_groups_missing_counts_and_infinities(run):
 @pytest.mark.parametrize("method", ["bh", "fdr", "fdr_bh", "by", "holm", "bonferroni"])
 def test_adjustment_spans_chunks_and_leaves_out_empty_rows(run, monkeypatch, method):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 500)
-    monkeypatch.setattr("exactdb.tabular.header.SEARCHED_ROWS", 5)
+    monkeypatch.setattr("exactdb.tabular.layout.header.SEARCHED_ROWS", 5)
     monkeypatch.setattr(classic, "_STEP", 64)
     events = np.random.default_rng(1).integers(0, 21, (300, 2))
     text = HEADER + "gap,,20,1,20\n" + "".join(f"r,{a},20,{b},20\n" for a, b in events)
@@ -277,17 +278,17 @@ def test_writing_over_the_input_through_a_link_keeps_its_permissions(run):
 @pytest.mark.parametrize("colliding", [False, True])
 def test_computed_tables_are_remembered_between_chunks(monkeypatch, colliding):
     if colliding:
-        monkeypatch.setattr(memory, "_MIXER", np.uint64(1))
+        monkeypatch.setattr(remembering, "_MIXER", np.uint64(1))
     asked = []
 
     def ask(counts):
         asked.append(len(counts[0]))
         return {"pvalue": counts[0] + counts[1] / 100, "stored": counts[0] == 0}
 
-    remembering, random = memory.Remembering(ask), np.random.default_rng(0)
+    remember, random = remembering.Remembering(ask), np.random.default_rng(0)
     for size in (10, 50, 3000, 3000):
         a, b = random.integers(0, 12, (2, size))
-        results = remembering((a, b))
+        results = remember((a, b))
         assert np.array_equal(results["pvalue"], a + b / 100)
         assert np.array_equal(results["stored"], a == 0)
     assert colliding or asked[-1] == (a == 0).sum()

@@ -11,10 +11,10 @@ from variants import cases, default_null, is_integrated, label, library, live_ma
 
 import exactdb
 import plain
-from exactdb.engine.power_ceiling import PowerCeiling
-from exactdb.planning import search
-from exactdb.question.limits import Limit
-from exactdb.question.options import make_spec
+from exactdb.engine.power.power_ceiling import PowerCeiling
+from exactdb.planning import smallest_design
+from exactdb.question.options.limits import Limit
+from exactdb.question.options.validation import make_spec
 
 
 def summed_power(sizes, rates, alpha, options):
@@ -108,7 +108,7 @@ def assert_no_size_is_missed(sizes, options, seed, largest, monkeypatch):
         design = (n, math.ceil(ratio * n))[: len(sizes)]
         power = summed_power(design, rates, goal["alpha"], options)
         if record + 1e-9 < power < 1 - 1e-9:
-            monkeypatch.setattr(search, "_LARGEST_SEARCHED", Limit(max(design) + 3))
+            monkeypatch.setattr(smallest_design, "_LARGEST_SEARCHED", Limit(max(design) + 3))
             plan = library(sizes).sample_size(*rates, power=power, source="live", **goal, **options)
             assert (plan.design, plan.power >= power) == (design, True), (rates, goal, power)
         record = max(record, power)
@@ -137,7 +137,7 @@ def test_melded_sizes_are_within_the_bound_that_the_search_uses(sizes, options):
 
 
 def test_a_target_that_only_small_studies_reach_is_found_and_not_called_stable(monkeypatch):
-    monkeypatch.setattr(search, "_LARGEST_SEARCHED", Limit(2000))
+    monkeypatch.setattr(smallest_design, "_LARGEST_SEARCHED", Limit(2000))
     options = {"method": "boschloo", "null": 0.2, "alternative": "greater"}
     plan = exactdb.sample_size(0.9, 0.6, power=0.2, **options)
     assert (plan.n1, plan.stable_n1) == (24, plan.searched_to + 1)
@@ -145,7 +145,7 @@ def test_a_target_that_only_small_studies_reach_is_found_and_not_called_stable(m
 
 
 def test_a_refusal_says_when_it_is_a_guess(monkeypatch):
-    monkeypatch.setattr(search, "_LARGEST_SEARCHED", Limit(2000))
+    monkeypatch.setattr(smallest_design, "_LARGEST_SEARCHED", Limit(2000))
     with pytest.raises(exactdb.TooLargeError, match=r"at any size up to .* is a guess"):
         exactdb.sample_size(0.9, 0.6, method="boschloo", null=0.2, alternative="greater")
     with pytest.raises(exactdb.TooLargeError, match="'z-pooled' within its limit"):

@@ -6,12 +6,12 @@ from scipy import optimize, special, stats
 
 import exactdb
 from exactdb.engine import live
-from exactdb.engine.boundary import certified, probability_at
-from exactdb.engine.convex_intervals import ConvexSearch
-from exactdb.engine.ordering import Ordering, runs_mask
-from exactdb.engine.unconditional import sides_of
-from exactdb.question.design import join, possible, split
-from exactdb.question.options import make_spec
+from exactdb.engine.intervals.convex_intervals import ConvexSearch
+from exactdb.engine.supremum.unconditional import sides_of
+from exactdb.engine.tails.boundary import certified, probability_at
+from exactdb.engine.tails.ordering import Ordering, runs_mask
+from exactdb.question.models.design import join, possible, split
+from exactdb.question.options.validation import make_spec
 
 
 def side_of(design, options):

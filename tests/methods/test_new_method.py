@@ -8,11 +8,11 @@ import pytest
 
 import exactdb
 import plain
-from exactdb.engine.ordering import ROUNDED, Ordering
-from exactdb.engine.records import Unconditional
-from exactdb.engine.statistic import oriented
+from exactdb.engine.records.bases import Unconditional
+from exactdb.engine.tails.ordering import ROUNDED, Ordering
+from exactdb.engine.tails.statistic import oriented
 from exactdb.question.catalog import MODELS, register
-from exactdb.question.method import DIFFERENCE_ONLY, Shape
+from exactdb.question.method_record import DIFFERENCE_ONLY, Shape
 from store.support import build
 
 

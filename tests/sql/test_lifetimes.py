@@ -8,7 +8,7 @@ import pytest
 
 import exactdb
 from exactdb.sql import clients
-from exactdb.sql.guard import Guard
+from exactdb.sql.views.guard import Guard
 from store.support import python
 
 CALL = "select exact_pvalue(0, 4, 4, 4, 'fisher')"

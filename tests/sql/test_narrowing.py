@@ -8,8 +8,8 @@ import duckdb
 import pytest
 
 import exactdb
-from exactdb.sql import narrowing, syntax
 from exactdb.sql.session import Session
+from exactdb.sql.views import narrowing, syntax
 from store.support import build, cli
 
 PLAN = """

@@ -11,7 +11,7 @@ import tomllib
 from click.testing import CliRunner
 
 from exactdb.cli import main
-from exactdb.question.options import make_spec
+from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import OPTION_NAMES
 from exactdb_builder import building, plans
 

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import exactdb
-from exactdb.store import manifest, writer
-from exactdb.store.folder import sha256
+from exactdb.store.files import manifest, writer
+from exactdb.store.files.folder import sha256
 from store.support import SMALL, build, cli, contents, data_file, rewrite_manifest
 
 

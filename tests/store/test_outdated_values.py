@@ -15,12 +15,12 @@ import numpy as np
 import pytest
 
 import exactdb
-from exactdb.engine import lattice
-from exactdb.question import options as option_checks
+from exactdb.engine.intervals import lattice
 from exactdb.question.catalog import MODELS
-from exactdb.question.options import make_spec
-from exactdb.store import versions
-from exactdb.store.layout import KINDS
+from exactdb.question.options import validation as option_checks
+from exactdb.question.options.validation import make_spec
+from exactdb.store.files import versions
+from exactdb.store.files.file_layout import KINDS
 from store.support import build, cli, contents
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import exactdb
-from exactdb.store.search import STARTER
+from exactdb.store.search_path import STARTER
 from store.support import build, cli, data_file
 
 PLAN = "[[tests]]\nalternative = 'less'\nalphas = {}\nconfidence_levels = 0.95\nn1 = {}\nn2 = 2"

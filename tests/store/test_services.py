@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 import exactdb
-from exactdb.store import reader
 from exactdb.store.cache import CACHE, HOT
-from exactdb.store.search import STARTER
+from exactdb.store.files import reader
+from exactdb.store.search_path import STARTER
 from store.support import python
 
 

@@ -9,10 +9,10 @@ import pytest
 
 import exactdb
 from exactdb.engine import live
-from exactdb.question.design import possible
-from exactdb.question.options import make_spec
+from exactdb.question.models.design import possible
+from exactdb.question.options.validation import make_spec
 from exactdb.store import stored
-from exactdb.store.search import STARTER
+from exactdb.store.search_path import STARTER
 from exactdb_builder.verification import verify
 from store.support import VARIED, build, requests, rows_by_test
 
@@ -122,7 +122,7 @@ def test_columns_of_counts_give_what_tables_give(varied_database, prefix):
         counts = rng.choice([*range(7)] * 8 + extreme, (3 if prefix else 4, 300))
         expected = np.full(300, np.nan)
         for row, values in enumerate(counts.T.tolist()):
-            design, x = exactdb.question.design.split(tuple(values))
+            design, x = exactdb.question.models.design.split(tuple(values))
             if (spec, design) in listed and x in outcomes(design):
                 expected[row] = stored.table(varied_database, spec, design, True).pvalue[x]
         # A few designs, then more, then all from the array that those calls left in the cache.

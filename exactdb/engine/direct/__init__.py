@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from exactdb.engine.answers import Answers
 from exactdb.engine.direct.window import low_stretches
-from exactdb.engine.ordering import ascending
-from exactdb.engine.records import direct_record
-from exactdb.question.design import (
+from exactdb.engine.records.answers import Answers
+from exactdb.engine.records.bases import direct_record
+from exactdb.engine.tails.ordering import ascending
+from exactdb.question.models.design import (
     Counts,
     Design,
     Floats,
@@ -24,8 +24,8 @@ from exactdb.question.design import (
     is_paired,
     possible,
 )
+from exactdb.question.options.values import error_rate
 from exactdb.question.spec import Spec
-from exactdb.question.values import error_rate
 from exactdb.runtime.pacing import checkpoint, pieces
 
 _INTEGRAL_TIE = 1e-10

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from exactdb.engine.logits import logit
+from exactdb.engine.numerics.logits import logit
 from exactdb.question.spec import Spec
 
 PRECISION = 1e-9

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from exactdb.question.design import Ints, Mask
+from exactdb.question.models.design import Ints, Mask
 
 Predicate = Callable[[Ints, Ints], Mask]
 

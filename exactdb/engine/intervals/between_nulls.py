@@ -1,0 +1,76 @@
+"""Bounds on a test's p-value over a whole stretch of nulls, for tails of any shape."""
+
+import math
+
+import numpy as np
+
+from exactdb.engine.supremum.unconditional import Side, whole_null_exceeds
+from exactdb.engine.tails.statistic import StatisticOrdering
+from exactdb.kernels.unconditional import DEGREE, chord_slack
+from exactdb.question import shapes
+from exactdb.question.models.design import Design, Ints, is_paired
+
+
+def rejects_between(left: Side, right: Side, reach: float, threshold: float) -> bool:
+    """Bound the p-value between two nulls through a set that holds the tail at all of them.
+
+    T falls as the null rises, so {T ≤ reach} is largest at `right`, {T ≥ −reach} at `left`.
+    """
+    design = left.design
+    threshold -= left.spec.berger_boos
+    if threshold <= 0:
+        return False
+    alternative = left.spec.alternative
+    if left.whole_null or right.whole_null:
+        # The largest of these nulls holds the others.
+        end = left if alternative == "less" else right
+        runs = _envelope(left, right, reach)
+        return not whole_null_exceeds(end.spec, design, runs, threshold)
+    slack = _slack(left.spec.parameter, design, left.spec.null, right.spec.null)
+    convex = shapes.is_convex(left.spec) and shapes.is_convex(right.spec)
+    if convex and (alternative != "two-sided" or slack > 2):
+        # A convex lower tail is likeliest at the lowest null, an upper tail at the highest.
+        parts = [("less", left), ("greater", right)]
+        parts = [part for part in parts if alternative in (part[0], "two-sided")]
+        widest = {"less": by_statistic(right), "greater": by_statistic(left)}
+        if not any(
+            end.boundary.exceeds(widest[name].layers((reach,), name, 0), threshold / len(parts))
+            for name, end in parts
+        ):
+            return True
+        if len(parts) == 1 and not left.ordering.blind_corners:
+            return False
+    if slack > 1e30:
+        return False
+    runs = _envelope(left, right, reach)
+    return not any(end.boundary.exceeds(runs, threshold / slack) for end in (right, left))
+
+
+def _envelope(left: Side, right: Side, reach: float) -> Ints:
+    if shapes.ignores_null(left.spec):
+        return left.ordering.cut(reach).runs
+    return by_statistic(right).envelope(reach, by_statistic(left))
+
+
+def by_statistic(side: Side) -> StatisticOrdering:
+    assert isinstance(side.ordering, StatisticOrdering)
+    return side.ordering
+
+
+def _slack(parameter: str, design: Design, low: float, high: float) -> float:
+    """How far a fixed set's supremum can rise, between two nulls, above the larger at the two.
+
+    The nulls lie on one side of no effect. With the place on the boundary held, the rates are
+    linear in |δ|, or in the smaller of ρ and 1/ρ, so the chord bound applies across nulls too.
+    """
+    if parameter == "odds-ratio":
+        return math.exp(min(min(design) * math.log(high / low) ** 2 / 32, 700.0))
+    if parameter == "difference":
+        ends, trials = (abs(low), abs(high)), design[0] if is_paired(design) else sum(design)
+    elif high <= 1:
+        ends, trials = (low, high), design[0]
+    else:
+        ends, trials = (1 / low, 1 / high), design[1]
+    curve = np.zeros((2, 6))
+    curve[:, 4], curve[0, 5] = 1.0, trials
+    return chord_slack(curve, np.array([(t, 1 - t) for t in sorted(ends)]), 0, 0, DEGREE)

@@ -1,0 +1,1 @@
+"""Rejection regions and attainable p-values, without a whole matrix."""

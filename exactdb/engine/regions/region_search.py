@@ -1,0 +1,64 @@
+"""Rejection regions of unconditional tests, found by bisecting on the ordering's keys."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from exactdb.engine.numerics.logits import logit
+from exactdb.engine.records.bases import unconditional_record
+from exactdb.engine.regions.key_search import KeySearch
+from exactdb.engine.regions.witness import Witness
+from exactdb.engine.supremum import unconditional
+from exactdb.engine.supremum.unconditional import Side
+from exactdb.engine.tails.boundary import largest_rejected
+from exactdb.engine.tails.ordering import mask_runs, stacked, union
+from exactdb.question.models.design import Design, Ints, shape
+from exactdb.question.shapes import is_convex
+from exactdb.question.spec import Spec
+
+_WORTH_A_WITNESS = 1000  # participants; in smaller designs a whole boundary is searched as quickly
+
+
+def region_search(
+    side: Side, level: float, hints: Iterable[float] = (), rejected: float = math.nan
+) -> KeySearch:
+    """`rejected` is a key up to which all outcomes are known to be rejected."""
+    limit = largest_rejected(level)
+
+    def accepts(key: float, runs: Ints) -> bool:
+        return not key <= rejected and side.exceeds(side.tail(key, runs), limit)
+
+    return KeySearch(side.ordering, side.ordering.cut, accepts, hints)
+
+
+def region_runs(spec: Spec, design: Design, alpha: float) -> Ints:
+    if spec.is_equivalence:
+        return _overlap(design, *(region_runs(side, design, alpha) for side in spec.sides()))
+    if spec.berger_boos:  # p-values do not follow the ranks
+        return mask_runs(unconditional.table(spec, design).pvalue <= alpha)
+    sides = unconditional.sides_of(spec, design)
+    return union(design, *(_side_runs(side, alpha / len(sides)) for side in sides))
+
+
+def _side_runs(side: Side, level: float) -> Ints:
+    if not is_convex(side.spec) or sum(side.design) < _WORTH_A_WITNESS:
+        # A p-value that ranks outcomes is rejected at the level, and seldom at thrice the odds.
+        by_pvalue = unconditional_record(side.spec).ranks_by_pvalue
+        probes = [logit(level), logit(level) + math.log(3)] if by_pvalue else []
+        return region_search(side, level, probes).finish().inner
+    witness = Witness(side.spec, level, side.boundary.nuisance(0.5, 0.5))
+    rejected, accepted = witness.bracket(side.design)
+    search = region_search(side, level, [rejected], rejected)
+    search.accepted = accepted
+    return search.finish().inner
+
+
+def _overlap(design: Design, first: Ints, second: Ints) -> Ints:
+    """The outcomes in both sets: what each run shares with one that starts no later."""
+    runs = stacked(first, second)
+    offsets = runs[:, 0] * shape(design)[1]
+    covered = np.maximum.accumulate(offsets + runs[:, 2])
+    runs = runs[1:]
+    runs[:, 2] = np.minimum(runs[:, 2], covered[:-1] - offsets[1:])
+    return runs[runs[:, 1] <= runs[:, 2]]

@@ -1,0 +1,80 @@
+"""The tails of a convex ordering in a band of rows, which is all that one pair of rates needs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from exactdb.engine.supremum.adjustments import make_ordering
+from exactdb.engine.tails.boundary import space
+from exactdb.engine.tails.statistic import StatisticOrdering, larger_of
+from exactdb.kernels.unconditional import probabilities
+from exactdb.question.models.design import Design, Floats, Ints
+from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import checkpoint
+
+
+class Steps(NamedTuple):
+    """Each row's tail is what lies before its head, and from its foot on. None is no such part."""
+
+    heads: Ints | None
+    feet: Ints | None
+    last: float  # the largest key inside and the smallest outside, in these rows; or NaN
+    following: float
+
+
+class Staircase:
+    """For a test with one ordering, which `is_convex`. It serves any design."""
+
+    def __init__(self, spec: Spec) -> None:
+        ordering = make_ordering(spec, (1,) if spec.model == "paired" else (1, 1))
+        assert isinstance(ordering, StatisticOrdering)
+        self.ordering = ordering  # for its statistic and its ties, which no design changes
+
+    def steps(self, design: Design, limit: float, rows: range) -> Steps:
+        """The outcomes in these rows whose key is at most `limit`; none if it is NaN."""
+        side = self.ordering.alternative
+        heads = feet = None
+        last = following = math.nan
+        if side != "greater" and not math.isnan(limit):
+            feet, last, following = self.ordering.statistic.edge(design, limit, True, rows)
+        if side != "less" and not math.isnan(limit):
+            heads, outside, inside = self.ordering.statistic.edge(design, -limit, False, rows)
+            last, following = larger_of(last, -inside), -larger_of(-following, outside)
+        if side == "two-sided" and not following <= 0:
+            following = math.nan  # the two parts have met
+        return Steps(heads, feet, last, following)
+
+    def either(self, design: Design, rows: range, *tails: Steps) -> Ints:
+        """The runs of outcomes in any of the tails, of which one has heads and one feet at most."""
+        heads = next((tail.heads for tail in tails if tail.heads is not None), None)
+        feet = next((tail.feet for tail in tails if tail.feet is not None), None)
+        spans: list[tuple[Ints | int, Ints | int]] = [] if heads is None else [(0, heads - 1)]
+        if feet is not None:
+            spans.append((feet if heads is None else np.maximum(heads, feet), design[-1]))
+        return self._runs(design, rows, spans)
+
+    def both(self, design: Design, rows: range, less: Steps, greater: Steps) -> Ints:
+        if less.feet is None or greater.heads is None:
+            return self._runs(design, rows, [])
+        return self._runs(design, rows, [(less.feet, greater.heads - 1)])
+
+    def _runs(
+        self, design: Design, rows: range, spans: list[tuple[Ints | int, Ints | int]]
+    ) -> Ints:
+        """Only for summing probabilities, since a run may be empty or hold impossible pairs."""
+        runs = np.empty((len(rows), len(spans), 3), dtype=np.int64)
+        numbers = np.arange(rows.start, rows.stop)
+        for index, (low, high) in enumerate(spans):
+            runs[:, index, 0], runs[:, index, 1], runs[:, index, 2] = numbers, low, high
+        if self.ordering.blind_corners > 0 and rows[0] == 0:
+            runs[0, :, 1] = np.maximum(runs[0, :, 1], 1)
+        if self.ordering.blind_corners > 1 and rows[-1] == design[0]:
+            runs[-1, :, 2] = np.minimum(runs[-1, :, 2], design[1] - 1)
+        return runs.reshape(-1, 3)
+
+
+def runs_chance(design: Design, runs: Ints, point: Floats, cutoff: float = 1e-16) -> float:
+    """At one row of `as_points`, without terms below `cutoff` times the likeliest."""
+    checkpoint()
+    return probabilities(runs, *space(design), point, cutoff).item()

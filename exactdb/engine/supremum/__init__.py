@@ -1,0 +1,1 @@
+"""Certified p-values of unconditional tests."""

@@ -1,0 +1,1 @@
+"""Orderings, their tails, and the null boundary along which a tail is measured."""

@@ -1,0 +1,1 @@
+"""Methods that rank the outcomes, and take the supremum of a tail's probability."""

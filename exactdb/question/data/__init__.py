@@ -1,0 +1,1 @@
+"""Users' counts and labels."""

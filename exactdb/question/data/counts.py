@@ -1,0 +1,222 @@
+"""Reads users' counts and rates, from numbers, arrays and data-frame columns."""
+
+import math
+from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactdb.errors import InputError, TooLargeError
+from exactdb.question.models.design import DESIGN_COLUMNS, Counts, Design, Floats, Mask
+from exactdb.question.options.limits import furthest
+from exactdb.runtime.cautions import warn
+
+NAMES = {"independent": ("x1", "n1", "x2", "n2"), "paired": ("x12", "x21", "n")}
+RATES = {"independent": ("p1", "p2"), "paired": ("p12", "p21")}
+_LARGEST = 2**53
+
+
+def count(name: str, value: Any) -> int:
+    """One whole number, zero or more."""
+    if type(value) is not int:
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value[()]
+        if _is_missing(value):
+            raise InputError(f"{name} is missing ({value!r}); give a whole number")
+        if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+            raise InputError(f"{name}={_shown(value)} is not a count; give a whole number")
+        if math.isinf(value) or value % 1:
+            raise InputError(f"{name}={value} is not a whole number; give a count, not a rate")
+        value = int(cast(float, value))
+    if value < 0:
+        raise InputError(f"{name}={value} is negative; a count is 0 or more")
+    if value > _LARGEST:
+        raise TooLargeError(f"{name} is too large; {furthest('independent')}")
+    return value
+
+
+def one_table(model: str, values: tuple[Any, ...], position: str = "") -> tuple[int, ...]:
+    """Valid counts in the public order. `position` is added to the names in a message."""
+    names = NAMES[model]
+    counts = tuple([count(name + position, v) for name, v in zip(names, values, strict=True)])
+    if model == "paired":
+        if counts[0] + counts[1] > counts[2]:
+            raise InputError(
+                f"x12{position}={counts[0]} and x21{position}={counts[1]} add up to more than "
+                f"n{position}={counts[2]}; n counts all pairs, concordant ones too"
+            )
+        return counts
+    for events in (0, 2):
+        if counts[events] > counts[events + 1]:
+            raise InputError(
+                f"{names[events]}{position}={counts[events]} is more than "
+                f"{names[events + 1]}{position}={counts[events + 1]}; the order is x1, n1, x2, n2, "
+                "each group's events and then its size"
+            )
+    return counts
+
+
+def cells_of(table: Any, otherwise: str = "") -> tuple[int, ...]:
+    """The four cells of a 2×2 table, row by row."""
+    try:
+        array = np.asarray(table.filled(np.nan) if np.ma.is_masked(table) else table, dtype=object)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape != (2, 2):
+        raise InputError(
+            f"table={_shown(table)} is not 2×2; give one such as [[7, 8], [12, 3]]{otherwise}"
+        )
+    return tuple(count(f"table[{i}][{j}]", array[i, j]) for i in (0, 1) for j in (0, 1))
+
+
+def design_of(model: str, sizes: tuple[Any, ...]) -> Design:
+    return tuple(count(name, size) for name, size in zip(DESIGN_COLUMNS[model], sizes, strict=True))
+
+
+def is_scalar(value: Any) -> bool:
+    return type(value) is int or isinstance(value, str | bytes) or not _has_length(value)
+
+
+class Columns:
+    """Arrays of counts, broadcast together. `counts` holds −1 for whatever is not a count.
+
+    Nothing is validated until `check`, which can be kept for the rows that no table answered.
+    """
+
+    def __init__(self, model: str, values: tuple[Any, ...]) -> None:
+        self.model = model
+        arrays = [_numbers(name, value) for name, value in zip(NAMES[model], values, strict=True)]
+        self._given = _broadcast(NAMES[model], arrays)
+        self.shape = self._given[0].shape
+        warn_of_indexes(zip(NAMES[model], values, strict=True))
+        self.counts: Counts = tuple(
+            np.broadcast_to(_whole(array), self.shape).reshape(-1) for array in arrays
+        )
+
+    def check(self, rows: NDArray[np.intp]) -> Mask:
+        """Which of `rows` have no count missing. An impossible count is an `InputError`."""
+        given = [array.reshape(-1)[rows] for array in self._given]
+        counts = [column[rows] for column in self.counts]
+        known = [~np.isnan(column) for column in given]
+        wrong = np.zeros(len(rows), dtype=bool)
+        for column, present in zip(counts, known, strict=True):
+            wrong |= present & ((column < 0) | (column > _LARGEST))
+        if self.model == "paired":
+            wrong |= known[2] & (np.maximum(counts[0], 0) + np.maximum(counts[1], 0) > counts[2])
+        else:
+            wrong |= (known[1] & (counts[0] > counts[1])) | (known[3] & (counts[2] > counts[3]))
+        if wrong.any():
+            first = int(np.argmax(wrong))
+            position = str([int(i) for i in np.unravel_index(rows[first], self.shape)])
+            # A missing count stands in as whatever agrees with the others.
+            values = tuple(
+                column[first].item() if present[first] else _LARGEST * (name[0] == "n")
+                for name, column, present in zip(NAMES[self.model], given, known, strict=True)
+            )
+            one_table(self.model, values, position)
+        return np.logical_and.reduce(known)
+
+
+def true_rates(model: str, first: Any, second: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
+    """Two flat arrays of rates, and the shape that they broadcast to."""
+    names = RATES[model]
+    arrays = [_numbers(names[0], first).astype(float), _numbers(names[1], second).astype(float)]
+    for name, array in zip(names, arrays, strict=True):
+        outside = ~((array >= 0) & (array <= 1))
+        if outside.any():
+            position = np.argwhere(outside)[0].tolist() or ""
+            raise InputError(
+                f"{name}{position}={array[outside].flat[0]} is not a rate; use a number from 0 to 1"
+            )
+    one, two = _broadcast(names, arrays)
+    if model == "paired" and (excess := one + two > 1 + 1e-12).any():
+        raise InputError(
+            f"p12={one[excess].flat[0]} and p21={two[excess].flat[0]} add up to more than 1; "
+            "they are the shares of all pairs that are discordant in each direction"
+        )
+    return one.flatten(), two.flatten(), one.shape
+
+
+def designs_of(
+    model: str, sizes: tuple[Any, ...], shape: tuple[int, ...]
+) -> tuple[Counts, tuple[int, ...]]:
+    """Flat columns of sizes, and the shape that they broadcast to with rates of `shape`."""
+    names = DESIGN_COLUMNS[model]
+    arrays = []
+    for name, size in zip(names, sizes, strict=True):
+        given = np.asarray(size, dtype=object) if is_scalar(size) else _numbers(name, size)
+        whole = [count(f"{name}{list(i) or ''}", value) for i, value in np.ndenumerate(given)]
+        arrays.append(np.array(whole, dtype=np.int64).reshape(given.shape))
+    rates, *columns = _broadcast(("rates", *names), [np.empty(shape), *arrays])
+    return tuple(column.flatten() for column in columns), rates.shape
+
+
+def warn_of_indexes(columns: Iterable[tuple[Any, Any]]) -> None:
+    """pandas would pair its columns by their index, so its users may expect that here."""
+    indexes = [(name, x.index) for name, x in columns if hasattr(x, "iloc") and len(x) > 1]
+    for name, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            warn(
+                f"{indexes[0][0]} and {name} have different indexes, but are paired by position. "
+                "To pair them by index, put them in one DataFrame first; to keep this pairing "
+                "without a warning, pass their to_numpy()."
+            )
+            return
+
+
+def _broadcast(names: tuple[str, ...], arrays: list[NDArray[Any]]) -> tuple[NDArray[Any], ...]:
+    try:
+        return tuple(np.broadcast_arrays(*arrays))
+    except ValueError:
+        shapes = ", ".join(f"{n} {array.shape}" for n, array in zip(names, arrays, strict=True))
+        raise InputError(f"the shapes do not fit together: {shapes}; use equal lengths") from None
+
+
+def _numbers(name: str, value: Any) -> NDArray[Any]:
+    """An array of integers or floats, with NaN for whatever is missing."""
+    if np.ma.is_masked(value):
+        value = np.where(value.mask, None, value.data)
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name}={_shown(value)} is not an array of numbers") from None
+    if array.dtype.kind in "iuf":
+        return array
+    numbers = np.empty(array.shape)
+    for index, item in np.ndenumerate(np.asarray(value, dtype=object)):
+        if _is_missing(item):
+            numbers[index] = np.nan
+        elif isinstance(item, Real | Decimal) and not isinstance(item, bool):
+            numbers[index] = float(max(min(item, 1e300), -1e300))  # type: ignore[call-overload]
+        else:
+            raise InputError(f"{name}{list(index) or ''}={_shown(item)} is not a number")
+    return numbers
+
+
+def _whole(array: NDArray[Any]) -> NDArray[np.int64]:
+    if array.dtype.kind != "f":
+        return array.astype(np.int64, copy=False)
+    usable = (np.abs(array) <= np.float64(_LARGEST)) & (array == np.rint(array))
+    return np.where(usable, array, -1).astype(np.int64)
+
+
+def _is_missing(value: Any) -> bool:
+    if value is None or value is np.ma.masked or type(value).__name__ == "NAType":
+        return True
+    return isinstance(value, Real | Decimal) and value != value
+
+
+def _has_length(value: Any) -> bool:
+    try:
+        len(value)
+    except TypeError:
+        return False
+    return True
+
+
+def _shown(value: Any) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,1 @@
+"""Users' options: their types, their checks, their limits and the notes on them."""

@@ -1,0 +1,102 @@
+"""The keyword options that every public function takes."""
+
+import os
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Literal, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from exactdb.errors import InputError
+from exactdb.question.options.values import number
+
+if TYPE_CHECKING:
+    from exactdb.database import Database
+
+WHOLE_TYPES = frozenset({int, np.int64, np.int32})
+"""The counts that `pvalue` looks up with no further checks."""
+
+
+Number = float | Decimal | np.integer[Any] | np.floating[Any]
+Numbers = Number | ArrayLike | Sequence[Any]
+
+# These spellings are for type checkers and editors. At run time R's work too.
+IndependentMethod = Literal[
+    "z-pooled",
+    "z-unpooled",
+    "wald-pooled",
+    "wald-unpooled",
+    "santner-snell",
+    "boschloo",
+    "fisher-adj",
+    "csm",
+    "borr",
+    "wang",
+    "fisher",
+    "melded",
+    "pearson",
+    "yates",
+]
+PairedMethod = Literal["uam", "uamcc", "ucm", "csm", "wang", "mcnemar", "am", "amcc"]
+MultinomialMethod = Literal["z-pooled", "z-unpooled", "santner-snell", "boschloo"]
+Alternative = Literal["two-sided", "less", "greater", "equivalence"]
+Form = Literal["central", "square", "minlike", "blaker"]
+Parameter = Literal["difference", "ratio", "odds-ratio"]
+NuisanceSet = Literal["rectangle", "pooled"]
+Source = Literal["auto", "stored", "live"]
+
+
+class _SharedOptions(TypedDict, total=False):
+    """`manual.py` says what each one means. None stands for the default."""
+
+    alternative: Alternative | None
+    two_sided: Form | None
+    parameter: Parameter | None
+    null: float | tuple[float, float] | None
+    midp: bool | None
+    tiebreak: bool | None
+    e_plus_m: bool | None
+    berger_boos: float | None
+    nuisance_set: NuisanceSet | None
+    tuning: float | None
+    csm_grid: int | None
+    db: "Database | str | os.PathLike[str] | None"
+    source: Source | None
+    workers: int | None
+    timeout: float | None
+
+
+class Options(_SharedOptions, total=False):
+    method: IndependentMethod | Callable[..., Any] | None
+
+
+class PairedOptions(_SharedOptions, total=False):
+    method: PairedMethod | None
+
+
+class MultinomialOptions(_SharedOptions, total=False):
+    method: MultinomialMethod | None
+
+
+def checked_workers(value: object) -> int:
+    if value is None:
+        return 1
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | np.integer)
+        or value < -1
+        or not value
+    ):
+        raise InputError(
+            f"workers={value!r} is a number of threads; use 1 or more, or -1 for every core"
+        )
+    return int(value)
+
+
+def checked_timeout(value: object) -> float | None:
+    if value is None or (isinstance(value, float) and value > 0):  # infinity too
+        return value
+    if (seconds := number("timeout", value)) <= 0:
+        raise InputError(f"timeout={value!r} is in seconds; use a positive number, or leave it out")
+    return seconds

@@ -1,0 +1,285 @@
+"""Turns users' keyword options into a `Spec`, or says what is wrong with them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from exactdb.errors import InputError
+from exactdb.question.catalog import FOR_FUNCTIONS, MODELS, PARAMETERS, default_method, first_method
+from exactdb.question.method_record import Obstacle
+from exactdb.question.options.values import choice, either, flag, fraction, letters, number
+from exactdb.question.spec import OPTION_NAMES, Spec
+
+ALTERNATIVES = ("two-sided", "less", "greater", "equivalence")
+FORMS = ("central", "square", "minlike", "blaker")
+NUISANCE_SETS = ("rectangle", "pooled")
+SOURCES = ("auto", "stored", "live")
+DEFAULT_TUNING = 0.025
+DEFAULT_CSM_GRID = 100
+LARGEST_CSM_GRID = 10_000
+LARGEST_RATIO = 1e50
+LEAST_BERGER_BOOS = 1e-100  # the odds ratios in a confidence set reach 1/γ²
+MARGIN_ADVICE = (
+    "The effect is group 1 against group 2, so put the new treatment first. To show that it is at "
+    "most 0.1 worse, use null=-0.1 with alternative='greater' if events are good, or null=0.1 with "
+    "alternative='less' if they are bad. To show that the two are within 0.1 of each other, use "
+    "null=(-0.1, 0.1) with alternative='equivalence'"
+)
+_PARAMETER_ALIASES = {
+    **dict.fromkeys(("rd", "riskdifference"), "difference"),
+    **dict.fromkeys(("rr", "riskratio", "relativerisk"), "ratio"),
+    "or": "odds-ratio",
+}
+# Intervals that are known by their authors, with the default method's form that gives each.
+_NAMED_INTERVALS = {"chanzhang": "central", "agrestimin": "square"}
+# Names from R and SciPy whose nearest spelling here means something else.
+_ELSEWHERE = {
+    "tsmethod": "'two_sided'",
+    "parmtype": "'parameter'",
+    "gamma": "'berger_boos'",
+    **dict.fromkeys(("delta", "nullparm", "or"), "'null'"),
+    **dict.fromkeys(("margin", "margins"), f"'null', with its sign. {MARGIN_ADVICE}"),
+    **dict.fromkeys(
+        ("alpha", "confint", "conflevel", "confidencelevel"),
+        "the result's confidence_interval(0.95), or compare its pvalue with your level",
+    ),
+}
+_ASKED_WITH = {
+    "independent": "two independent groups: use exactdb.exact_test, or leave out --paired",
+    "paired": "pairs: use exactdb.paired, `exactdb paired` or --paired",
+}
+
+
+def make_spec(model: str, options: Mapping[str, Any]) -> Spec:
+    """Validate `options` for a sampling model. An option that is None takes its default."""
+    try:
+        hash(tuple(options.values()))
+    except TypeError:
+        return _make_spec(model, **options)
+    return _remembered_spec(model, **options)
+
+
+def _make_spec(model: str, /, **options: Any) -> Spec:
+    spec = recorded_spec(model, options)
+    if 0 < spec.berger_boos < LEAST_BERGER_BOOS:
+        raise InputError(
+            f"berger_boos={spec.berger_boos!r} is too small; the limit is {LEAST_BERGER_BOOS!r}. "
+            "Use, say, 0.001, or 0 for no adjustment"
+        )
+    return spec
+
+
+def recorded_spec(model: str, options: Mapping[str, Any]) -> Spec:
+    """A test that a database lists, which may be older than the limit on `berger_boos`."""
+    for name in options:
+        if name not in OPTION_NAMES:
+            known = (*OPTION_NAMES, "db", "source", "workers", "timeout")
+            near = either(get_close_matches(name, known, n=1) or known)
+            instead = _ELSEWHERE.get(letters(name), near)
+            raise InputError(f"there is no option {name!r}; use {instead}")
+    given = {name: value for name, value in options.items() if value is not None}
+    spec = Spec(
+        model,
+        _method(model, given.get("method")),
+        alternative="two-sided",
+        two_sided=None,
+        parameter="difference",
+        null=0.0,
+        midp=flag("midp", given.get("midp")),
+        tiebreak=flag("tiebreak", given.get("tiebreak")),
+        e_plus_m=flag("e_plus_m", given.get("e_plus_m")),
+    )
+    for step in (_with_hypothesis, _with_sides, _with_berger_boos, _with_method_settings):
+        spec = step(spec, given)
+    _check_margin(spec)
+    _check_adjustments(spec)
+    return spec
+
+
+_remembered_spec = lru_cache(maxsize=1024, typed=True)(_make_spec)
+
+
+def _method(model: str, value: Any) -> str | Callable[..., Any]:
+    methods = MODELS[model]
+    if value is None:
+        return default_method(model)
+    if callable(value) and model in FOR_FUNCTIONS:
+        return value
+    if isinstance(value, str):
+        if form := _NAMED_INTERVALS.get(letters(value)):
+            raise InputError(
+                f"method={value!r} names an interval; use method={default_method(model)!r} with "
+                f"two_sided={form!r}, and ask the result for its confidence interval"
+            )
+        meanings = [
+            f"{name!r} for {meaning}"
+            for name, record in methods.items()
+            for spelling, meaning in record.ambiguous_names.items()
+            if letters(spelling) == letters(value)
+        ]
+        if meanings:
+            raise InputError(f"method={value!r} names two tests; use {', or '.join(meanings)}")
+        if name := _named(model, value):
+            return name
+    others = [way for other, way in _ASKED_WITH.items() if _named(other, str(value))]
+    raise InputError(
+        f"method={value!r} is not known for {model} data; use {either(methods)}"
+        + (f". It is a test for {others[0]}" if others else "")
+    )
+
+
+def _named(model: str, text: str) -> str | None:
+    for name, traits in MODELS[model].items():
+        if letters(text) in map(letters, (name, *traits.aliases)):
+            return name
+    return None
+
+
+def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
+    allowed = spec.traits.parameters
+    spelt = given.get("parameter", allowed[0])
+    parameter = _PARAMETER_ALIASES.get(letters(str(spelt))) or choice(
+        "parameter", spelt, PARAMETERS
+    )
+    if parameter not in allowed:
+        others = [row for row in MODELS[spec.model].values() if parameter in row.parameters]
+        others.sort(key=lambda row: (row.family == "unconditional") != spec.unconditional)
+        instead = others and repr(others[0].name)
+        raise InputError(
+            f"parameter={parameter!r} does not go with method={spec.method!r}; "
+            f"use {either(allowed)}" + (f", or method={instead}" if instead else "")
+        )
+    spec = replace(spec, parameter=parameter)
+    null = given.get("null", spec.default_null)
+    is_pair = isinstance(null, tuple | list) or (isinstance(null, np.ndarray) and null.ndim == 1)
+    if letters(str(given.get("alternative"))) != "equivalence":
+        if is_pair:
+            raise InputError(
+                f"null={null!r} must be a number; two margins go with alternative='equivalence'"
+            )
+        return spec.at(_null(parameter, null))
+    margins = [_null(parameter, value) for value in null] if is_pair else []
+    if len(margins) != 2 or margins[0] >= margins[1]:
+        example = "(-0.1, 0.1)" if parameter == "difference" else "(0.8, 1.25)"
+        raise InputError(
+            f"alternative='equivalence' needs two margins, the lower first, as in null={example}"
+            + (f"; null={null!r} is not that" if "null" in given else "")
+        )
+    return replace(spec, null=margins[0], upper_null=margins[1])
+
+
+def _null(parameter: str, value: object) -> float:
+    null = number("null", value)
+    if parameter == "difference" and not -1 < null < 1:
+        raise InputError(f"null={null!r} is a difference, so use a value strictly between -1 and 1")
+    if parameter != "difference" and not 1 / LARGEST_RATIO <= null <= LARGEST_RATIO:
+        raise InputError(
+            f"null={null!r} is no value of the {parameter}; use a positive number from "
+            f"{1 / LARGEST_RATIO:g} to {LARGEST_RATIO:g} (1 means no effect)"
+        )
+    return null
+
+
+def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
+    default = "two-sided" if "two_sided" in given else spec.traits.default_alternative
+    alternative = choice("alternative", given.get("alternative", default), ALTERNATIVES)
+    if alternative != "two-sided":
+        if "two_sided" in given:
+            raise InputError(
+                f"two_sided={given['two_sided']!r} does not go with alternative={alternative!r}; "
+                "leave it out, or use alternative='two-sided'"
+            )
+        return replace(spec, alternative=alternative)
+
+    forms, narrowing = spec.traits.forms_with(spec)
+    form = choice("two_sided", given.get("two_sided", forms[0]), FORMS)
+    form = spec.traits.form_synonyms.get(form, form)
+    if form not in forms:
+        narrowed_by = narrowing and f" and {narrowing}"
+        raise InputError(
+            f"two_sided={form!r} does not go with method={spec.method_name!r}{narrowed_by}; "
+            f"use {either(forms)}"
+        )
+    return replace(spec, two_sided=form)
+
+
+def _with_berger_boos(spec: Spec, given: Mapping[str, Any]) -> Spec:
+    gamma = number("berger_boos", given.get("berger_boos", 0))
+    if not 0 <= gamma < 1:
+        raise InputError(f"berger_boos={gamma!r} must be from 0 to below 1; use, say, 0.001")
+    region = choice("nuisance_set", given.get("nuisance_set", "rectangle"), NUISANCE_SETS)
+    applies = gamma > 0 and spec.model == "independent"
+    if region == "pooled" and not applies:
+        raise InputError(
+            "nuisance_set='pooled' needs two independent groups and a Berger-Boos γ; "
+            "leave it out, or use it there with, say, berger_boos=0.001"
+        )
+    return replace(spec, berger_boos=gamma, nuisance_set=region if applies else None)
+
+
+def _with_method_settings(spec: Spec, given: Mapping[str, Any]) -> Spec:
+    tuning = fraction("tuning", given.get("tuning", DEFAULT_TUNING))
+    grid = number("csm_grid", given.get("csm_grid", DEFAULT_CSM_GRID))
+    if not (grid.is_integer() and 2 <= grid <= LARGEST_CSM_GRID):
+        raise InputError(f"csm_grid={grid:g}: use a whole number from 2 to {LARGEST_CSM_GRID:,}")
+    own = spec.traits.settings
+    for name, value, default in (
+        ("tuning", tuning, DEFAULT_TUNING),
+        ("csm_grid", grid, DEFAULT_CSM_GRID),
+    ):
+        if value != default and name not in own:
+            owners = [row.name for row in MODELS[spec.model].values() if name in row.settings]
+            raise InputError(
+                f"{name}={value:g} does not go with method={spec.method_name!r}; leave it out"
+                + (f", or use method={either(owners)}" if owners else "")
+            )
+    return replace(
+        spec,
+        tuning=tuning if "tuning" in own else None,
+        csm_grid=int(grid) if "csm_grid" in own else None,
+    )
+
+
+def margin_obstacle(spec: Spec) -> Obstacle | None:
+    """What ties a test to the default null, and the nearest test that is free of it."""
+    pooled = Obstacle("nuisance_set='pooled'", "nuisance_set='rectangle'")
+    return spec.traits.margin_obstacle(spec) or (pooled if spec.nuisance_set == "pooled" else None)
+
+
+def check_interval(spec: Spec) -> None:
+    if obstacle := margin_obstacle(spec):
+        raise InputError(
+            f"{obstacle[0]} is defined only at null={spec.default_null:g}, so it has no matching "
+            f"interval; use {obstacle[1]}"
+        )
+
+
+def _check_margin(spec: Spec) -> None:
+    if spec.has_margin and (obstacle := margin_obstacle(spec)):
+        raise InputError(
+            f"null={spec.options()['null']!r}: {obstacle[0]} is defined only at "
+            f"null={spec.default_null:g}; use {obstacle[1]}"
+        )
+
+
+def _check_adjustments(spec: Spec) -> None:
+    for name in ("tiebreak", "e_plus_m", "berger_boos", "midp"):
+        if getattr(spec, name) and name not in spec.traits.adjustments(spec):
+            instead = spec.traits.instead_of_adjusting(spec, name) or _taker_of(spec, name)
+            raise InputError(
+                f"{name}={getattr(spec, name)!r} does not go with method={spec.method_name!r} "
+                f"for {spec.model} data and parameter={spec.parameter!r}; "
+                f"leave it out, or use {instead}"
+            )
+
+
+def _taker_of(spec: Spec, adjustment: str) -> str:
+    own, groups = (
+        first_method(model, lambda record: adjustment in record.adjustments(spec))
+        for model in (spec.model, "independent")
+    )
+    return f"method={own!r}" if own else f"method={groups!r} for two independent groups"

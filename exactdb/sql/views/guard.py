@@ -1,0 +1,31 @@
+"""Checks a view's files whenever a query on it starts."""
+
+import itertools
+from weakref import WeakValueDictionary
+
+from exactdb.sql.views import Definition
+from exactdb.store.files import duck
+from exactdb.store.files.folder import File
+
+_numbers = itertools.count()
+_guards: "WeakValueDictionary[int, Guard]" = WeakValueDictionary()
+
+
+class Guard:
+    """DuckDB plans a relation, view or prepared statement anew for each run, and so calls this."""
+
+    def __init__(self, hidden: str) -> None:
+        number = next(_numbers)
+        _guards[number] = self
+        self.name = f"({number}).{hidden}_checked"  # the dot passes a first argument
+        self.files: dict[str, File] = {}  # by the path as SQL gives it
+
+    def watch(self, definition: Definition) -> Definition:
+        self.files |= {duck.without_wildcards(file.path): file for file in definition.files}
+        return definition
+
+
+def checked(guard: int, paths: list[str]) -> list[str]:
+    for path in paths:
+        _guards[guard].files[path].check()
+    return paths

@@ -1,0 +1,1 @@
+"""The files of one database: their rows, their manifest and their versions."""

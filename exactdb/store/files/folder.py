@@ -1,0 +1,126 @@
+"""One database as its manifest stood at one moment, and the checking of its files."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from exactdb.errors import DatabaseError
+from exactdb.question.models.design import Design
+from exactdb.question.spec import Spec
+from exactdb.store.files import manifest
+from exactdb.store.files.manifest import Entry
+from exactdb.store.files.sharing import patiently
+
+Stamp = tuple[int, ...] | None
+
+
+def stamp(path: str | Path) -> Stamp:
+    """A value that changes whenever a file does. None if there is no such file."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
+
+
+def sha256(path: str | Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class File(NamedTuple):
+    folder: "Folder"
+    entry: Entry
+
+    @property
+    def path(self) -> str:
+        return os.path.join(self.folder.path, self.entry.path)
+
+    def check(self) -> None:
+        if fault := self.folder.fault(self):
+            raise self.error(fault)
+
+    def error(self, fault: str) -> DatabaseError:
+        if not os.path.exists(self.path) and self.folder.has_dropped(self):
+            return DatabaseError(
+                f"{self.path} is missing, because a build or `exactdb remove` has taken it out of "
+                "its database meanwhile; make the query again, or attach again"
+            )
+        return DatabaseError(f"{self.path} {fault}; building into its database again repairs it")
+
+
+class Folder:
+    def __init__(self, path: Path, entries: Iterable[Entry]) -> None:
+        self.path = path
+        self.files = [File(self, entry) for entry in entries]
+        self.holdings: dict[tuple[str, Spec], list[File]] = {}  # the files that may be used
+        self.outdated: dict[tuple[str, Spec], list[File]] = {}
+        for file in self.files:
+            held = self.outdated if file.entry.outdated else self.holdings
+            held.setdefault(file.entry.contents[:2], []).append(file)
+        self._runs: dict[tuple[str, Spec, bool], dict[Design, list[tuple[int, int, File]]]] = {}
+        self._verdicts: dict[str, tuple[Stamp, str | None]] = {}
+
+    @classmethod
+    def open(cls, path: Path) -> "Folder":
+        try:
+            text = patiently((path / manifest.NAME).read_bytes)
+        except (FileNotFoundError, NotADirectoryError):
+            reason = f"it has no {manifest.NAME}" if path.is_dir() else "there is no such folder"
+            raise DatabaseError(
+                f"{path} is not an exactdb database: {reason}. Name a folder that "
+                "`exactdb build --out` has finished writing; if its manifest was lost, "
+                "building into it again restores that"
+            ) from None
+        except OSError as error:
+            raise DatabaseError(f"{path / manifest.NAME}: {error.strerror}") from error
+        return cls(path, manifest.parse(text, path / manifest.NAME))
+
+    def find(self, kind: str, spec: Spec, design: Design, outdated: bool) -> Iterator[File]:
+        """The files that hold a design, which is in its stored orientation."""
+        runs = self._runs.get((kind, spec, outdated))
+        if runs is None:
+            held = self.outdated if outdated else self.holdings
+            if (kind, spec) not in held:
+                return
+            runs = {}
+            for file in held[kind, spec]:
+                for run in file.entry.contents.runs:
+                    runs.setdefault(run[:-2], []).append((run[-2], run[-1], file))
+            self._runs[kind, spec, outdated] = runs
+        for first, last, file in runs.get(design[:-1], ()):
+            if first <= design[-1] <= last:
+                yield file
+
+    def has_dropped(self, file: File) -> bool:
+        """Whether the manifest has changed since it was read, and no longer lists the file."""
+        try:
+            return file.entry not in (each.entry for each in Folder.open(self.path).files)
+        except DatabaseError:
+            return False
+
+    def fault(self, file: File) -> str | None:
+        """What is wrong with a file. It is hashed on first use, and again if it changes."""
+        now = stamp(file.path)
+        verdict = self._verdicts.get(file.entry.path)
+        if verdict is None or verdict[0] != now:
+            try:
+                verdict = self._verdicts[file.entry.path] = now, self._examine(file)
+            except FileNotFoundError:
+                return "is missing"
+            except OSError as error:  # may pass, so it is not remembered
+                return f"cannot be read ({error.strerror})"
+        return verdict[1]
+
+    def _examine(self, file: File) -> str | None:
+        real = Path(os.path.realpath(file.path))
+        # Some installers link every file of a package, the manifest too, to a copy elsewhere.
+        homes = self.path.resolve(), (self.path / manifest.NAME).resolve().parent
+        if not any(map(real.is_relative_to, homes)):
+            return "is a link that leads outside the database"
+        size = real.stat().st_size
+        if size != file.entry.size:
+            return f"has {size:,} bytes in place of {file.entry.size:,}"
+        return None if sha256(real) == file.entry.sha256 else "does not match its checksum"

@@ -1,0 +1,69 @@
+"""Checks a batch's arguments, the same for the command and for Python, before any row is read."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from exactdb import multiplicity
+from exactdb._calls import row_results
+from exactdb.errors import InputError
+from exactdb.lookup import Question
+from exactdb.question.data.counts import NAMES
+from exactdb.question.models.design import Counts
+from exactdb.question.options.values import choice, fraction
+from exactdb.tabular.batch.remembering import Results
+from exactdb.tabular.layout import layout_arguments
+from exactdb.tabular.layout.gathering_plan import Gathering
+from exactdb.tabular.layout.rows import Layout, Wording
+
+
+@dataclass(frozen=True)
+class Job:
+    layout: Layout
+    gathering: Gathering | None
+    question: Question
+    confidence_level: float | None
+    adjust: str | None
+
+    @classmethod
+    def of(cls, model: str, arguments: Mapping[str, Any], spell: Wording) -> "Job":
+        layout, gathering = layout_arguments.layout_of(model == "paired", arguments, spell)
+        test = {
+            name: value
+            for name, value in arguments.items()
+            if name not in layout_arguments.ARGUMENTS
+        }
+        level, adjust, on_error, decimal = (
+            test.pop(name, None) for name in ("confidence_level", "adjust", "on_error", "decimal")
+        )
+        if decimal not in (None, ".", ","):
+            raise InputError(f"decimal={decimal!r} is not a decimal mark; use '.' or ','")
+        keep = choice("on_error", on_error or "stop", ("stop", "keep")) == "keep"
+        job = cls(
+            replace(layout, decimal=decimal, keep_bad_rows=keep),
+            gathering,
+            Question.of(model, test),
+            None if level is None else fraction("confidence_level", level),
+            None if adjust is None else multiplicity.method_named(adjust),
+        )
+        if job.adjust in multiplicity.DISCRETE:
+            multiplicity.check_test(job.question.spec, job.adjust)
+        # An empty table finds bad options before any row can be blamed for them.
+        untimed = replace(job, question=job.question._replace(timeout=None))
+        untimed.ask((np.zeros(1, dtype=np.int64),) * len(NAMES[model]))
+        return job
+
+    def ask(self, counts: Counts, progress: Callable[[int], object] | None = None) -> Results:
+        question = self.question
+        return row_results(
+            question.spec,
+            counts,
+            db=question.db,
+            source=question.source,
+            confidence_level=self.confidence_level,
+            workers=question.workers,
+            timeout=question.timeout,
+            progress=progress,
+        )

@@ -1,0 +1,1 @@
+"""Which columns hold what, and the counts and labels in their cells."""

@@ -1,0 +1,157 @@
+"""Checks the arguments that say how the data are laid out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from exactdb.errors import InputError
+from exactdb.question.data import labels
+from exactdb.question.data.counts import NAMES
+from exactdb.question.options.values import choice
+from exactdb.tabular.layout import header
+from exactdb.tabular.layout.gathering_plan import MISSING_RULES, Gathering
+from exactdb.tabular.layout.rows import Layout, Wording
+
+ARGUMENTS = (
+    *("columns", "cells", "nested"),
+    *("group", "groups", "events", "size", "outcome", "event", "by"),
+    *("weight", "subject", "population", "missing"),
+)
+_MEANINGS = {
+    "group": "the column that names each row's group",
+    "groups": "the labels of group 1 and of group 2, in that order",
+    "events": "the column of each group's number of events",
+    "size": "the column of each group's size",
+    "subject": "the column that says whose row it is",
+    "outcome": "the column of the outcome",
+}
+_GROUPS, _OF_OUTCOMES = ("group", "groups"), ("event", "missing", "by")
+
+
+def layout_of(
+    paired: bool, arguments: Mapping[str, Any], spell: Wording
+) -> tuple[Layout, Gathering | None]:
+    """What to read, and how to gather its rows into tables if each is not one already."""
+    given = {n: v for n in ARGUMENTS if (v := arguments.get(n)) is not None}
+    if not given.get("nested"):
+        given.pop("nested", None)
+    what, needed, optional = _kind_of_row(paired, set(given), spell)
+    for name in given:
+        if name not in (*needed, *optional):
+            taken = ", ".join(map(spell, (*needed, *optional)))
+            raise InputError(f"{spell(name)} does not go with {what}, which takes {taken}")
+    for name in needed:
+        if name not in given:
+            raise InputError(f"{what} also needs {spell(name)}, {_MEANINGS[name]}")
+    if not needed:
+        return _table_layout(paired, given, spell), None
+    if "weight" in given and "subject" in given:
+        raise InputError(
+            f"use {spell('weight')} or {spell('subject')}, not both: the first counts a row many "
+            "times, and the second counts many rows once"
+        )
+    plan = _gathering(paired, given, spell)
+    texts = len(plan.columns) - len(plan.counts + plan.weight)
+    layout = Layout(
+        plan.columns, paired, nested="nested" in given, gathered=True, labels=texts, spell=spell
+    )
+    return layout, plan
+
+
+def _kind_of_row(
+    paired: bool, given: set[str], spell: Wording
+) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
+    """What a row is, the arguments that this needs, and the others that it takes."""
+    if "population" in given and not paired:
+        needed: tuple[str, ...] = ("population", "subject", *_GROUPS)
+        if given & {"event", "missing"}:
+            return "a row for each event", (*needed, "outcome"), _OF_OUTCOMES
+        return "a row for each event", needed, ("outcome", *_OF_OUTCOMES)
+    if paired and given & set(_GROUPS):
+        return "a row for each half of a pair", ("subject", *_GROUPS, "outcome"), _OF_OUTCOMES
+    if "outcome" in given:
+        what, needed = ("pair", ()) if paired else ("subject", _GROUPS)
+        return f"a row for each {what}", (*needed, "outcome"), (*_OF_OUTCOMES, "weight", "subject")
+    if not paired and given & {"events", "size"}:
+        return "a row for each group", (*_GROUPS, "events", "size"), ("by", "nested")
+    if given & {"columns", "cells"} or given <= {"nested"}:
+        nesting = () if paired else ("nested",)
+        return f"a row for each table{' of pairs' * paired}", (), ("columns", "cells", *nesting)
+    first = spell(next(name for name in ARGUMENTS if name in given))
+    if paired:
+        raise InputError(
+            f"{first} also needs {spell('outcome')}, the columns of each pair's first and second "
+            "outcome"
+        )
+    raise InputError(
+        f"{first} also needs {spell('outcome')} if each row is a subject, {spell('events')} and "
+        f"{spell('size')} if each row is a group, or {spell('population')} if each row is an event"
+    )
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    items = value if labels.is_list(value) else [value]
+    # A size often comes from a sum, as a float.
+    whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in items)
+    return tuple(header.tidy(str(item)) for item in whole)
+
+
+def _counted(
+    name: str, value: Any, counts: tuple[int, ...], wanted: str, spell: Wording
+) -> tuple[str, ...]:
+    names = _names(value)
+    if len(names) not in counts or not all(names) or isinstance(value, set | frozenset | dict):
+        raise InputError(f"{spell(name, names if spell.flags else value)} must name {wanted}")
+    return names
+
+
+def _table_layout(paired: bool, given: Mapping[str, Any], spell: Wording) -> Layout:
+    names: tuple[str, ...] = NAMES["paired" if paired else "independent"]
+    if "cells" in given:
+        if "columns" in given:
+            raise InputError(f"use {spell('columns')} or {spell('cells')}, not both")
+        wanted = "4 columns, in the order a,b,c,d"
+        wanted += "" if paired else ", or 2 with events and non-events such as 7/8"
+        names = _counted("cells", given["cells"], (4,) if paired else (4, 2), wanted, spell)
+    elif "columns" in given:
+        wanted = f"{len(names)} columns, in the order {','.join(names)}"
+        wanted += "" if paired else ", or 2 with cells such as 7/15"
+        names = _counted("columns", given["columns"], (3,) if paired else (4, 2), wanted, spell)
+    return Layout(names, paired, "cells" in given, "nested" in given, spell=spell)
+
+
+def _gathering(paired: bool, given: Mapping[str, Any], spell: Wording) -> Gathering:
+    def one(name: str) -> tuple[str, ...]:
+        return _counted(name, given[name], (1,), "one column", spell) if name in given else ()
+
+    if paired and "group" not in given:
+        wanted = "2 columns, the first outcome and then the second"
+        wanted += f", or one along with {spell('subject')}, {spell('group')} and {spell('groups')}"
+        outcomes = _counted("outcome", given["outcome"], (2,), wanted, spell)
+    else:
+        outcomes = one("outcome")
+    groups = None
+    if "groups" in given:
+        try:
+            groups = labels.group_labels(given["groups"])
+        except InputError:
+            if not spell.flags:
+                raise
+            raise InputError(
+                f"{spell('groups', given['groups'])} must be two different labels, group 1 and "
+                "then group 2, as in --groups drug,placebo"
+            ) from None
+    by, event = _names(given.get("by", ())), given.get("event")
+    if labels.is_list(event):
+        event = labels.event_labels(event)
+    return Gathering(
+        by=by,
+        group=one("group"),
+        outcomes=outcomes,
+        subject=one("subject"),
+        counts=one("events") + one("size"),
+        weight=one("weight"),
+        groups=groups,
+        event=event,
+        missing=choice("missing", given.get("missing", "drop"), MISSING_RULES),
+        listing="population" in given,
+    )

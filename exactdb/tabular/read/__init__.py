@@ -1,0 +1,1 @@
+"""One reader for each format, giving rows a chunk at a time."""
