@@ -14,7 +14,8 @@ from exactdb.lookup import Question
 from exactdb.question.data.counts import NAMES, Columns, design_of, is_scalar, one_table
 from exactdb.question.data.crosstabs import Reading, read_table, refuse_labels
 from exactdb.question.effects import estimates
-from exactdb.question.models.design import Counts, Floats, Ranks, split
+from exactdb.question.models.design import Counts, Floats, Ranks
+from exactdb.question.models.geometry import split
 from exactdb.question.options.keywords import checked_timeout, checked_workers
 from exactdb.question.options.validation import check_interval
 from exactdb.question.options.values import fraction

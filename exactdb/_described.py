@@ -57,7 +57,7 @@ class Described:
     def _design(self) -> Design:
         return self.design  # type: ignore[attr-defined]
 
-    def _test_record(self) -> dict[str, Any]:
+    def _test_fields(self) -> dict[str, Any]:
         """What every `to_dict` ends with."""
         method = self._question.spec.method_name
         return {"model": self.model, **self.options, "method": method, "notes": list(self.notes)}
@@ -99,4 +99,4 @@ class Described:
         if settings:
             head.append(("options", ", ".join(settings)))
         lines = [f"  {label:<13} {text}" for label, text in (*head, *rows)]
-        return "\n".join([spec.traits.title, *lines, *(f"Note: {note}" for note in notes)])
+        return "\n".join([spec.record.title, *lines, *(f"Note: {note}" for note in notes)])

@@ -17,7 +17,7 @@ from exactdb.methods.direct.fisher import FISHER
 from exactdb.methods.unconditional.boschloo import BOSCHLOO
 from exactdb.methods.unconditional.score import SCORE
 from exactdb.methods.unconditional.wald import Z_UNPOOLED
-from exactdb.question.method_record import Method
+from exactdb.question.method_record import MethodRecord
 from exactdb.question.options.keywords import Alternative, IndependentMethod
 from exactdb.question.options.values import number
 
@@ -151,7 +151,7 @@ def boschloo_exact(
     return BoschlooExactResult(*_by_columns(table, _named(BOSCHLOO), alternative, n))
 
 
-def _named(record: Method) -> IndependentMethod:
+def _named(record: MethodRecord) -> IndependentMethod:
     return cast(IndependentMethod, record.name)
 
 

@@ -19,13 +19,11 @@ from exactdb.question.models.design import (
     Outcome,
     Ranks,
     Table,
-    describe,
-    part,
     rows_by_design,
     shape,
-    split,
     take,
 )
+from exactdb.question.models.geometry import describe, part, split
 from exactdb.question.options.keywords import checked_timeout, checked_workers
 from exactdb.question.options.validation import SOURCES, make_spec
 from exactdb.question.options.values import choice

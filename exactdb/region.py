@@ -13,7 +13,8 @@ from exactdb.engine.numerics.chances import mask_chances
 from exactdb.errors import NotStoredError
 from exactdb.lookup import Question
 from exactdb.question.data.counts import RATES, true_rates, warn_of_indexes
-from exactdb.question.models.design import DESIGN_COLUMNS, Design, Floats, Mask, describe, possible
+from exactdb.question.models.design import DESIGN_COLUMNS, Design, Floats, Mask
+from exactdb.question.models.geometry import describe, possible
 from exactdb.question.options import floor
 from exactdb.question.options.keywords import Number, Numbers
 from exactdb.runtime.caching import cached_attribute
@@ -94,7 +95,7 @@ class Region(Described):
             "alpha": self.alpha,
             "size": size,
             "source": self.source,
-            **self._test_record(),
+            **self._test_fields(),
             "rejected": np.argwhere(self.mask).tolist(),
         }
 

@@ -13,7 +13,8 @@ from exactdb.lookup import Question
 from exactdb.question.data.counts import NAMES
 from exactdb.question.data.crosstabs import Reading
 from exactdb.question.effects import estimates
-from exactdb.question.models.design import Design, as_columns, split
+from exactdb.question.models.design import Design
+from exactdb.question.models.geometry import as_columns, split
 from exactdb.question.options import floor, option_notes
 from exactdb.question.options.validation import check_interval
 from exactdb.question.options.values import error_rate, fraction
@@ -86,7 +87,7 @@ class Result(Described):
         """The test statistic, or the p-value or rank that orders the outcome."""
         with self._question.timed_again():
             spec = lookup.deciding_side(self._question, *split(self._groups))
-            return spec.traits.statistic(spec, *split(self._groups))
+            return spec.record.statistic(spec, *split(self._groups))
 
     @cached_attribute
     def nuisance(self) -> float:
@@ -161,7 +162,7 @@ class Result(Described):
             if confidence_level is not None:
                 low, high = self.confidence_interval(confidence_level)
                 record |= {"confidence_level": float(confidence_level), "low": low, "high": high}
-        return record | self._test_record()
+        return record | self._test_fields()
 
     def to_json(
         self, confidence_level: float | None = None, *, timeout: float | None = None

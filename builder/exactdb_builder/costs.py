@@ -18,7 +18,7 @@ _FILE_BYTES = 1_500
 
 def table_seconds(spec: Spec, design: Design) -> float:
     return (
-        (700 if spec.unconditional else 300) + spec.traits.costs(spec).table * cells(design)
+        (700 if spec.unconditional else 300) + spec.record.costs(spec).table * cells(design)
     ) * _MICROSECOND
 
 
@@ -30,7 +30,7 @@ def summary_seconds(design: Design) -> float:
 def interval_seconds(spec: Spec, design: Design) -> float:
     """For one level."""
     return (
-        spec.traits.costs(spec).interval
+        spec.record.costs(spec).interval
         * file_layout.row_count(design, halved=False)
         * _MICROSECOND
     )

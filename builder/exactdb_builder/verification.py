@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from exactdb.errors import DatabaseError
-from exactdb.question.models.design import Design, describe
+from exactdb.question.models.design import Design
+from exactdb.question.models.geometry import describe
 from exactdb.store import outdated
 from exactdb.store.files import file_layout, reader, writer
 from exactdb.store.files.folder import File, Folder

@@ -15,16 +15,8 @@ from exactdb.engine.records.bases import direct_record
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.convex_pvalues import convex_pvalue
 from exactdb.errors import TimeLimitError
-from exactdb.question.models.design import (
-    Counts,
-    Design,
-    Floats,
-    Ints,
-    distinct_rows,
-    part,
-    split,
-    take,
-)
+from exactdb.question.models.design import Counts, Design, Floats, Ints, distinct_rows, take
+from exactdb.question.models.geometry import part, split
 from exactdb.question.options.limits import check_size, limit_for
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import Pace, checkpoint, time_limit

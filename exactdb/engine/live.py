@@ -13,17 +13,8 @@ from exactdb.engine.supremum.adjustments import make_ordering
 from exactdb.engine.tails.boundary import probability_at
 from exactdb.engine.tails.ordering import mask_runs, runs_mask
 from exactdb.question.effects import effect_range
-from exactdb.question.models.design import (
-    Design,
-    Floats,
-    Mask,
-    Outcome,
-    Ranks,
-    Table,
-    as_columns,
-    possible,
-    shape,
-)
+from exactdb.question.models.design import Design, Floats, Mask, Outcome, Ranks, Table, shape
+from exactdb.question.models.geometry import as_columns, possible
 from exactdb.question.options.limits import check_size
 from exactdb.question.spec import Spec
 

@@ -26,7 +26,7 @@ def adjust(
     spec = question.spec
     # A margin on the difference takes a test beyond the tables with the observed margins.
     by_odds = spec.parameter == "odds-ratio" or not spec.has_margin
-    conditional = spec.traits.family == "conditional" and by_odds
+    conditional = spec.record.family == "conditional" and by_odds
     supports: Supports = (MarginSupports if conditional else DesignSupports)(question, counts)
     levels, ranks, repeats = np.unique(pvalues, return_inverse=True, return_counts=True)
     rule = method.removeprefix("discrete-")

@@ -9,17 +9,8 @@ from exactdb import lookup
 from exactdb.errors import TooLargeError
 from exactdb.lookup import Question
 from exactdb.multiplicity.supports import Steps
-from exactdb.question.models.design import (
-    Counts,
-    Design,
-    Floats,
-    Ints,
-    cells,
-    describe,
-    distinct_rows,
-    is_paired,
-    part,
-)
+from exactdb.question.models.design import Counts, Design, Floats, Ints, cells, distinct_rows
+from exactdb.question.models.geometry import describe, is_paired, part
 from exactdb.question.options.limits import limit_for
 from exactdb.runtime.pacing import checkpoint
 from exactdb.runtime.threads import share, thread_count

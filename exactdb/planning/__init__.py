@@ -17,7 +17,8 @@ from exactdb.planning.allocation import allocation, checked_ratio
 from exactdb.planning.detectable import nearest_rates
 from exactdb.planning.refusals import check_direction, out_of_reach
 from exactdb.question.data.counts import RATES, designs_of, true_rates, warn_of_indexes
-from exactdb.question.models.design import DESIGN_COLUMNS, Design, Floats, describe, rows_by_design
+from exactdb.question.models.design import DESIGN_COLUMNS, Design, Floats, rows_by_design
+from exactdb.question.models.geometry import describe
 from exactdb.question.null_rates import side_of_null
 from exactdb.question.options.values import flag, fraction
 from exactdb.region import in_shape
@@ -81,7 +82,7 @@ class SampleSize(Described):
             record = {"p1": first, "p2": second, "ratio": self.ratio, "n1": self.n1, "n2": self.n2}
         for name in ("n", "power", "stable_n1", "searched_to", "target", "alpha"):
             record[name] = getattr(self, name)
-        return record | {"approximate": bool(self.approximate)} | self._test_record()
+        return record | {"approximate": bool(self.approximate)} | self._test_fields()
 
     def to_json(self) -> str:
         """`to_dict` as strict JSON.
@@ -229,7 +230,7 @@ def power_function(
     spec = question.spec
     if not flag("approximate", approximate):
         return lambda design, first, second: lookup.power(question, design, alpha, first, second)
-    if not spec.traits.approximates_power(spec) or question.strict:
+    if not spec.record.approximates_power(spec) or question.strict:
         raise InputError(
             f"approximate=True is a formula for method={FISHER.name!r} with no margin, no midp "
             "and no stored table; use that, or leave it out for the exact power"

@@ -8,7 +8,8 @@ import numpy as np
 
 from exactdb import lookup
 from exactdb.lookup import Question
-from exactdb.question.models.design import Design, Floats, is_paired
+from exactdb.question.models.design import Design, Floats
+from exactdb.question.models.geometry import is_paired
 from exactdb.question.null_rates import first_rate_at_null
 from exactdb.runtime.pacing import checkpoint
 

@@ -8,7 +8,7 @@ from exactdb.methods.direct.fisher import FISHER
 from exactdb.planning import smallest_design
 from exactdb.planning.allocation import allocation
 from exactdb.question.catalog import MODELS
-from exactdb.question.models.design import describe
+from exactdb.question.models.geometry import describe
 from exactdb.question.null_rates import side_of_null
 from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import Spec

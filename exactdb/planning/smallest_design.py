@@ -108,7 +108,7 @@ def exact_scan(question: Question, goal: Goal, progress: Callable[[int], object]
 
 def _first_possible(spec: Spec, goal: Goal, largest: int) -> int | None:
     """Every smaller size is proven to fall short."""
-    if spec.traits.family == "asymptotic":
+    if spec.record.family == "asymptotic":
         return 1
     from exactdb.engine.power.power_ceiling import PowerCeiling
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from exactdb.errors import ExactDBError, InputError
-from exactdb.question.models.design import Design, Outcome, is_paired, possible, split
+from exactdb.question.models.design import Design, Outcome
+from exactdb.question.models.geometry import is_paired, possible, split
 from exactdb.result import Result
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from exactdb.errors import InputError
 from exactdb.plots._drawing import add_legend, axes_or_new, outcome_grid
 from exactdb.plots._hypothesis import draw_null_outcomes, names_of, set_title
-from exactdb.question.models.design import describe
+from exactdb.question.models.geometry import describe
 from exactdb.region import Region
 from exactdb.result import Result
 

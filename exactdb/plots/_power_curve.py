@@ -8,7 +8,7 @@ from exactdb import planning
 from exactdb.planning import SampleSize
 from exactdb.plots._drawing import BLUE, GUIDE, RED, add_legend, axes_or_new
 from exactdb.plots._hypothesis import names_of, set_title
-from exactdb.question.models.design import describe, is_paired
+from exactdb.question.models.geometry import describe, is_paired
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,7 +15,8 @@ from exactdb.plots._drawing import (
     start_at_zero,
 )
 from exactdb.plots._hypothesis import effect_is, names_of, set_title
-from exactdb.question.models.design import Floats, describe, is_paired
+from exactdb.question.models.design import Floats
+from exactdb.question.models.geometry import describe, is_paired
 from exactdb.region import Region
 
 if TYPE_CHECKING:

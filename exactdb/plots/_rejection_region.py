@@ -16,7 +16,7 @@ from exactdb.plots._drawing import (
     refuse_file_name,
 )
 from exactdb.plots._hypothesis import draw_null_outcomes, names_of, set_title
-from exactdb.question.models.design import describe, possible
+from exactdb.question.models.geometry import describe, possible
 from exactdb.region import Region
 
 if TYPE_CHECKING:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from exactdb.question.models.design import Counts, Design, Floats, Outcome, as_columns
+from exactdb.question.models.design import Counts, Design, Floats, Outcome
+from exactdb.question.models.geometry import as_columns
 
 if TYPE_CHECKING:
     from exactdb.question.spec import Spec
@@ -32,4 +33,4 @@ def sample_effect(parameter: str, design: Design, outcome: Outcome) -> float:
 
 def estimates(spec: "Spec", counts: Counts) -> Floats:
     """What a result reports as its estimate."""
-    return spec.traits.estimates(spec, counts)
+    return spec.record.estimates(spec, counts)

@@ -73,7 +73,7 @@ class Obstacle(NamedTuple):
     instead: str
 
 
-class Method:
+class MethodRecord:
     """A method's first two-sided form and first parameter are its defaults.
 
     Records derive from `Unconditional` or `Direct`, in `engine.records`.

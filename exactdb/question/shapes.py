@@ -37,7 +37,7 @@ def is_mirrored(spec: Spec) -> bool:
     """Whether every tail is as likely at a common rate θ as at 1 − θ."""
     at_equal_rates = spec.model == "independent" and not spec.has_margin
     square = spec.two_sided == "square" and spec.parameter != "ratio"
-    return at_equal_rates and square and spec.traits.symmetric and has_convex_tails(spec)
+    return at_equal_rates and square and spec.record.symmetric and has_convex_tails(spec)
 
 
 def ignores_null(spec: Spec) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from exactdb.question.catalog import FOR_FUNCTIONS, MODELS
-from exactdb.question.method_record import Method, Shape
+from exactdb.question.method_record import MethodRecord, Shape
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Spec:
     upper_null: float | None = None  # of an equivalence test, whose `null` is the lower margin
 
     @property
-    def traits(self) -> Method:
+    def record(self) -> MethodRecord:
         """The method's record."""
         if isinstance(self.method, str):
             return MODELS[self.model][self.method]
@@ -36,7 +36,7 @@ class Spec:
 
     @property
     def shape(self) -> Shape:
-        return self.traits.shape(self)
+        return self.record.shape(self)
 
     @property
     def method_name(self) -> str:
@@ -46,7 +46,7 @@ class Spec:
 
     @property
     def unconditional(self) -> bool:
-        return self.traits.family == "unconditional"
+        return self.record.family == "unconditional"
 
     @property
     def default_null(self) -> float:
@@ -68,7 +68,7 @@ class Spec:
     @property
     def holds_level(self) -> bool:
         """Whether the size is guaranteed to be at most α."""
-        return not self.midp and self.traits.family != "asymptotic"
+        return not self.midp and self.record.family != "asymptotic"
 
     @property
     def has_two_orderings(self) -> bool:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from exactdb.question.models.design import Design, is_paired
+from exactdb.question.models.design import Design
+from exactdb.question.models.geometry import is_paired
 from exactdb.question.spec import Spec
 
 _OPPOSITE = {"less": "greater", "greater": "less", "two-sided": "two-sided"}
@@ -36,7 +37,7 @@ class Image(NamedTuple):
 def images(spec: Spec, design: Design) -> list[Image]:
     """Every exact restatement of a question, itself first."""
     found = [Image(spec, design, False, False)]
-    if not spec.traits.symmetric or spec.is_equivalence:
+    if not spec.record.symmetric or spec.is_equivalence:
         return found
     can_flip = not is_paired(design) and spec.parameter != "ratio"
     # 1/null is rounded, so it would be a slightly different question.

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from exactdb import _calls, independent, paired
 from exactdb.lookup import Question
 from exactdb.question.data.counts import NAMES, Columns, design_of
-from exactdb.question.models.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Floats, possible
+from exactdb.question.models.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Floats
+from exactdb.question.models.geometry import possible
 from exactdb.question.options.values import fraction
 from exactdb.question.spec import OPTION_NAMES
 from exactdb.store.files.file_layout import prefixed

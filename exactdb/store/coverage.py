@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from exactdb.question.models.design import Design, describe
+from exactdb.question.models.design import Design
+from exactdb.question.models.geometry import describe
 from exactdb.question.spec import Spec
 from exactdb.store import outdated
 from exactdb.store.files import file_layout

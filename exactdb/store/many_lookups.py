@@ -12,10 +12,10 @@ from exactdb.question.models.design import (
     Floats,
     Table,
     cells,
-    part,
     rows_by_design,
     take,
 )
+from exactdb.question.models.geometry import part
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint
 from exactdb.store import coverage, loading

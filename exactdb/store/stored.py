@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactdb.question.models.design import DESIGN_COLUMNS, Counts, Design, Floats, Table, part
+from exactdb.question.models.design import DESIGN_COLUMNS, Counts, Design, Floats, Table
+from exactdb.question.models.geometry import part
 from exactdb.question.spec import Spec
 from exactdb.store import coverage, loading, many_lookups, outdated
 from exactdb.store.cache import CACHE, HOT

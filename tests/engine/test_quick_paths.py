@@ -10,7 +10,7 @@ from exactdb.engine.intervals.convex_intervals import ConvexSearch
 from exactdb.engine.supremum.unconditional import sides_of
 from exactdb.engine.tails.boundary import certified, probability_at
 from exactdb.engine.tails.ordering import Ordering, runs_mask
-from exactdb.question.models.design import join, possible, split
+from exactdb.question.models.geometry import join, possible, split
 from exactdb.question.options.validation import make_spec
 
 

@@ -19,7 +19,7 @@ SIDES = [{"alternative": "less"}, {"alternative": "greater"}, {"two_sided": "squ
 
 
 def statistic_of(spec):
-    return spec.traits.ranking_statistic(spec)
+    return spec.record.ranking_statistic(spec)
 
 
 def families():

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from exactdb.cli import arguments, options, pictures
-from exactdb.question.models.design import OUTCOME_COLUMNS, possible
+from exactdb.question.models.design import OUTCOME_COLUMNS
+from exactdb.question.models.geometry import possible
 
 if TYPE_CHECKING:
     from exactdb.region import Region

@@ -35,7 +35,7 @@ class ConvexTest(NamedTuple):
 @lru_cache(maxsize=64)
 def _convex_tests(spec: Spec) -> list[ConvexTest]:
     """One for each side; none if the kernel cannot take this test."""
-    record, fixed = spec.traits, shapes.ignores_null(spec)
+    record, fixed = spec.record, shapes.ignores_null(spec)
     monotone = shapes.is_convex(spec.at(0.5)) and (fixed or shapes.falls_with_null(spec))
     # An odds ratio's panels change with the null.
     if not monotone or spec.parameter == "odds-ratio":
@@ -69,7 +69,7 @@ class ConvexSearch:
     @classmethod
     def of(cls, lattice: Lattice) -> "ConvexSearch | None":
         spec = lattice.spec
-        sides = _convex_tests(spec) if isinstance(spec.traits, ByStatistic) else []
+        sides = _convex_tests(spec) if isinstance(spec.record, ByStatistic) else []
         return cls(lattice, sides) if sides and lattice.threshold > spec.berger_boos else None
 
     def rejected(self, outcome: Outcome, sign: int) -> int:

@@ -19,7 +19,8 @@ from exactdb.engine.records.bases import unconditional_record
 from exactdb.engine.supremum.unconditional import Side, sides_of
 from exactdb.question import shapes
 from exactdb.question.effects import sample_effect
-from exactdb.question.models.design import Design, Floats, Outcome, cells, possible, shape
+from exactdb.question.models.design import Design, Floats, Outcome, cells, shape
+from exactdb.question.models.geometry import possible
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import images
 from exactdb.runtime.caching import cached_attribute

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from exactdb.question.models.design import Design, Floats, Mask, is_paired
+from exactdb.question.models.design import Design, Floats, Mask
+from exactdb.question.models.geometry import is_paired
 from exactdb.runtime.pacing import checkpoint
 
 Window = tuple[range, range]

@@ -65,7 +65,7 @@ def rejected(spec: Spec, design: Design, alpha: float, window: Window) -> Mask:
 
 def can_walk(spec: Spec, alpha: float) -> bool:
     # The test with a formula for its power is Fisher's at odds ratio 1, as in the kernel.
-    return spec.traits.approximates_power(spec.unadjusted()) and 1e-90 < alpha < 0.5
+    return spec.record.approximates_power(spec.unadjusted()) and 1e-90 < alpha < 0.5
 
 
 def walked_power(

@@ -13,7 +13,8 @@ import numpy as np
 from exactdb.engine.numerics.chances import likely_counts
 from exactdb.engine.regions.staircase import runs_chance
 from exactdb.engine.tails.boundary import as_points, likeliest_points
-from exactdb.question.models.design import Design, Ints, is_paired
+from exactdb.question.models.design import Design, Ints
+from exactdb.question.models.geometry import is_paired
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
 
@@ -30,7 +31,7 @@ class PowerCeiling:
         self.null_rates = nearest_null(spec, rates, ratio)
         self._laws = rates, self.null_rates
         sides = 2 if spec.two_sided == "central" else 1
-        self.level = sides * spec.traits.size_bound(spec, alpha / sides)
+        self.level = sides * spec.record.size_bound(spec, alpha / sides)
         self.halved = _splits_level(spec, ratio)
         self._mirrored = _is_own_mirror(spec, ratio)
 

@@ -6,7 +6,7 @@ from exactdb.engine.numerics.logits import expit
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.tails.ordering import Ordering
 from exactdb.engine.tails.statistic import Statistic, StatisticOrdering
-from exactdb.question.method_record import Costs, Limit, Method
+from exactdb.question.method_record import Costs, Limit, MethodRecord
 from exactdb.question.models.design import Counts, Design, Floats, Outcome
 from exactdb.question.shapes import (
     blind_corners,
@@ -26,7 +26,7 @@ _EXACT_TIES = Limit(90_000_000)  # a product of two counts stays under 2^53
 _LISTED_ROWS = Limit(50_000_000)  # where a tail is held as a list of runs
 
 
-class Unconditional(Method):
+class Unconditional(MethodRecord):
     """A test by the supremum of a tail. Only `name`, `title` and `ordering` must be given."""
 
     family = "unconditional"
@@ -152,7 +152,7 @@ def _is_walked(spec: Spec) -> bool:
     return is_plain_statistic(spec) and spec.shape.rises_given_total and spec.two_sided == "square"
 
 
-class Direct(Method):
+class Direct(MethodRecord):
     """A test that needs no supremum. Counts are valid, and no group is empty."""
 
     def answers(self, spec: Spec, counts: Counts) -> Answers:
@@ -189,13 +189,13 @@ class Direct(Method):
 
 
 def unconditional_record(spec: Spec) -> Unconditional:
-    assert isinstance(spec.traits, Unconditional)
-    return spec.traits
+    assert isinstance(spec.record, Unconditional)
+    return spec.record
 
 
 def direct_record(spec: Spec) -> Direct:
-    assert isinstance(spec.traits, Direct)
-    return spec.traits
+    assert isinstance(spec.record, Direct)
+    return spec.record
 
 
 def ranking_pvalue(spec: Spec, key: float) -> float:

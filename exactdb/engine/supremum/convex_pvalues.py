@@ -9,7 +9,8 @@ from exactdb.engine.tails.boundary import boundary_code, null_rest
 from exactdb.engine.tails.statistic import Statistic
 from exactdb.kernels.unconditional import convex_pvalues
 from exactdb.question import shapes
-from exactdb.question.models.design import Counts, Floats, part
+from exactdb.question.models.design import Counts, Floats
+from exactdb.question.models.geometry import part
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint
 
@@ -35,7 +36,7 @@ class ConvexPvalue(NamedTuple):
 
 def convex_pvalue(spec: Spec) -> ConvexPvalue | None:
     """None if the kernel cannot take this test."""
-    record, sides = spec.traits, spec.sides()
+    record, sides = spec.record, spec.sides()
     if spec.berger_boos or not all(map(shapes.is_convex, sides)):
         return None
     assert isinstance(record, ByStatistic)

@@ -20,7 +20,8 @@ from exactdb.engine.tails.hulls import BOTH_AXES, SAME_TOTAL, Axes, Tail, bent_g
 from exactdb.engine.tails.ordering import Ranking
 from exactdb.engine.tails.rank_sweep import tail_suprema
 from exactdb.kernels.unconditional import CERTAIN, certify
-from exactdb.question.models.design import Design, Floats, Mask, is_paired
+from exactdb.question.models.design import Design, Floats, Mask
+from exactdb.question.models.geometry import is_paired
 
 Span = tuple[float, float]
 

@@ -17,7 +17,8 @@ from exactdb.kernels.unconditional import (
     probabilities,
     search,
 )
-from exactdb.question.models.design import Design, Floats, Ints, is_paired
+from exactdb.question.models.design import Design, Floats, Ints
+from exactdb.question.models.geometry import is_paired
 from exactdb.question.options.values import complement, lower_rate
 from exactdb.runtime.pacing import checkpoint, pieces
 

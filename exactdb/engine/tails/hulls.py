@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from exactdb.engine.tails.ordering import Ranking, mask_runs, stacked
 from exactdb.kernels.unconditional import runs_outside
-from exactdb.question.models.design import Design, Ints, Mask, is_paired, possible, shape
+from exactdb.question.models.design import Design, Ints, Mask, shape
+from exactdb.question.models.geometry import is_paired, possible
 from exactdb.runtime.caching import cached_attribute
 
 Axes = tuple[int, ...]

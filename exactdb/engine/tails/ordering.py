@@ -8,16 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.kernels.unconditional import runs_up_to
-from exactdb.question.models.design import (
-    Design,
-    Floats,
-    Ints,
-    Mask,
-    Outcome,
-    Ranks,
-    possible,
-    shape,
-)
+from exactdb.question.models.design import Design, Floats, Ints, Mask, Outcome, Ranks, shape
+from exactdb.question.models.geometry import possible
 from exactdb.runtime.pacing import checkpoint, per_call, pieces
 
 

@@ -9,8 +9,9 @@ from exactdb.engine.records.answers import Answers, central, one_sided
 from exactdb.engine.records.bases import Direct
 from exactdb.methods.unconditional.paired_score import CORRECTED_TANGO, TANGO
 from exactdb.methods.unconditional.score import SCORE
-from exactdb.question.method_record import DIFFERENCE_ONLY, Method, Obstacle
-from exactdb.question.models.design import Counts, Design, Floats, Outcome, as_columns
+from exactdb.question.method_record import DIFFERENCE_ONLY, MethodRecord, Obstacle
+from exactdb.question.models.design import Counts, Design, Floats, Outcome
+from exactdb.question.models.geometry import as_columns
 from exactdb.question.spec import Spec
 
 
@@ -19,7 +20,7 @@ class Asymptotic(Direct):
     form_synonyms = MappingProxyType({"square": "central"})  # the normal law is symmetric
 
     def __init__(
-        self, names: tuple[str, ...], title: str, exact: Method, corrected: bool = False
+        self, names: tuple[str, ...], title: str, exact: MethodRecord, corrected: bool = False
     ) -> None:
         self.name, self.aliases, self.title = names[0], names[1:], title
         self.exact, self.model, self.corrected = exact, exact.model, corrected

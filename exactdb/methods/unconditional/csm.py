@@ -16,7 +16,8 @@ from exactdb.methods.unconditional.binomial_grid import binomial_grid
 from exactdb.methods.unconditional.paired_score import TANGO
 from exactdb.methods.unconditional.score import SCORE
 from exactdb.question.method_record import DIFFERENCE_ONLY, SQUARE_FIRST, Costs, Limit, Shape
-from exactdb.question.models.design import Design, Floats, Outcome, Ranks, is_paired, possible
+from exactdb.question.models.design import Design, Floats, Outcome, Ranks
+from exactdb.question.models.geometry import is_paired, possible
 from exactdb.question.options.validation import DEFAULT_CSM_GRID
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import canonical

@@ -37,10 +37,6 @@ def combine_sides(sides: Sequence[Floats]) -> Floats:
     return sides[0] if len(sides) == 1 else np.minimum(1.0, 2 * np.minimum(*sides))
 
 
-def is_paired(design: Design) -> bool:
-    return len(design) == 1
-
-
 def shape(design: Design) -> tuple[int, int]:
     return design[0] + 1, design[-1] + 1
 
@@ -48,25 +44,6 @@ def shape(design: Design) -> tuple[int, int]:
 def cells(design: Design) -> int:
     """The size of a design's matrices, impossible outcomes included."""
     return (design[0] + 1) * (design[-1] + 1)
-
-
-def possible(design: Design) -> Mask:
-    if not is_paired(design):
-        return np.ones(shape(design), dtype=bool)
-    counts = np.arange(design[0] + 1)
-    return counts[:, None] <= counts[::-1]
-
-
-def split(counts: tuple[int, ...]) -> tuple[Design, Outcome]:
-    """Part one table's counts, in the public order, into its design and outcome."""
-    if len(counts) == 3:
-        return counts[2:], (counts[0], counts[1])
-    return (counts[1], counts[3]), (counts[0], counts[2])
-
-
-def part(counts: Counts) -> tuple[Counts, Counts]:
-    """`split` for columns: those of the sizes, and those of the outcomes."""
-    return (counts[2:], counts[:2]) if len(counts) == 3 else (counts[1::2], counts[::2])
 
 
 def take(columns: Counts, rows: Ints | Mask | slice) -> Counts:
@@ -106,19 +83,3 @@ def _sorted_rows(columns: Counts, stable: bool = False) -> tuple[Ints, Mask]:
     new = np.ones(len(order), dtype=bool)
     new[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in ordered])
     return order, new
-
-
-def join(design: Design, outcome: Outcome) -> tuple[int, ...]:
-    if is_paired(design):
-        return (*outcome, design[0])
-    return outcome[0], design[0], outcome[1], design[1]
-
-
-def as_columns(design: Design, outcome: Outcome) -> Counts:
-    return tuple(np.array([count], dtype=np.int64) for count in join(design, outcome))
-
-
-def describe(design: Design) -> str:
-    if is_paired(design):
-        return f"{design[0]:,} pairs"
-    return f"{design[0]:,} v {design[1]:,}"

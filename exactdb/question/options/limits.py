@@ -3,7 +3,8 @@
 from exactdb.errors import InputError, TooLargeError
 from exactdb.question.catalog import MODELS, first_method
 from exactdb.question.method_record import Limit
-from exactdb.question.models.design import Design, describe, is_paired
+from exactdb.question.models.design import Design
+from exactdb.question.models.geometry import describe, is_paired
 from exactdb.question.options.validation import check_interval, make_spec
 from exactdb.question.spec import Spec
 
@@ -18,7 +19,7 @@ _TASKS = {
 
 
 def limit_for(spec: Spec, task: str) -> Limit:
-    return spec.traits.limit(spec, task)
+    return spec.record.limit(spec, task)
 
 
 def check_size(spec: Spec, design: Design, task: str) -> None:

@@ -12,7 +12,7 @@ _RATIO = 5
 
 def suffers(spec: Spec) -> bool:
     """Whether this test loses power in a lopsided design."""
-    return spec.traits.weak_when_lopsided and not spec.berger_boos
+    return spec.record.weak_when_lopsided and not spec.berger_boos
 
 
 def is_lopsided(n1: int | Ints, n2: int | Ints) -> Mask:

@@ -10,14 +10,14 @@ def percent(level: float) -> str:
 
 
 def of_level(spec: Spec) -> list[str]:
-    if spec.traits.family == "asymptotic":
+    if spec.record.family == "asymptotic":
         return ["This test is an approximation, not exact, and can exceed its level."]
     return ["A mid-p test is not guaranteed to hold its level."] if spec.midp else []
 
 
 def of_answers(spec: Spec, levels: tuple[float, ...]) -> list[str]:
     """For p-values, with intervals at these confidence levels."""
-    notes = spec.traits.cautions(spec, levels)
+    notes = spec.record.cautions(spec, levels)
     for level in levels:
         notes += floor.of_alpha(
             spec, error_rate(level), f"the {percent(level)} interval is too wide"

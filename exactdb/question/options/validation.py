@@ -133,14 +133,14 @@ def _method(model: str, value: Any) -> str | Callable[..., Any]:
 
 
 def _named(model: str, text: str) -> str | None:
-    for name, traits in MODELS[model].items():
-        if letters(text) in map(letters, (name, *traits.aliases)):
+    for name, record in MODELS[model].items():
+        if letters(text) in map(letters, (name, *record.aliases)):
             return name
     return None
 
 
 def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
-    allowed = spec.traits.parameters
+    allowed = spec.record.parameters
     spelt = given.get("parameter", allowed[0])
     parameter = _PARAMETER_ALIASES.get(letters(str(spelt))) or choice(
         "parameter", spelt, PARAMETERS
@@ -185,7 +185,7 @@ def _null(parameter: str, value: object) -> float:
 
 
 def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
-    default = "two-sided" if "two_sided" in given else spec.traits.default_alternative
+    default = "two-sided" if "two_sided" in given else spec.record.default_alternative
     alternative = choice("alternative", given.get("alternative", default), ALTERNATIVES)
     if alternative != "two-sided":
         if "two_sided" in given:
@@ -195,9 +195,9 @@ def _with_sides(spec: Spec, given: Mapping[str, Any]) -> Spec:
             )
         return replace(spec, alternative=alternative)
 
-    forms, narrowing = spec.traits.forms_with(spec)
+    forms, narrowing = spec.record.forms_with(spec)
     form = choice("two_sided", given.get("two_sided", forms[0]), FORMS)
-    form = spec.traits.form_synonyms.get(form, form)
+    form = spec.record.form_synonyms.get(form, form)
     if form not in forms:
         narrowed_by = narrowing and f" and {narrowing}"
         raise InputError(
@@ -226,7 +226,7 @@ def _with_method_settings(spec: Spec, given: Mapping[str, Any]) -> Spec:
     grid = number("csm_grid", given.get("csm_grid", DEFAULT_CSM_GRID))
     if not (grid.is_integer() and 2 <= grid <= LARGEST_CSM_GRID):
         raise InputError(f"csm_grid={grid:g}: use a whole number from 2 to {LARGEST_CSM_GRID:,}")
-    own = spec.traits.settings
+    own = spec.record.settings
     for name, value, default in (
         ("tuning", tuning, DEFAULT_TUNING),
         ("csm_grid", grid, DEFAULT_CSM_GRID),
@@ -247,7 +247,7 @@ def _with_method_settings(spec: Spec, given: Mapping[str, Any]) -> Spec:
 def margin_obstacle(spec: Spec) -> Obstacle | None:
     """What ties a test to the default null, and the nearest test that is free of it."""
     pooled = Obstacle("nuisance_set='pooled'", "nuisance_set='rectangle'")
-    return spec.traits.margin_obstacle(spec) or (pooled if spec.nuisance_set == "pooled" else None)
+    return spec.record.margin_obstacle(spec) or (pooled if spec.nuisance_set == "pooled" else None)
 
 
 def check_interval(spec: Spec) -> None:
@@ -268,8 +268,8 @@ def _check_margin(spec: Spec) -> None:
 
 def _check_adjustments(spec: Spec) -> None:
     for name in ("tiebreak", "e_plus_m", "berger_boos", "midp"):
-        if getattr(spec, name) and name not in spec.traits.adjustments(spec):
-            instead = spec.traits.instead_of_adjusting(spec, name) or _taker_of(spec, name)
+        if getattr(spec, name) and name not in spec.record.adjustments(spec):
+            instead = spec.record.instead_of_adjusting(spec, name) or _taker_of(spec, name)
             raise InputError(
                 f"{name}={getattr(spec, name)!r} does not go with method={spec.method_name!r} "
                 f"for {spec.model} data and parameter={spec.parameter!r}; "

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.question.models.design import Design, Mask, cells, is_paired, possible, shape
+from exactdb.question.models.design import Design, Mask, cells, shape
+from exactdb.question.models.geometry import is_paired, possible
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image, canonical, images
 

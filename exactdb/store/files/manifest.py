@@ -106,7 +106,7 @@ def dump(entries: Iterable[Entry]) -> bytes:
         record = {"path": entry.path, "bytes": entry.size, "sha256": entry.sha256}
         if entry.version > 1:
             record["version"] = entry.version
-        test = _json(_test_record(entry.contents.spec))
+        test = _json(_test_fields(entry.contents.spec))
         files.setdefault(test, []).append(_json(_file_record(entry.contents) | record))
     tests = ",\n".join(
         test[:-1] + ',"files":[\n' + ",\n".join(files[test]) + "]}" for test in sorted(files)
@@ -118,7 +118,7 @@ def dump(entries: Iterable[Entry]) -> bytes:
 
 def label(contents: Contents, version: int) -> str:
     """The description that a file carries, from which a lost manifest is made again."""
-    return _json({"version": version} | _test_record(contents.spec) | _file_record(contents))
+    return _json({"version": version} | _test_fields(contents.spec) | _file_record(contents))
 
 
 def parse_label(text: bytes, path: Path) -> tuple[Contents, int]:
@@ -148,7 +148,7 @@ def _digest(text: bytes) -> str:
     return hashlib.sha256(text).hexdigest()
 
 
-def _test_record(spec: Spec) -> dict[str, Any]:
+def _test_fields(spec: Spec) -> dict[str, Any]:
     return {"model": spec.model, "options": spec.options()}
 
 

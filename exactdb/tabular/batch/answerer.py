@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from exactdb.errors import ExactDBError, NotStoredError, TimeLimitError, TooLargeError
-from exactdb.question.models.design import Counts, Design, Ints, part, rows_by_design, take
+from exactdb.question.models.design import Counts, Design, Ints, rows_by_design, take
+from exactdb.question.models.geometry import part
 from exactdb.tabular.batch.remembering import Results
 
 Part = tuple[Ints | range, Results | ExactDBError]

@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from exactdb.tabular.layout.rows import MOST_COLUMNS
 
-Record = tuple[int, int, list[str]]
+Fields = tuple[int, int, list[str]]
 """The index of a record's first line, the index after its last, and its fields."""
 
 _LONGEST_FIELD = 1 << 23
@@ -36,7 +36,7 @@ class Delimited:
     separator: str
     padded: bool = False  # a space follows each separator
 
-    def records(self, lines: list[str], width: int, final: bool) -> Iterator[Record]:
+    def records(self, lines: list[str], width: int, final: bool) -> Iterator[Fields]:
         """Unless `final`, stop before a record that runs past the last line."""
         csv.field_size_limit(_LONGEST_FIELD)
         start = 0
@@ -106,7 +106,7 @@ class Aligned:
     phrases: bool = False  # it takes two spaces to end a field
     pasted: bool = False  # no-break spaces, as from a web page, are spaces too
 
-    def records(self, lines: list[str], width: int, final: bool) -> Iterator[Record]:
+    def records(self, lines: list[str], width: int, final: bool) -> Iterator[Fields]:
         pattern = _PHRASE if self.phrases else _WORD
         for index, line in enumerate(lines):
             spaced = line.replace("\xa0", " ") if self.pasted else line

@@ -16,7 +16,7 @@ from exactdb.runtime.cautions import warn
 from exactdb.tabular.layout import header
 from exactdb.tabular.layout.rows import MOST_COLUMNS, Chunk, Layout, Rows
 from exactdb.tabular.read.decoding import LONGEST_LINE, count_lines, whole_lines
-from exactdb.tabular.read.dialects import DIALECTS, Aligned, Delimited, Dialect, Record, split_lines
+from exactdb.tabular.read.dialects import DIALECTS, Aligned, Delimited, Dialect, Fields, split_lines
 
 _SPLIT_NUMBER = re.compile(r"(^|,) *\d{1,3},\d{3}(,|$)")
 
@@ -167,7 +167,7 @@ class _Parser:
             batch = batch.take(kept)
         return Chunk(batch, kept + line)
 
-    def _irregular(self, records: list[Record], line: int) -> Chunk:
+    def _irregular(self, records: list[Fields], line: int) -> Chunk:
         rows: list[list[str]] = []
         lines, faults = [], {}
         for start, _, fields in records:

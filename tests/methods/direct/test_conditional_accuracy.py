@@ -11,7 +11,7 @@ import pytest
 
 from exactdb.kernels.unconditional import minlike_logs, tail_logit, tail_logits
 from exactdb.methods.direct.conditional_mle import conditional_estimates
-from exactdb.question.models.design import possible
+from exactdb.question.models.geometry import possible
 from methods.direct.conditional_forms import FORMS
 from methods.direct.direct_calls import answer, label, pvalue, table
 from plain.conditional import conditional_estimate, given_total

@@ -28,7 +28,7 @@ def test_a_verdict_is_that_of_the_whole_ordering(seed):
                 outcome = a, rng.randint(0, n1 - a if len(design) == 1 else design[1])
                 height = side.peak(outcome).height
                 for limit in (0.05, 5e-13, max(height, 1e-200) * 1.001, height * 0.999):
-                    verdict = spec.traits.verdict(side.spec, design, outcome, limit)
+                    verdict = spec.record.verdict(side.spec, design, outcome, limit)
                     undecided = spec.midp and verdict is None
                     assert undecided or verdict == (height > limit), (null, outcome, limit)
 
