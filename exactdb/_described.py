@@ -1,12 +1,13 @@
 """What results, regions and sample sizes share: their test's options, as attributes and words."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from exactdb.lookup import Question
 from exactdb.question.models.design import Design
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.options import lopsided, option_notes
+from exactdb.runtime.cautions import warn
 from exactdb.store.files import file_layout, versions
 
 _OUTDATED = (
@@ -54,6 +55,11 @@ class Described:
         return tuple(self._cautions())
 
     @property
+    def _model(self) -> MatrixModel:
+        """For regions and plans, which only such a model has."""
+        return self._question.spec.matrix_model
+
+    @property
     def _design(self) -> Design:
         return self.design  # type: ignore[attr-defined]
 
@@ -83,9 +89,9 @@ class Described:
         elif "size" in state:
             kind, levels = file_layout.SUMMARIES, (state["alpha"],)
         corrected = version < versions.corrected_in(kind, spec, levels)
-        if self._outdated or (corrected and spec.model != "multinomial"):
+        if self._outdated or (corrected and isinstance(spec.sampling, MatrixModel)):
             vars(self)["_outdated"] = True
-            warnings.warn(_OUTDATED, stacklevel=2)
+            warn(_OUTDATED)
 
     def _text(self, rows: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
         spec = self._question.spec

@@ -17,9 +17,9 @@ from exactdb.methods.direct.fisher import FISHER
 from exactdb.methods.unconditional.boschloo import BOSCHLOO
 from exactdb.methods.unconditional.score import SCORE
 from exactdb.methods.unconditional.wald import Z_UNPOOLED
-from exactdb.question.method_record import MethodRecord
 from exactdb.question.options.keywords import Alternative, IndependentMethod
 from exactdb.question.options.values import number
+from exactdb.question.spec import MethodRecord
 
 __all__ = [
     "BarnardExactResult",

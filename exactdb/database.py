@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from exactdb import lookup
 from exactdb.errors import InputError
+from exactdb.question.catalog import chosen_by
 from exactdb.question.options.values import flag, number
 from exactdb.store import coverage, many_lookups, outdated
 from exactdb.store.files import duck, file_layout
@@ -102,8 +103,8 @@ class Database:
         >>> connect().preload(method="boschloo", max_n=10)
         100
         """
-        model = "paired" if flag("paired", paired) else "independent"
-        question = lookup.Question.of(model, options)
+        model = chosen_by(flag("paired", paired))
+        question = lookup.Question.of(model.name, options)
         spec = question.spec
         if max_n is not None and number("max_n", max_n) < 1:
             raise InputError(f"max_n={max_n!r} must be at least 1, or None for every design")
@@ -115,7 +116,7 @@ class Database:
         loaded = min(len(many_lookups.preload(self._search, test, wanted)) for test in stored)
         if flag("live", live):
             with question.timed_again():
-                lookup.pvalue(question._replace(source="live"), (9,) if paired else (9, 8), (2, 5))
+                lookup.pvalue(question._replace(source="live"), model.example, (2, 5))
         return loaded
 
     def close(self) -> None:

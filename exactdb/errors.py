@@ -24,8 +24,6 @@ class DatabaseError(ExactDBError):
 class TimeLimitError(ExactDBError, TimeoutError):
     """The answer was not ready within `timeout` seconds."""
 
-    _table: tuple[int, ...] | None = None  # among many, the counts that outran a row's time
-
 
 def missing_extra(need: str, extra: str) -> ExactDBError:
     """exactdb is not on PyPI, so an extra is installed from a clone."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from os import environ
 from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike
@@ -11,16 +10,15 @@ from numpy.typing import ArrayLike
 from exactdb import _calls, planning
 from exactdb.planning import SampleSize
 from exactdb.question.models.design import Floats, Ranks
-from exactdb.question.options.keywords import WHOLE_TYPES, Number, Numbers, Options
+from exactdb.question.models.two_groups import TWO_GROUPS
+from exactdb.question.options.keywords import Number, Numbers, Options
 from exactdb.question.options.manual import with_options
 from exactdb.region import Region
 from exactdb.result import Result
-from exactdb.store.stored import HOT
-
-_MODEL = "independent"
+from exactdb.store import shortcuts
 
 
-@with_options(_MODEL)
+@with_options(TWO_GROUPS)
 def exact_test(
     x1: ArrayLike | None = None,
     n1: float | None = None,
@@ -64,7 +62,7 @@ def exact_test(
     >>> round(exact_test([[7, 8], [12, 3]], method="fisher", alternative="less").pvalue, 4)
     0.0641
     """
-    return _calls.exact_test(_MODEL, (x1, n1, x2, n2), table, event, groups, options)
+    return _calls.exact_test(TWO_GROUPS, (x1, n1, x2, n2), table, event, groups, options)
 
 
 @overload
@@ -75,7 +73,8 @@ def pvalue(  # type: ignore[overload-overlap]
 def pvalue(
     x1: Numbers, n1: Numbers, x2: Numbers, n2: Numbers, **options: Unpack[Options]
 ) -> Floats: ...
-@with_options(_MODEL)
+@shortcuts.of_two_groups
+@with_options(TWO_GROUPS)
 def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> Any:
     """The p-value alone, for one table or for many.
 
@@ -100,19 +99,10 @@ def pvalue(x1: Any, n1: Any, x2: Any, n2: Any, **options: Unpack[Options]) -> An
     >>> pvalue([7, 3, None], 15, 12, 15, method="boschloo").round(4)
     array([0.0682, 0.0015,    nan])
     """
-    key: tuple[Any, ...] | None = None
-    if {type(x1), type(n1), type(x2), type(n2)} <= WHOLE_TYPES and x1 >= 0 <= x2:
-        key = (n1, n2, environ.get("EXACTDB_PATH"), *options.items()) if options else (n1, n2)
-        try:
-            return HOT[key][x1, x2]
-        except (KeyError, IndexError):
-            pass
-        except TypeError:  # an option that cannot be hashed
-            key = None
-    return _calls.pvalue(_MODEL, (x1, n1, x2, n2), options, key)
+    return _calls.pvalue(TWO_GROUPS, (x1, n1, x2, n2), options)
 
 
-@with_options(_MODEL)
+@with_options(TWO_GROUPS)
 def pvalue_matrix(n1: int, n2: int, **options: Unpack[Options]) -> Floats:
     """The p-value of every outcome that a study of this size can have.
 
@@ -132,10 +122,10 @@ def pvalue_matrix(n1: int, n2: int, **options: Unpack[Options]) -> Floats:
     array([[1.   , 0.385, 0.148],
            [1.   , 1.   , 1.   ]])
     """
-    return _calls.pvalue_matrix(_MODEL, (n1, n2), options)
+    return _calls.pvalue_matrix(TWO_GROUPS, (n1, n2), options)
 
 
-@with_options(_MODEL)
+@with_options(TWO_GROUPS)
 def ordering(n1: int, n2: int, **options: Unpack[Options]) -> Ranks:
     """The order in which a test ranks the outcomes.
 
@@ -156,10 +146,10 @@ def ordering(n1: int, n2: int, **options: Unpack[Options]) -> Ranks:
     >>> ordering(2, 2, method="csm", alternative="less").tolist()
     [[4, 2, 1], [5, 3, 2], [6, 5, 4]]
     """
-    return _calls.ordering(_MODEL, (n1, n2), options)
+    return _calls.ordering(TWO_GROUPS, (n1, n2), options)
 
 
-@with_options(_MODEL)
+@with_options(TWO_GROUPS)
 def rejection_region(n1: int, n2: int, alpha: float = 0.05, **options: Unpack[Options]) -> Region:
     """The outcomes whose p-value is at most `alpha`.
 
@@ -182,7 +172,7 @@ def rejection_region(n1: int, n2: int, alpha: float = 0.05, **options: Unpack[Op
     >>> int(region.mask.sum()), round(region.size, 4)
     (174, 0.0498)
     """
-    return _calls.rejection_region(_MODEL, (n1, n2), alpha, options)
+    return _calls.rejection_region(TWO_GROUPS, (n1, n2), alpha, options)
 
 
 @overload
@@ -207,7 +197,7 @@ def power(
     approximate: bool = False,
     **options: Unpack[Options],
 ) -> Floats: ...
-@with_options(_MODEL)
+@with_options(TWO_GROUPS)
 def power(
     p1: Numbers,
     p2: Numbers,
@@ -243,10 +233,10 @@ def power(
     >>> round(power(0.15, 0.6, 15, 30), 3)
     0.851
     """
-    return planning.power(_MODEL, (p1, p2), (n1, n2), alpha, approximate, options)
+    return planning.power(TWO_GROUPS, (p1, p2), (n1, n2), alpha, approximate, options)
 
 
-@with_options(_MODEL)
+@with_options(TWO_GROUPS)
 def sample_size(
     p1: float,
     p2: float,
@@ -289,11 +279,11 @@ def sample_size(
     (63, 63, 0.8006)
     """
     return planning.sample_size(
-        _MODEL, (p1, p2), power, alpha, ratio, approximate, progress, options
+        TWO_GROUPS, (p1, p2), power, alpha, ratio, approximate, progress, options
     )
 
 
-@with_options(_MODEL)
+@with_options(TWO_GROUPS)
 def detectable_rates(
     p2: float,
     n1: float,
@@ -328,4 +318,4 @@ def detectable_rates(
     >>> round(below, 3), round(above, 3)
     (0.188, 0.632)
     """
-    return planning.detectable_rates(_MODEL, p2, (n1, n2), power, alpha, options)
+    return planning.detectable_rates(TWO_GROUPS, p2, (n1, n2), power, alpha, options)

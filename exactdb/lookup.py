@@ -10,7 +10,6 @@ import numpy as np
 from exactdb import methods  # noqa: F401 (registers the records)
 from exactdb.errors import NotStoredError
 from exactdb.question.data.counts import Columns
-from exactdb.question.effects import effect_range
 from exactdb.question.models.design import (
     Counts,
     Design,
@@ -20,10 +19,9 @@ from exactdb.question.models.design import (
     Ranks,
     Table,
     rows_by_design,
-    shape,
     take,
 )
-from exactdb.question.models.geometry import describe, part, split
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.options.keywords import checked_timeout, checked_workers
 from exactdb.question.options.validation import SOURCES, make_spec
 from exactdb.question.options.values import choice
@@ -89,8 +87,12 @@ class Question(NamedTuple):
                 "a test whose method is a function is never stored; use source='auto' or 'live'"
             )
         if self.strict:
+            if not isinstance(model := self.spec.sampling, MatrixModel):
+                raise NotStoredError(
+                    f"{model.name} tests are never stored; use source='auto' or 'live'"
+                )
             raise NotStoredError(
-                f"source='stored', but no database has {what} for {describe(design)}: "
+                f"source='stored', but no database has {what} for {model.describe_design(design)}: "
                 f"{stored.describe_coverage(self.db, self.spec)}. "
                 "Use source='auto' to compute it, or store it with `exactdb build`"
             )
@@ -131,13 +133,15 @@ def many_pvalues(
     rows = np.flatnonzero(uncovered)
     if unchecked is not None:
         rows = rows[unchecked.check(rows)]
-    sizes = part(counts)[0]
-    empty = (np.minimum(sizes[0], sizes[-1]) == 0)[rows]
+    sizes, empty = spec.sampling.split(counts)[0], np.zeros(len(found), dtype=bool)
+    for size in sizes:
+        empty |= size == 0
+    empty = empty[rows]
     found[rows[empty]] = 1.0
     rows = rows[~empty]
     pace.report(len(found) - len(rows))
     if len(rows):
-        question.allow_live(split(tuple(int(column[rows[0]]) for column in counts))[0])
+        question.allow_live(tuple(int(size[rows[0]]) for size in sizes))
         from exactdb.engine import columns
 
         found[rows] = columns.pvalues(spec, take(counts, rows), pace)
@@ -169,9 +173,6 @@ def ranks(question: Question, design: Design) -> Ranks:
 def region(question: Question, design: Design, alpha: float) -> tuple[Mask, str]:
     if (table := question.stored_table(design)) is not None:
         return table.pvalue <= alpha, "stored"
-    if question.spec.is_equivalence:
-        less, greater = (region(side, design, alpha)[0] for side in question.sides())
-        return less & greater, "live"
     from exactdb.engine import live
 
     return live.region(question.spec, design, alpha), "live"
@@ -193,13 +194,12 @@ def region_size(question: Question, design: Design, alpha: float, mask: Mask) ->
 
 def power(question: Question, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:
     if (table := question.stored_table(design)) is not None:
-        from exactdb.engine.numerics.chances import mask_chances
+        from exactdb.engine import live
 
-        rows, columns = shape(design)
-        return mask_chances(design, table.pvalue <= alpha, (range(rows), range(columns)), p1, p2)
-    from exactdb.engine.power.exact_power import power as live_power
+        return live.probability(design, table.pvalue <= alpha, p1, p2)
+    from exactdb.engine import sizing
 
-    return live_power(question.spec, design, alpha, p1, p2)
+    return sizing.power(question.spec, design, alpha, p1, p2)
 
 
 def interval(
@@ -208,7 +208,7 @@ def interval(
     question = question.for_intervals()
     spec = question.spec
     if 0 in design:
-        return effect_range(spec.parameter)
+        return spec.effect[:2]
     if (limits := _stored_intervals(question, design, level)) is not None:
         return limits[0].item(outcome), limits[1].item(outcome)
     from exactdb.engine import live
@@ -218,11 +218,12 @@ def interval(
 
 def many_intervals(question: Question, counts: Counts, level: float, pace: Pace) -> Floats:
     """A row of (low, high) for each table. The counts are valid."""
-    question, (sizes, outcomes) = question.for_intervals(), part(counts)
+    question, (sizes, outcomes) = question.for_intervals(), question.spec.sampling.split(counts)
     found = np.full((len(counts[0]), 2), np.nan)
-    for design, rows in rows_by_design(sizes).items():
+    designs = rows_by_design(sizes) if sizes else {(): np.arange(len(found))}
+    for design, rows in designs.items():
         if 0 in design:
-            found[rows] = effect_range(question.spec.parameter)
+            found[rows] = question.spec.effect[:2]
         elif (limits := _stored_intervals(question, design, level)) is not None:
             found[rows] = np.column_stack([limit[take(outcomes, rows)] for limit in limits])
     rows = np.flatnonzero(np.isnan(found[:, 0]))
@@ -259,9 +260,9 @@ def log10_pvalues(spec: Spec, counts: Counts, found: Floats) -> Floats:
     tiny = found < (0.0 if spec.unconditional else 1e-290)
     if not tiny.any():
         return np.log10(found)
-    from exactdb.engine import direct
+    from exactdb.engine import columns
 
     logs = np.log10(np.where(tiny, math.nan, found))
-    sides = [direct.pvalues(side, take(counts, tiny))[1] for side in spec.sides()]
+    sides = [columns.log10_pvalues(side, take(counts, tiny)) for side in spec.sides()]
     logs[tiny] = np.max(sides, axis=0)
     return logs

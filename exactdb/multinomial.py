@@ -3,47 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from exactdb.errors import NotStoredError, TooLargeError
+from exactdb import _calls
 from exactdb.lookup import Question
-from exactdb.methods.direct.fisher import FISHER
-from exactdb.methods.unconditional.score import SCORE
+from exactdb.methods.multinomial import MULTINOMIAL
 from exactdb.question.data.crosstabs import read_table
 from exactdb.question.options.keywords import MultinomialOptions
-from exactdb.question.options.limits import LARGEST_MULTINOMIAL_TOTAL
 from exactdb.question.options.manual import with_options
 from exactdb.result import Result
-from exactdb.runtime.caching import cached_attribute
-from exactdb.runtime.pacing import checkpoint, time_limit
+
+_MultinomialResult = Result  # pickles name it
 
 
-@dataclass(frozen=True, repr=False)
-class _MultinomialResult(Result):
-    """`counts` are the four cells, and `nuisance` is the column rate at the supremum."""
-
-    _column_rate: float = float("nan")
-
-    @cached_attribute
-    def nuisance(self) -> float:
-        return self._column_rate
-
-    @cached_attribute
-    def statistic(self) -> float:
-        from exactdb.engine.supremum import multinomial
-
-        return multinomial.statistic(self._question.spec, self.counts)
-
-    @property
-    def _groups(self) -> tuple[int, ...]:
-        a, b, c, d = self.counts
-        return a, a + b, c, c + d
-
-
-@with_options("multinomial")
+@with_options(MULTINOMIAL)
 def multinomial_test(
     table: ArrayLike,
     *,
@@ -75,23 +50,5 @@ def multinomial_test(
     >>> round(multinomial_test([[7, 8], [12, 3]]).pvalue, 4)
     0.0765
     """
-    question = Question.of("multinomial", options)
-    cells, reading = read_table(table, event, groups, paired=False, stacklevel=2)
-    if sum(cells) > LARGEST_MULTINOMIAL_TOTAL:
-        raise TooLargeError(
-            f"a total of {sum(cells):,} is too large for the multinomial model, whose limit is "
-            f"{LARGEST_MULTINOMIAL_TOTAL}; exact_test with method={SCORE.name!r} or "
-            f"{FISHER.name!r} takes the rows as two groups, and is valid for such a table too"
-        )
-    if question.strict:
-        raise NotStoredError("multinomial tests are never stored; use source='auto' or 'live'")
-    if question.db is not None and question.source == "auto":
-        question.stored_table((0, 0))  # a path that is no database is always an error
-    from exactdb.engine.supremum import multinomial
-
-    with time_limit(question.timeout):
-        checkpoint()
-        found, (_, column_rate) = multinomial.supremum(question.spec, cells)
-    return _MultinomialResult(
-        found, "live", cells, question, _reading=reading, _column_rate=column_rate
-    )
+    question = Question.of(MULTINOMIAL.name, options)
+    return _calls.tested(question, *read_table(MULTINOMIAL, table, event, groups))

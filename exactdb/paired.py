@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from os import environ
 from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike
@@ -11,11 +10,12 @@ from numpy.typing import ArrayLike
 from exactdb import _calls, planning
 from exactdb.planning import SampleSize
 from exactdb.question.models.design import Floats, Ranks
-from exactdb.question.options.keywords import WHOLE_TYPES, Number, Numbers, PairedOptions
+from exactdb.question.models.pairs import PAIRS
+from exactdb.question.options.keywords import Number, Numbers, PairedOptions
 from exactdb.question.options.manual import with_options
 from exactdb.region import Region
 from exactdb.result import Result
-from exactdb.store.stored import HOT
+from exactdb.store import shortcuts
 from exactdb.tabular.public_paired import batch
 
 __all__ = [
@@ -30,10 +30,8 @@ __all__ = [
     "sample_size",
 ]
 
-_MODEL = "paired"
 
-
-@with_options(_MODEL)
+@with_options(PAIRS)
 def exact_test(
     x12: ArrayLike | None = None,
     x21: float | None = None,
@@ -74,7 +72,7 @@ def exact_test(
     >>> exact_test([[59, 6], [16, 80]]).counts
     (6, 16, 161)
     """
-    return _calls.exact_test(_MODEL, (x12, x21, n), table, event, None, options)
+    return _calls.exact_test(PAIRS, (x12, x21, n), table, event, None, options)
 
 
 @overload
@@ -83,7 +81,8 @@ def pvalue(  # type: ignore[overload-overlap]
 ) -> float: ...
 @overload
 def pvalue(x12: Numbers, x21: Numbers, n: Numbers, **options: Unpack[PairedOptions]) -> Floats: ...
-@with_options(_MODEL)
+@shortcuts.of_pairs
+@with_options(PAIRS)
 def pvalue(x12: Any, x21: Any, n: Any, **options: Unpack[PairedOptions]) -> Any:
     """The p-value alone, for one table or for many.
 
@@ -107,19 +106,10 @@ def pvalue(x12: Any, x21: Any, n: Any, **options: Unpack[PairedOptions]) -> Any:
     >>> pvalue([1, 2], 9, 30, method="mcnemar").round(4)
     array([0.0215, 0.0654])
     """
-    key: tuple[Any, ...] | None = None
-    if {type(x12), type(x21), type(n)} <= WHOLE_TYPES and x12 >= 0 <= x21 <= n - x12:
-        key = (_MODEL, n, environ.get("EXACTDB_PATH"), *options.items())
-        try:
-            return HOT[key][x12, x21]
-        except KeyError:
-            pass
-        except TypeError:  # an option that cannot be hashed
-            key = None
-    return _calls.pvalue(_MODEL, (x12, x21, n), options, key)
+    return _calls.pvalue(PAIRS, (x12, x21, n), options)
 
 
-@with_options(_MODEL)
+@with_options(PAIRS)
 def pvalue_matrix(n: int, **options: Unpack[PairedOptions]) -> Floats:
     """The p-value of every outcome that a study of this size can have.
 
@@ -138,10 +128,10 @@ def pvalue_matrix(n: int, **options: Unpack[PairedOptions]) -> Floats:
     >>> pvalue_matrix(2, alternative="less").round(3).tolist()
     [[1.0, 0.333, 0.25], [1.0, 1.0, nan], [1.0, nan, nan]]
     """
-    return _calls.pvalue_matrix(_MODEL, (n,), options)
+    return _calls.pvalue_matrix(PAIRS, (n,), options)
 
 
-@with_options(_MODEL)
+@with_options(PAIRS)
 def ordering(n: int, **options: Unpack[PairedOptions]) -> Ranks:
     """The order in which a test ranks the outcomes.
 
@@ -163,10 +153,10 @@ def ordering(n: int, **options: Unpack[PairedOptions]) -> Ranks:
     >>> ordering(2, alternative="less").tolist()
     [[3, 2, 1], [4, 3, 0], [5, 0, 0]]
     """
-    return _calls.ordering(_MODEL, (n,), options)
+    return _calls.ordering(PAIRS, (n,), options)
 
 
-@with_options(_MODEL)
+@with_options(PAIRS)
 def rejection_region(n: int, alpha: float = 0.05, **options: Unpack[PairedOptions]) -> Region:
     """The outcomes whose p-value is at most `alpha`.
 
@@ -188,7 +178,7 @@ def rejection_region(n: int, alpha: float = 0.05, **options: Unpack[PairedOption
     >>> bool(rejection_region(30).mask[1, 9])
     True
     """
-    return _calls.rejection_region(_MODEL, (n,), alpha, options)
+    return _calls.rejection_region(PAIRS, (n,), alpha, options)
 
 
 @overload
@@ -211,7 +201,7 @@ def power(
     approximate: bool = False,
     **options: Unpack[PairedOptions],
 ) -> Floats: ...
-@with_options(_MODEL)
+@with_options(PAIRS)
 def power(
     p12: Numbers,
     p21: Numbers,
@@ -247,10 +237,10 @@ def power(
     >>> round(power(0.5, 0.3, 20, method="mcnemar"), 4)
     0.1199
     """
-    return planning.power(_MODEL, (p12, p21), (n,), alpha, approximate, options)
+    return planning.power(PAIRS, (p12, p21), (n,), alpha, approximate, options)
 
 
-@with_options(_MODEL)
+@with_options(PAIRS)
 def sample_size(
     p12: float,
     p21: float,
@@ -288,10 +278,10 @@ def sample_size(
     >>> sample_size(0.15, 0.45).n
     49
     """
-    return planning.sample_size(_MODEL, (p12, p21), power, alpha, 1, approximate, progress, options)
+    return planning.sample_size(PAIRS, (p12, p21), power, alpha, 1, approximate, progress, options)
 
 
-@with_options(_MODEL)
+@with_options(PAIRS)
 def detectable_rates(
     p21: float, n: float, power: float = 0.8, alpha: float = 0.05, **options: Unpack[PairedOptions]
 ) -> tuple[float, float]:
@@ -320,4 +310,4 @@ def detectable_rates(
     >>> [round(share, 3) for share in detectable_rates(0.15, 49)]
     [0.009, 0.45]
     """
-    return planning.detectable_rates(_MODEL, p21, (n,), power, alpha, options)
+    return planning.detectable_rates(PAIRS, p21, (n,), power, alpha, options)

@@ -9,12 +9,10 @@ import numpy as np
 
 from exactdb import lookup
 from exactdb._described import Described
-from exactdb.engine.numerics.chances import mask_chances
 from exactdb.errors import NotStoredError
 from exactdb.lookup import Question
-from exactdb.question.data.counts import RATES, true_rates, warn_of_indexes
-from exactdb.question.models.design import DESIGN_COLUMNS, Design, Floats, Mask
-from exactdb.question.models.geometry import describe, possible
+from exactdb.question.data.counts import true_rates, warn_of_indexes
+from exactdb.question.models.design import Design, Floats, Mask
 from exactdb.question.options import floor
 from exactdb.question.options.keywords import Number, Numbers
 from exactdb.runtime.caching import cached_attribute
@@ -71,11 +69,12 @@ class Region(Described):
         >>> exactdb.rejection_region(15, 30).power(0.15, [0.15, 0.6]).round(3)
         array([0.04 , 0.851])
         """
-        first, second, shape = true_rates(self.model, p1, p2)
-        warn_of_indexes(zip(RATES[self.model], (p1, p2), strict=True))
-        window = range(self.mask.shape[0]), range(self.mask.shape[1])
+        from exactdb.engine import live
+
+        first, second, shape = true_rates(self._model, p1, p2)
+        warn_of_indexes(zip(self._model.rates, (p1, p2), strict=True))
         with self._question.timed_again(timeout):
-            return in_shape(mask_chances(self.design, self.mask, window, first, second), shape)
+            return in_shape(live.probability(self.design, self.mask, first, second), shape)
 
     def to_dict(self, *, timeout: float | None = None) -> dict[str, Any]:
         """Every field as plain values, with the rejected outcomes as pairs of counts.
@@ -91,7 +90,7 @@ class Region(Described):
         with self._question.timed_again(timeout):
             size = self._size_if_allowed()
         return {
-            **dict(zip(DESIGN_COLUMNS[self.model], self.design, strict=True)),
+            **dict(zip(self._model.sizes, self.design, strict=True)),
             "alpha": self.alpha,
             "size": size,
             "source": self.source,
@@ -127,9 +126,9 @@ class Region(Described):
             return None
 
     def __repr__(self) -> str:
-        rejected = f"{self.mask.sum():,} of {possible(self.design).sum():,} outcomes"
+        rejected = f"{self.mask.sum():,} of {self._model.possible(self.design).sum():,} outcomes"
         rows = [
-            ("design", describe(self.design)),
+            ("design", self._model.describe_design(self.design)),
             ("rejects", f"{rejected} at alpha {self.alpha:g} ({self.source})"),
         ]
         return self._text(rows, self._cautions())

@@ -10,11 +10,8 @@ import numpy as np
 from exactdb import lookup
 from exactdb._described import Described
 from exactdb.lookup import Question
-from exactdb.question.data.counts import NAMES
 from exactdb.question.data.crosstabs import Reading
-from exactdb.question.effects import estimates
-from exactdb.question.models.design import Design
-from exactdb.question.models.geometry import as_columns, split
+from exactdb.question.models.design import Counts, Design, Outcome
 from exactdb.question.options import floor, option_notes
 from exactdb.question.options.validation import check_interval
 from exactdb.question.options.values import error_rate, fraction
@@ -70,24 +67,24 @@ class Result(Described):
     @cached_attribute
     def log10_pvalue(self) -> float:
         """Right even where a conditional p-value is below the float range."""
-        columns = as_columns(*split(self._groups))
         with self._question.timed_again():
             return lookup.log10_pvalues(
-                self._question.spec, columns, np.array([self.pvalue])
+                self._question.spec, self._columns, np.array([self.pvalue])
             ).item()
 
     @cached_attribute
     def estimate(self) -> float:
         """The sample effect; for `fisher`, the conditional maximum-likelihood odds ratio."""
         with self._question.timed_again():
-            return estimates(self._question.spec, as_columns(*split(self._groups))).item()
+            spec = self._question.spec
+            return spec.record.estimates(spec, self._columns).item()
 
     @cached_attribute
     def statistic(self) -> float:
         """The test statistic, or the p-value or rank that orders the outcome."""
         with self._question.timed_again():
-            spec = lookup.deciding_side(self._question, *split(self._groups))
-            return spec.record.statistic(spec, *split(self._groups))
+            spec = lookup.deciding_side(self._question, *self._table)
+            return spec.record.statistic(spec, *self._table)
 
     @cached_attribute
     def nuisance(self) -> float:
@@ -97,8 +94,8 @@ class Result(Described):
         from exactdb.engine import live
 
         with self._question.timed_again():
-            spec = lookup.deciding_side(self._question, *split(self._groups))
-            return live.nuisance(spec, *split(self._groups))
+            spec = lookup.deciding_side(self._question, *self._table)
+            return live.nuisance(spec, *self._table)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -136,7 +133,7 @@ class Result(Described):
         with self._question.timed_again(timeout):
             if level not in self._intervals:
                 check_interval(self._question.spec)
-                limits = lookup.interval(self._question, *split(self._groups), level)
+                limits = lookup.interval(self._question, *self._table, level)
                 self._intervals[level] = Interval(*limits)
         return self._intervals[level]
 
@@ -152,7 +149,7 @@ class Result(Described):
         >>> record["x1"], record["method"], round(record["statistic"], 3)
         (7, 'z-pooled', -1.894)
         """
-        names = NAMES.get(self.model, ("a", "b", "c", "d"))
+        names = self._question.spec.sampling.counts
         record: dict[str, Any] = dict(zip(names, self.counts, strict=True))
         if self.event is not None or self.groups is not None:
             record |= {"event": self.event, "groups": self.groups and list(self.groups)}
@@ -219,20 +216,23 @@ class Result(Described):
         return self.report()
 
     @property
-    def _groups(self) -> tuple[int, ...]:
-        """The counts as two groups, or as pairs."""
-        return self.counts
+    def _table(self) -> tuple[Design, Outcome]:
+        return self._question.spec.sampling.split(self.counts)
 
     @property
     def _design(self) -> Design:
-        return split(self._groups)[0]
+        return self._table[0]
+
+    @property
+    def _columns(self) -> Counts:
+        return tuple(np.array([count], dtype=np.int64) for count in self.counts)
 
     def _label_words(self) -> list[tuple[str, str]]:
         rows = []
         if self.event is not None:
             rows.append(("event", f"{self.event} (against {self._reading.non_event})"))
         if self.groups is not None:
-            kind = "condition" if self.model == "paired" else "group"
+            kind = self._question.spec.sampling.compares
             rows += [(f"{kind} {number}", label) for number, label in enumerate(self.groups, 1)]
         return rows
 
@@ -250,9 +250,7 @@ class Result(Described):
         )
 
     def _data(self) -> str:
-        if self.model == "paired":
-            return "{} v {} discordant, of {} pairs".format(*self.counts)
-        return "{}/{} v {}/{}".format(*self._groups)
+        return self._question.spec.sampling.describe(self.counts)
 
 
 def _rounded(limit: float, digits: int, rounding: str) -> float:

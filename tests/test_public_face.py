@@ -13,7 +13,8 @@ import pytest
 
 import exactdb
 from exactdb import compat
-from exactdb.question.catalog import MODELS, PARAMETERS
+from exactdb.question.effects import PARAMETERS
+from exactdb.question.models.model import MODELS
 from exactdb.question.options import keywords, validation
 from exactdb.question.spec import OPTION_NAMES
 
@@ -48,9 +49,9 @@ exactdb.multinomial_test([[1, 2], [3, 4]], method="csm")  # wrong
 @pytest.mark.parametrize(
     ("literal", "accepted"),
     [
-        (keywords.IndependentMethod, MODELS["independent"]),
-        (keywords.PairedMethod, MODELS["paired"]),
-        (keywords.MultinomialMethod, MODELS["multinomial"]),
+        (keywords.IndependentMethod, MODELS["independent"].methods),
+        (keywords.PairedMethod, MODELS["paired"].methods),
+        (keywords.MultinomialMethod, MODELS["multinomial"].methods),
         (keywords.Alternative, validation.ALTERNATIVES),
         (keywords.Form, validation.FORMS),
         (keywords.Parameter, PARAMETERS),
@@ -89,7 +90,7 @@ def test_each_docstring_stands_alone(function):
 def test_every_option_is_typed_and_described():
     names = {*OPTION_NAMES, "db", "source", "workers", "timeout"}
     assert keywords.Options.__optional_keys__ == names <= described(exactdb.power)
-    assert all(repr(name) in exactdb.paired.power.__doc__ for name in MODELS["paired"])
+    assert all(repr(name) in exactdb.paired.power.__doc__ for name in MODELS["paired"].methods)
 
 
 def test_pictures_are_there_without_matplotlib_or_docstrings():

@@ -22,16 +22,16 @@ def table_seconds(spec: Spec, design: Design) -> float:
     ) * _MICROSECOND
 
 
-def summary_seconds(design: Design) -> float:
+def summary_seconds(spec: Spec, design: Design) -> float:
     """For one level, given the table."""
-    return (75 + (0.03 if len(design) == 1 else 0.015) * cells(design)) * _MICROSECOND
+    return (75 + (0.03 if spec.sampling.has_pairs else 0.015) * cells(design)) * _MICROSECOND
 
 
 def interval_seconds(spec: Spec, design: Design) -> float:
     """For one level."""
     return (
         spec.record.costs(spec).interval
-        * file_layout.row_count(design, halved=False)
+        * spec.matrix_model.row_count(design, halved=False)
         * _MICROSECOND
     )
 
@@ -45,5 +45,5 @@ def size(contents: Contents) -> float:
     elif spec.unconditional:
         row = 5.1 if spec.two_sided else 4.0  # one side has many p-values of 1
     else:
-        row = 7.6 if spec.model == "independent" else 6.0
+        row = 6.0 if spec.sampling.has_pairs else 7.6
     return _FILE_BYTES + row * contents.rows()

@@ -1,6 +1,6 @@
 """Format 1 has some limits as decimals, which other tools cannot read along with doubles."""
 
-from exactdb.question.models.design import DESIGN_COLUMNS
+from exactdb.question.catalog import MATRIX_MODELS
 from exactdb.store.files import file_layout, reader, short_limits, writer
 from exactdb.store.files.folder import File, Folder
 from exactdb_builder.destination import Destination
@@ -9,7 +9,7 @@ from exactdb_builder.destination import Destination
 def unify(destination: Destination) -> None:
     """Where a folder of intervals has both types, copy the decimals to doubles."""
     files = Folder(destination.path, destination.entries).files
-    for model in DESIGN_COLUMNS:
+    for model in MATRIX_MODELS:
         intervals = [
             file
             for file in files

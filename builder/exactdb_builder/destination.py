@@ -9,7 +9,7 @@ from pathlib import Path
 import filelock
 
 from exactdb.errors import DatabaseError
-from exactdb.question.models.design import DESIGN_COLUMNS
+from exactdb.question.catalog import MATRIX_MODELS
 from exactdb.store.files import file_layout, manifest, writer
 from exactdb.store.files.folder import Folder, sha256
 from exactdb.store.files.manifest import Contents, Entry, NewerFormatError
@@ -196,9 +196,9 @@ def data_files(folder: Path) -> list[Path]:
     home = folder.resolve()
     return sorted(
         path
-        for model in DESIGN_COLUMNS
+        for model in MATRIX_MODELS.values()
         for kind in file_layout.KINDS
-        for path in folder.glob(f"{file_layout.prefixed(model, kind)}/method=*/test=*/*.parquet")
+        for path in folder.glob(f"{model.prefix}{kind}/method=*/test=*/*.parquet")
         if _FILE_NAME.fullmatch(path.name) and path.parent.resolve().is_relative_to(home)
     )
 

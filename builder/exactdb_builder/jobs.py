@@ -118,7 +118,7 @@ def _seconds(parts: list[tuple[Item, Design]]) -> float:
         if kind == INTERVALS:
             seconds += costs.interval_seconds(spec, design)
         else:
-            seconds += costs.summary_seconds(design) * (kind == SUMMARIES)
+            seconds += costs.summary_seconds(spec, design) * (kind == SUMMARIES)
             tests.add((spec, design))
     tables = {orient(side, design)[:2] for spec, design in tests for side in spec.sides()}
     return seconds + math.fsum(costs.table_seconds(*table) for table in tables)

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 
 import exactdb_data
 from exactdb.errors import InputError, TooLargeError
+from exactdb.question.catalog import chosen_by
 from exactdb.question.models.design import Design
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.options.limits import check_size
 from exactdb.question.options.validation import ALTERNATIVES, check_interval, make_spec
 from exactdb.question.options.values import choice, flag, fraction
@@ -85,8 +87,8 @@ def parse(plan: Mapping[str, Any]) -> list[Request]:
 
 def requests(test: Mapping[str, Any]) -> list[Request]:
     """What one [[tests]] table asks for."""
-    model = "paired" if flag("paired", test.get("paired")) else "independent"
-    _check_keys(test, (*_TEST_KEYS, *ranges.KEYS[model]))
+    model = chosen_by(flag("paired", test.get("paired")))
+    _check_keys(test, (*_TEST_KEYS, *ranges.keys_of(model)))
     alphas = _levels("alphas", test.get("alphas", DEFAULT_ALPHAS))
     levels = _levels("confidence_levels", test.get("confidence_levels", []))
     specs = list(dict.fromkeys(_specs(model, test)))
@@ -116,7 +118,7 @@ def requests(test: Mapping[str, Any]) -> list[Request]:
     return found
 
 
-def _specs(model: str, test: Mapping[str, Any]) -> Iterator[Spec]:
+def _specs(model: MatrixModel, test: Mapping[str, Any]) -> Iterator[Spec]:
     """Every combination of the listed options; all alternatives, unless some are named."""
     names = [name for name in OPTION_NAMES if name in test]
     nulls = test.get("null")
@@ -127,23 +129,23 @@ def _specs(model: str, test: Mapping[str, Any]) -> Iterator[Spec]:
     for values in product(*(listed(name, test[name]) for name in names)):
         options = dict(zip(names, values, strict=True))
         if "alternative" in options:
-            side = make_spec(model, options | {"two_sided": None})
+            side = make_spec(model.name, options | {"two_sided": None})
             # In a list of alternatives, `two_sided` is meant for the two-sided one.
             mixed = side.alternative != "two-sided" and isinstance(test["alternative"], list)
-            yield side if mixed else make_spec(model, options)
+            yield side if mixed else make_spec(model.name, options)
             continue
-        both = make_spec(model, options | {"alternative": "two-sided"})
+        both = make_spec(model.name, options | {"alternative": "two-sided"})
         yield from (both, both.side("less"), both.side("greater"))
         if "two_sided" not in options:
             yield central_form(both)
 
 
-def _designs(model: str, test: Mapping[str, Any]) -> Iterator[Design]:
-    own = {key: test[key] for key in ranges.KEYS[model] if key in test}
+def _designs(model: MatrixModel, test: Mapping[str, Any]) -> Iterator[Design]:
+    own = {key: test[key] for key in ranges.keys_of(model) if key in test}
     if "designs" in test and own:
         raise InputError(f"move {', '.join(own)} into an item of designs, or leave designs out")
     for keys in listed("designs", test.get("designs", own)):
-        _check_keys(_table("designs", keys), ranges.KEYS[model])
+        _check_keys(_table("designs", keys), ranges.keys_of(model))
         yield from ranges.select(model, keys)
 
 

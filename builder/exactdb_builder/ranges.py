@@ -7,16 +7,19 @@ from typing import Any
 
 from exactdb.errors import InputError
 from exactdb.question.models.design import Design, cells
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.options.values import number
 
-KEYS = {
-    "independent": ("n1", "n2", "ratio", "max_n", "max_ratio", "max_outcomes"),
-    "paired": ("n", "max_n"),
-}
 _RANGE_KEYS = {"from", "to", "step"}
 
 
-def select(model: str, keys: Mapping[str, Any]) -> Iterator[Design]:
+def keys_of(model: MatrixModel) -> tuple[str, ...]:
+    if not model.has_allocation:
+        return (*model.sizes, "max_n")
+    return (*model.sizes, "ratio", "max_n", "max_ratio", "max_outcomes")
+
+
+def select(model: MatrixModel, keys: Mapping[str, Any]) -> Iterator[Design]:
     """Large designs come first, so that a plan that is too large is refused at once."""
     max_n, max_outcomes = (
         _whole(name, keys[name]) if name in keys else math.inf for name in ("max_n", "max_outcomes")
@@ -34,7 +37,7 @@ def select(model: str, keys: Mapping[str, Any]) -> Iterator[Design]:
         return range(int(bound), 0, -1)
 
     candidates: Iterator[Design]
-    if model == "paired":
+    if not model.has_allocation:
         candidates = ((n,) for n in sizes("n", largest))
     elif "ratio" in keys:
         if "n2" in keys:

@@ -9,7 +9,6 @@ import numpy as np
 
 from exactdb.errors import DatabaseError
 from exactdb.question.models.design import Design
-from exactdb.question.models.geometry import describe
 from exactdb.store import outdated
 from exactdb.store.files import file_layout, reader, writer
 from exactdb.store.files.folder import File, Folder
@@ -99,7 +98,8 @@ def _examine(file: File, designs: list[Design]) -> str | None:
             fresh = writer.values(contents, design, calculate(contents, design, level))
             for name, values in fresh.items():
                 if not _agree(contents, name, columns[name][spans[design, level]], values):
-                    return f"has a {name} for {describe(design)} that recomputation contradicts"
+                    sizes = contents.spec.matrix_model.describe_design(design)
+                    return f"has a {name} for {sizes} that recomputation contradicts"
     return None
 
 

@@ -5,6 +5,7 @@ import io
 import os
 import sys
 import warnings
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -12,6 +13,7 @@ import click
 
 from exactdb._version import __version__
 from exactdb.errors import ExactDBError
+from exactdb.runtime import cautions
 
 _MODULES = {
     "test": "analysis.independent",
@@ -53,8 +55,13 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
-                warnings.showwarning = _show_warning
+            say_once = cache(lambda text: _say(f"Warning: {text}"))
+            with (
+                cautions.sent_to(lambda caution: say_once(caution.text)),
+                warnings.catch_warnings(),
+            ):
+                # Libraries warn in Python's way, and so does code in DuckDB's threads.
+                warnings.showwarning = lambda message, *_, **__: say_once(str(message))
                 result = super().invoke(ctx)
             sys.stdout.flush()  # so that a failed write is reported here, not at exit
             return result
@@ -85,10 +92,6 @@ def _accept_any_text() -> None:
 def _say(message: str) -> None:
     # Not click.echo, which would write past a progress bar and garble it.
     print(message, file=sys.stderr, flush=True)
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say(f"Warning: {message}")
 
 
 def _abandon_stdout() -> None:

@@ -3,9 +3,12 @@
 import os
 import re
 from decimal import Decimal, InvalidOperation
+from importlib import import_module
 from typing import Any
 
 import click
+
+from exactdb.question.models.model import Model
 
 
 class NumbersCommand(click.Command):
@@ -58,18 +61,16 @@ COUNT = _Count()
 GROUP = _Group()
 
 
-def design(sizes: tuple[Any, ...], paired: bool) -> tuple[Any, ...]:
-    if len(sizes) != (1 if paired else 2):
+def design(sizes: tuple[Any, ...], model: Model) -> tuple[Any, ...]:
+    if len(sizes) != len(model.sizes):
         raise click.UsageError(
             "with --paired, give one size: the number of pairs"
-            if paired
+            if model.has_pairs
             else "give two group sizes, N1 and N2; or the number of pairs, with --paired"
         )
     return sizes
 
 
-def library(paired: bool) -> Any:
-    """The module whose functions answer for this kind of data."""
-    import exactdb
-
-    return exactdb.paired if paired else exactdb
+def library(model: Model) -> Any:
+    """The module of a model's public functions."""
+    return import_module(f"exactdb.{model.name}")

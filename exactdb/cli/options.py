@@ -8,21 +8,15 @@ from typing import Any, TypeVar, cast
 
 import click
 
-from exactdb.question.catalog import MODELS
+from exactdb.question.catalog import chosen_by
+from exactdb.question.models.model import MODELS
 from exactdb.question.options.keywords import checked_timeout
 from exactdb.question.options.validation import MARGIN_ADVICE
 from exactdb.runtime.pacing import time_limit
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-_METHODS = "\n\n".join(
-    f"{title}: {', '.join(MODELS[model])}."
-    for title, model in (
-        ("Two groups", "independent"),
-        ("Pairs", "paired"),
-        ("Multinomial", "multinomial"),
-    )
-)
+_METHODS = "\n\n".join(f"{model.title}: {', '.join(model.methods)}." for model in MODELS.values())
 
 
 class _Null(click.ParamType):
@@ -112,7 +106,13 @@ timeout_option = click.option(
     metavar="SECONDS",
     help="Give up, with an error, if the answer takes longer than this.",
 )
-paired_option = click.option("--paired", is_flag=True, help="Pairs, not independent groups.")
+paired_option = click.option(
+    "--paired",
+    "model",
+    is_flag=True,
+    callback=lambda ctx, param, paired: chosen_by(paired),
+    help="Pairs, not independent groups.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 approximate_option = click.option(
     "--approximate", is_flag=True, help="For fisher: the normal approximation to its power."

@@ -12,6 +12,7 @@ import numpy as np
 
 from exactdb.engine import direct, live
 from exactdb.engine.records.bases import direct_record
+from exactdb.engine.records.plain import Plain
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.convex_pvalues import convex_pvalue
 from exactdb.errors import TimeLimitError
@@ -32,9 +33,15 @@ _TRIALS_A_TASK = 200_000  # likewise, where one call takes many rows
 class _Task(NamedTuple):
     rows: Ints
     compute: Callable[[Counts], Floats]
+    pooled: bool = False  # the rows share one piece of work, and so their time
+    in_parts: Callable[[Counts], Floats] | None = None  # for some of the rows, if that differs
 
 
 def pvalues(spec: Spec, counts: Counts, pace: Pace) -> Floats:
+    if isinstance(record := spec.record, Plain):
+        tables, inverse = _distinct(spec, counts, "pvalue")
+        tasks = _parts(partial(record.pvalues, spec), tables, pace)
+        return _run(tasks, tables, np.empty(len(tables[0])), pace, np.bincount(inverse))[inverse]
     if not spec.unconditional and _is_quicker_than_sorting(spec, counts):
         return row_by_row(partial(_direct_pvalues, spec), counts, pace)
     tables, inverse = _distinct(spec, counts, "pvalue")
@@ -49,12 +56,19 @@ def intervals(spec: Spec, counts: Counts, level: float, pace: Pace) -> Floats:
     """A row of (low, high) for each table."""
 
     def limits(one: Counts) -> Floats:
-        with time_limit(pace.row_timeout):
-            return np.array(live.interval(spec, *split(tuple(c.item() for c in one)), level))
+        table = spec.sampling.split([column.item() for column in one])
+        return np.array(live.interval(spec, *table, level))
 
     tables, inverse = _distinct(spec, counts, "interval")
     tasks = [_Task(row, limits) for row in np.arange(len(tables[0]))[:, None]]
     return _run(tasks, tables, np.empty((len(tasks), 2)), pace, np.bincount(inverse))[inverse]
+
+
+def log10_pvalues(spec: Spec, counts: Counts) -> Floats:
+    """Of a test that takes no supremum, even below the float range."""
+    if isinstance(record := spec.record, Plain):
+        return record.log10_pvalues(spec, counts)
+    return direct.pvalues(spec, counts)[1]
 
 
 def row_by_row(compute: Callable[[Counts], Floats], counts: Counts, pace: Pace) -> Floats:
@@ -75,22 +89,38 @@ def _direct_pvalues(spec: Spec, tables: Counts) -> Floats:
 
 def _distinct(spec: Spec, counts: Counts, wanted: str) -> tuple[Counts, Ints]:
     """The tables, sorted by design, and each row's place among them. None may be too large."""
-    sizes, outcomes = part(counts)
-    for measure in (np.maximum(sizes[0], sizes[-1]), (sizes[0] + 1.0) * (sizes[-1] + 1.0)):
-        largest = np.argmax(measure)
-        check_size(spec, tuple(int(column[largest]) for column in sizes), wanted)
+    sizes, outcomes = spec.sampling.split(counts)
+    if not isinstance(spec.record, Plain):
+        for measure in (np.maximum(sizes[0], sizes[-1]), (sizes[0] + 1.0) * (sizes[-1] + 1.0)):
+            largest = np.argmax(measure)
+            check_size(spec, tuple(int(column[largest]) for column in sizes), wanted)
     rows, inverse = distinct_rows((*sizes, *outcomes))
     return take(counts, rows), inverse
 
 
 def _run(tasks: list[_Task], tables: Counts, found: Floats, pace: Pace, copies: Ints) -> Floats:
+    """Rows that outrun one row's time together are halved, until one does so alone."""
+    late = {} if pace.overruns is None else pace.overruns.tables
+
     def work(task: _Task) -> None:
+        some = take(tables, task.rows)
+        table = tuple(column.item() for column in some) if len(task.rows) == 1 else ()
+        if pace.overruns and late and (table in late or not pace.overruns.go_on):
+            found[task.rows] = np.nan
+            return
         try:
-            found[task.rows] = task.compute(take(tables, task.rows))
+            with time_limit(pace.row_timeout, times=len(task.rows) if task.pooled else 1):
+                found[task.rows] = task.compute(some)
+            return
         except TimeLimitError as error:
-            if len(task.rows) == 1:
-                error._table = tuple(column.item() for column in take(tables, task.rows))
-            raise
+            checkpoint()  # it may be the whole call's time that is up
+            if table and pace.overruns is None:
+                raise
+            message = str(error)
+        if table:
+            late[table], found[task.rows] = message, np.nan
+        for half in () if table else np.array_split(task.rows, 2):
+            work(_Task(half, task.in_parts or task.compute))
 
     share(work, tasks, pace.workers, lambda task: pace.report(int(copies[task.rows].sum())))
     return found
@@ -107,21 +137,8 @@ def _cut(rows: Ints, step: int) -> list[Ints]:
 
 
 def _parts(compute: Callable[[Counts], Floats], tables: Counts, pace: Pace) -> list[_Task]:
-    size, timed = len(tables[0]), partial(_halving, compute, pace.row_timeout)
-    return [_Task(rows, timed) for rows in _cut(np.arange(size), _rows_a_task(size, pace))]
-
-
-def _halving(compute: Callable[[Counts], Floats], seconds: float | None, tables: Counts) -> Floats:
-    """Rows that outrun one row's time together are halved, until one does so alone."""
-    try:
-        with time_limit(seconds):
-            return compute(tables)
-    except TimeLimitError:
-        checkpoint()  # it may be the whole call's time that is up
-        if len(tables[0]) == 1:
-            raise
-    halves = np.array_split(np.arange(len(tables[0])), 2)
-    return np.concatenate([_halving(compute, seconds, take(tables, half)) for half in halves])
+    size = len(tables[0])
+    return [_Task(rows, compute) for rows in _cut(np.arange(size), _rows_a_task(size, pace))]
 
 
 def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
@@ -130,37 +147,34 @@ def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
     starts = np.flatnonzero(np.append(True, np.diff(sizes).any(axis=0)))
     counts = np.diff(starts, append=len(sizes[0]))
     outcomes = (sizes[0][starts] + 1.0) * (sizes[-1][starts] + 1.0)
+    convex = convex_pvalue(spec)
+    search = convex.of if convex else partial(_one_by_one, spec)
     singly = np.ones(len(sizes[0]), dtype=bool)
     for index in np.flatnonzero(counts > 4 + outcomes / _CELLS_FOR_ONE_PVALUE):
         rows = starts[index] + np.arange(counts[index])
         design = tuple(int(column[rows[0]]) for column in sizes)
         if limit_for(spec, "table").admits(design):
-            tasks.append(_Task(rows, partial(_from_matrix, spec, design, pace.row_timeout)))
+            tasks.append(_Task(rows, partial(_from_matrix, spec, design), True, search))
             singly[rows] = False
     rows, step = np.flatnonzero(singly), _rows_a_task(len(singly), pace)
     if pace.row_timeout is not None:
         step = 1  # so that a slow row spends its time once
-    if convex := convex_pvalue(spec):
-        search = partial(_halving, convex.of, pace.row_timeout)
+    if convex:
         trials = sizes[0][rows] + sizes[-1][rows]
         task = np.cumsum(trials) // _TRIALS_A_TASK + np.arange(len(rows)) // step
         ends = np.flatnonzero((np.diff(task) > 0) | (trials[:-1] >= _TRIALS_A_TASK)) + 1
         return tasks + [_Task(some, search) for some in np.split(rows, ends) if len(some)]
-    search = partial(_one_by_one, spec, pace.row_timeout)
     return tasks + [_Task(some, search) for some in _cut(rows, min(step, _MOST_SEARCHES_A_TASK))]
 
 
-def _from_matrix(spec: Spec, design: Design, seconds: float | None, tables: Counts) -> Floats:
-    """The rows pool their time, since they share the work."""
-    with time_limit(seconds, times=len(tables[0])):
-        return unconditional.table(spec, design).pvalue[part(tables)[1]]
+def _from_matrix(spec: Spec, design: Design, tables: Counts) -> Floats:
+    return unconditional.table(spec, design).pvalue[part(tables)[1]]
 
 
-def _one_by_one(spec: Spec, seconds: float | None, tables: Counts) -> Floats:
+def _one_by_one(spec: Spec, tables: Counts) -> Floats:
     found, sides = [], lru_cache(1)(partial(unconditional.sides_of, spec))
     for row in np.column_stack(tables).tolist():
         design, outcome = split(tuple(row))
-        with time_limit(seconds):
-            checkpoint()
-            found.append(unconditional.pvalue(sides(design), outcome))
+        checkpoint()
+        found.append(unconditional.pvalue(sides(design), outcome))
     return np.array(found)

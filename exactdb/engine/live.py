@@ -6,13 +6,16 @@ import numpy as np
 
 from exactdb.engine import direct
 from exactdb.engine.intervals import interval_search
+from exactdb.engine.numerics.chances import mask_chances
+from exactdb.engine.power import exact_power
 from exactdb.engine.records.bases import unconditional_record
+from exactdb.engine.records.plain import Plain
 from exactdb.engine.regions import region_search
+from exactdb.engine.regions.attainable import Attainable, follows_ranks
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.adjustments import make_ordering
 from exactdb.engine.tails.boundary import probability_at
 from exactdb.engine.tails.ordering import mask_runs, runs_mask
-from exactdb.question.effects import effect_range
 from exactdb.question.models.design import Design, Floats, Mask, Outcome, Ranks, Table, shape
 from exactdb.question.models.geometry import as_columns, possible
 from exactdb.question.options.limits import check_size
@@ -22,6 +25,9 @@ from exactdb.question.spec import Spec
 def pvalue(spec: Spec, design: Design, outcome: Outcome) -> float:
     if 0 in design:
         return 1.0
+    if isinstance(record := spec.record, Plain):
+        table = spec.sampling.join(design, outcome)
+        return record.pvalues(spec, tuple(np.array([count]) for count in table)).item()
     check_size(spec, design, "pvalue")
     if spec.unconditional:
         return unconditional.pvalue(unconditional.sides_of(spec, design), outcome)
@@ -49,7 +55,7 @@ def region(spec: Spec, design: Design, alpha: float) -> Mask:
         return np.zeros(shape(design), dtype=bool)
     if spec.unconditional:
         return runs_mask(region_search.region_runs(spec, design, alpha), design)
-    return direct.rejected(spec, design, alpha, *map(range, shape(design)))
+    return exact_power.rejected(spec, design, alpha, (range(design[0] + 1), range(design[-1] + 1)))
 
 
 def region_size(spec: Spec, design: Design, mask: Mask) -> float:
@@ -57,9 +63,21 @@ def region_size(spec: Spec, design: Design, mask: Mask) -> float:
     return unconditional.region_size(spec, design, mask_runs(mask)) if mask.any() else 0.0
 
 
+def probability(design: Design, mask: Mask, first: Floats, second: Floats) -> Floats:
+    """Of a set of outcomes, at each pair of true rates."""
+    return mask_chances(design, mask, (range(mask.shape[0]), range(mask.shape[1])), first, second)
+
+
+def attainable_pvalues(spec: Spec, design: Design) -> Attainable | None:
+    """A search among a design's p-values that needs no matrix, if this test allows one."""
+    return Attainable(spec, design) if follows_ranks(spec) else None
+
+
 def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
     if 0 in design:
-        return effect_range(spec.parameter)
+        return spec.effect[:2]
+    if isinstance(record := spec.record, Plain):
+        return record.interval(spec, spec.sampling.join(design, outcome), level)
     check_size(spec, design, "interval")
     if not spec.unconditional:
         return direct.interval(spec, design, outcome, level)
@@ -81,6 +99,8 @@ def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Fl
 
 def nuisance(spec: Spec, design: Design, outcome: Outcome) -> float:
     """The rate θ2 (or θ21) at the supremum; NaN where there is no supremum to take."""
+    if isinstance(record := spec.record, Plain) and 0 not in design:
+        return record.nuisance(spec, spec.sampling.join(design, outcome))
     if 0 in design or not spec.unconditional:
         return math.nan
     return unconditional.smallest_peak(unconditional.sides_of(spec, design), outcome).nuisance

@@ -13,7 +13,8 @@ from exactdb.methods.unconditional import (
     wald,
     wang,
 )
-from exactdb.question.catalog import FOR_FUNCTIONS, register
+from exactdb.question.catalog import register, register_model
+from exactdb.question.models.two_groups import TWO_GROUPS
 
 # The first of each sampling model is its default.
 register(
@@ -29,6 +30,6 @@ register(
     melded.MELDED,
     mcnemar.MCNEMAR,
     *asymptotic.RECORDS,
-    *multinomial.RECORDS,
 )
-FOR_FUNCTIONS["independent"] = user_function.USER_FUNCTION
+TWO_GROUPS.for_functions = user_function.USER_FUNCTION
+register_model(multinomial.MULTINOMIAL, *multinomial.RECORDS)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from exactdb.errors import InputError
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.options.values import choice
 from exactdb.question.spec import Spec
 
@@ -17,6 +18,10 @@ def method_named(name: Any) -> str:
 
 
 def check_test(spec: Spec, method: str) -> None:
+    if not isinstance(spec.sampling, MatrixModel):
+        raise InputError(
+            f"{method} is not offered for {spec.model} data; use {method.removeprefix('discrete-')}"
+        )
     if not spec.holds_level:
         culprit = "a mid-p test" if spec.midp else f"{spec.method_name}, which is not exact,"
         raise InputError(

@@ -31,27 +31,24 @@ class MarginSupports:
     def __init__(self, question: Question, counts: Counts) -> None:
         self._spec = spec = question.spec
         self._question = question._replace(source="live")
-        self._paired = len(counts) == 3
+        self._model = spec.matrix_model
         self._odds = null_odds(spec)
         two_sided = spec.alternative == "two-sided"
         self._form = FORMS.get(str(spec.two_sided) if two_sided else spec.alternative)
-        margins = (counts[0] + counts[1],) if self._paired else self._margins(counts)
+        margins = self._margins(counts)
         rows, self.owners = distinct_rows(margins)
         self._total, *self._sizes = (column[rows] for column in margins)
         self._smallest = np.full(len(rows), np.nan)
-        if self._paired:
-            self._low, self._high = np.zeros_like(self._total), self._total
-        else:
-            self._low = np.maximum(self._total - self._sizes[1], 0)
-            self._high = np.minimum(self._total, self._sizes[0])
+        self._low = np.maximum(self._total - self._sizes[-1], 0)
+        self._high = np.minimum(self._total, self._sizes[0])
 
     def _margins(self, counts: Counts) -> Counts:
-        x1, n1, x2, n2 = counts
-        events = x1 + x2
-        if self._spec.alternative != "two-sided" or self._odds[0] != 1:
-            return events, n1, n2
+        """The total of the outcome's two counts, and the design given that."""
+        events, sizes = np.add(*self._model.split(counts)[1]), self._model.given_total(counts)
+        if not self._model.can_flip or self._spec.alternative != "two-sided" or self._odds[0] != 1:
+            return events, *sizes
         # Here the order of the groups, and of the outcomes, makes no difference.
-        return np.minimum(events, n1 + n2 - events), np.minimum(n1, n2), np.maximum(n1, n2)
+        return np.minimum(events, sum(sizes) - events), np.minimum(*sizes), np.maximum(*sizes)
 
     def smallest(self) -> Floats:
         for _ in self.steps(np.zeros(1), np.flatnonzero(np.isnan(self._smallest))):
@@ -67,9 +64,9 @@ class MarginSupports:
         if self._form is None:
             yield from self._listed(wanted)
             return
-        sizes = self._sizes or [self._total] * 2
+        sizes = self._sizes[0], self._sizes[-1]
         margins = np.array([column[wanted] for column in (self._total, *sizes)], dtype=float)
-        test = self._paired, self._odds, self._form, levels[0], levels[-1], factorials()
+        test = self._model.has_pairs, self._odds, self._form, levels[0], levels[-1], factorials()
         values, ends = np.empty(_VALUES_AT_ONCE), np.empty(len(wanted), dtype=np.int64)
         smallest, start = np.empty(len(wanted)), 0
         while start < len(wanted):
@@ -83,10 +80,8 @@ class MarginSupports:
         self._smallest[wanted] = smallest
 
     def _pvalues(self, supports: Ints, first: Ints) -> Floats:
-        total = self._total[supports]
-        counts: Counts = (first, total - first, total)
-        if not self._paired:
-            counts = first, self._sizes[0][supports], total - first, self._sizes[1][supports]
+        design = [size[supports] for size in self._sizes]
+        counts = self._model.join(design, (first, self._total[supports] - first))
         return lookup.many_pvalues(self._question, counts, Pace())[0]
 
     def _listed(self, wanted: Ints) -> Iterator[Steps]:

@@ -10,13 +10,12 @@ from exactdb.errors import TooLargeError
 from exactdb.lookup import Question
 from exactdb.multiplicity.supports import Steps
 from exactdb.question.models.design import Counts, Design, Floats, Ints, cells, distinct_rows
-from exactdb.question.models.geometry import describe, is_paired, part
 from exactdb.question.options.limits import limit_for
 from exactdb.runtime.pacing import checkpoint
 from exactdb.runtime.threads import share, thread_count
 
 if TYPE_CHECKING:
-    from exactdb.engine.regions.attainable import Attainable
+    from exactdb.engine.live import Attainable
 
 _DESIGNS_A_THREAD = 16
 _CELLS_FOR_ONE_SEARCH = 10_000  # a matrix this much larger than the levels wanted costs the same
@@ -27,7 +26,7 @@ class DesignSupports:
     costly = True
 
     def __init__(self, question: Question, counts: Counts) -> None:
-        sizes = part(counts)[0]
+        sizes = question.spec.sampling.split(counts)[0]
         rows, self.owners = distinct_rows(sizes)
         designs = zip(*(column[rows].tolist() for column in sizes), strict=True)
         self._workers = question.workers
@@ -66,14 +65,14 @@ class _Support:
         elif (table := question.stored_table(design)) is not None:
             self._values = _distinct(table.pvalue)
         else:
-            from exactdb.engine.regions import attainable
+            from exactdb.engine import live
 
-            if attainable.follows_ranks(spec):
-                self._search = attainable.Attainable(spec, design)
-            elif not self._fits:
-                limit = limit_for(spec, "table").describe(is_paired(design))
+            self._search = live.attainable_pvalues(spec, design)
+            if self._search is None and not self._fits:
+                sizes = spec.matrix_model.describe_design(design)
+                limit = limit_for(spec, "table").describe(spec.matrix_model)
                 raise TooLargeError(
-                    f"{describe(design)} is too large for a discrete adjustment of "
+                    f"{sizes} is too large for a discrete adjustment of "
                     f"method={spec.method_name!r} with these options, which needs the p-value of "
                     f"every outcome, and whose limit is {limit}; use an adjustment that is not "
                     "discrete"

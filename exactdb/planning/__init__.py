@@ -8,7 +8,6 @@ import numpy as np
 
 from exactdb import lookup
 from exactdb._described import Described
-from exactdb.engine.power.normal_power import normal_power
 from exactdb.errors import InputError
 from exactdb.lookup import Question
 from exactdb.methods.direct.fisher import FISHER
@@ -16,9 +15,9 @@ from exactdb.planning import smallest_design
 from exactdb.planning.allocation import allocation, checked_ratio
 from exactdb.planning.detectable import nearest_rates
 from exactdb.planning.refusals import check_direction, out_of_reach
-from exactdb.question.data.counts import RATES, designs_of, true_rates, warn_of_indexes
-from exactdb.question.models.design import DESIGN_COLUMNS, Design, Floats, rows_by_design
-from exactdb.question.models.geometry import describe
+from exactdb.question.data.counts import designs_of, true_rates, warn_of_indexes
+from exactdb.question.models.design import Design, Floats, rows_by_design
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.null_rates import side_of_null
 from exactdb.question.options.values import flag, fraction
 from exactdb.region import in_shape
@@ -76,10 +75,9 @@ class SampleSize(Described):
         >>> record["p1"], record["n1"], record["n2"], record["method"]
         (0.15, 14, 28, 'z-pooled')
         """
-        first, second = self.rates
-        record: dict[str, Any] = {"p12": first, "p21": second}
-        if self.model != "paired":
-            record = {"p1": first, "p2": second, "ratio": self.ratio, "n1": self.n1, "n2": self.n2}
+        record: dict[str, Any] = dict(zip(self._model.rates, self.rates, strict=True))
+        if self._model.has_allocation:
+            record |= {"ratio": self.ratio, "n1": self.n1, "n2": self.n2}
         for name in ("n", "power", "stable_n1", "searched_to", "target", "alpha"):
             record[name] = getattr(self, name)
         return record | {"approximate": bool(self.approximate)} | self._test_fields()
@@ -104,7 +102,7 @@ class SampleSize(Described):
         return plots.power_curve(self, ax=ax)
 
     def _design_at(self, n1: int) -> Design:
-        return allocation(self.model, self.ratio)(n1)
+        return allocation(self._question.spec, self.ratio)(n1)
 
     def _cautions(self) -> list[str]:
         spec, cautions = self._question.spec, super()._cautions()
@@ -123,17 +121,16 @@ class SampleSize(Described):
         return cautions
 
     def __repr__(self) -> str:
+        describe = self._model.describe_design
         stable = "no size: power falls below the target again"
         if self.stable_n1 <= self.searched_to:
             stable = describe(self._design_at(self.stable_n1))
         kind = "approximate power" if self.approximate else "power"
-        truth, size = ("true rates", "{:g} v {:g}".format(*self.rates)), describe(self.design)
-        if self.model == "paired":
-            truth = "discordant", "p12 = {:g} and p21 = {:g} of all pairs".format(*self.rates)
+        heading, truth, size = self._model.describe_plan(self.design, self.rates)
         rows = [
-            truth,
+            (heading, truth),
             ("target", f"{kind} {self.target:g} at alpha {self.alpha:g}"),
-            ("sample size", size if self.model == "paired" else f"{size} ({self.n:,} in all)"),
+            ("sample size", size),
             ("power", f"{self.power:.4f}"),
             ("stable from", f"{stable} (checked to {describe(self._design_at(self.searched_to))})"),
         ]
@@ -141,17 +138,17 @@ class SampleSize(Described):
 
 
 def power(
-    model: str,
+    model: MatrixModel,
     rates: tuple[Any, Any],
     sizes: tuple[Any, ...],
     alpha: float,
     approximate: bool,
     options: Mapping[str, Any],
 ) -> Any:
-    question = Question.of(model, options)
+    question = Question.of(model.name, options)
     *truth, rates_shape = true_rates(model, *rates)
     columns, shape = designs_of(model, sizes, rates_shape)
-    warn_of_indexes(zip(RATES[model] + DESIGN_COLUMNS[model], rates + sizes, strict=True))
+    warn_of_indexes(zip(model.rates + model.sizes, rates + sizes, strict=True))
     compute = power_function(question, fraction("alpha", alpha), approximate)
     first, second = (np.broadcast_to(np.reshape(p, rates_shape), shape).ravel() for p in truth)
     powers = np.empty(len(first))
@@ -166,7 +163,7 @@ def power(
 
 
 def sample_size(
-    model: str,
+    model: MatrixModel,
     rates: tuple[Any, Any],
     target: float,
     alpha: float,
@@ -175,7 +172,7 @@ def sample_size(
     progress: Callable[[int], object] | None,
     options: Mapping[str, Any],
 ) -> SampleSize:
-    question = Question.of(model, options)
+    question = Question.of(model.name, options)
     spec, target, alpha = question.spec, fraction("power", target), fraction("alpha", alpha)
     first, second, shape = true_rates(model, *rates)
     if shape:
@@ -191,7 +188,7 @@ def sample_size(
             scan = smallest_design.exact_scan(question, goal, progress)
         if scan.smallest is None:
             raise out_of_reach(spec, goal, approximate, scan.searched_to)
-        found = allocation(model, ratio)(scan.smallest)
+        found = allocation(spec, ratio)(scan.smallest)
         reached = compute(found, first, second).item()
     reached = target if goal.enough <= reached < target else reached
     steady = scan.stable or scan.searched_to + 1, scan.searched_to
@@ -199,14 +196,14 @@ def sample_size(
 
 
 def detectable_rates(
-    model: str,
+    model: MatrixModel,
     second: Any,
     sizes: tuple[Any, ...],
     target: float,
     alpha: float,
     options: Mapping[str, Any],
 ) -> tuple[float, float]:
-    question = Question.of(model, options)
+    question = Question.of(model.name, options)
     target, alpha = fraction("power", target), fraction("alpha", alpha)
     _, rates, shape = true_rates(model, 0.0, second)
     columns, shape = designs_of(model, sizes, shape)
@@ -235,4 +232,6 @@ def power_function(
             f"approximate=True is a formula for method={FISHER.name!r} with no margin, no midp "
             "and no stored table; use that, or leave it out for the exact power"
         )
+    from exactdb.engine.sizing import normal_power
+
     return lambda design, first, second: normal_power(spec, design, alpha, first, second)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from exactdb.errors import InputError
 from exactdb.question.models.design import Design
 from exactdb.question.options.values import number
+from exactdb.question.spec import Spec
 
 
 def checked_ratio(given: object) -> float:
@@ -32,9 +33,6 @@ def as_fraction(ratio: float) -> Fraction:
     return Fraction(ratio).limit_denominator(10**7)
 
 
-def allocation(model: str, ratio: float) -> Callable[[int], Design]:
-    """The design at each n1, with n2 rounded up."""
-    if model == "paired":
-        return lambda n: (n,)
-    top, bottom = as_fraction(ratio).as_integer_ratio()
-    return lambda n1: (n1, -(-top * n1 // bottom))
+def allocation(spec: Spec, ratio: float) -> Callable[[int], Design]:
+    """The design at each n1."""
+    return spec.matrix_model.allocation(as_fraction(ratio))

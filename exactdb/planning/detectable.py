@@ -9,7 +9,6 @@ import numpy as np
 from exactdb import lookup
 from exactdb.lookup import Question
 from exactdb.question.models.design import Design, Floats
-from exactdb.question.models.geometry import is_paired
 from exactdb.question.null_rates import first_rate_at_null
 from exactdb.runtime.pacing import checkpoint
 
@@ -20,7 +19,7 @@ def nearest_rates(
     question: Question, design: Design, second: float, target: float, alpha: float
 ) -> tuple[float, float]:
     """Outward from the null on each side; for equivalence, inward from each margin."""
-    spec, top = question.spec, 1 - second if is_paired(design) else 1.0
+    spec, top = question.spec, question.spec.matrix_model.highest_first_rate(second)
     power = _power_of_rates(question, design, alpha)
 
     def power_at(first: float) -> float:
@@ -45,7 +44,7 @@ def _power_of_rates(
 ) -> Callable[[Floats, Floats], Floats]:
     if question.stored_table(design) is not None:
         return partial(lookup.power, question, design, alpha)
-    from exactdb.engine.power.exact_power import power_of_rates
+    from exactdb.engine.sizing import power_of_rates
 
     return power_of_rates(question.spec, design, alpha)
 

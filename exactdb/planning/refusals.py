@@ -7,8 +7,7 @@ from exactdb.errors import InputError, TooLargeError
 from exactdb.methods.direct.fisher import FISHER
 from exactdb.planning import smallest_design
 from exactdb.planning.allocation import allocation
-from exactdb.question.catalog import MODELS
-from exactdb.question.models.geometry import describe
+from exactdb.question.catalog import records_of
 from exactdb.question.null_rates import side_of_null
 from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import Spec
@@ -60,10 +59,11 @@ def out_of_reach(
     spec: Spec, goal: smallest_design.Goal, approximate: bool, searched: int
 ) -> TooLargeError:
     limit = smallest_design.search_limit(spec, goal, approximate)
-    extent = f"within its limit of {limit.describe(spec.model == 'paired')}"
+    extent = f"within its limit of {limit.describe(spec.matrix_model)}"
     if searched < smallest_design.largest_size(spec, goal, approximate):
+        last = spec.matrix_model.describe_design(allocation(spec, goal.ratio)(searched))
         extent = (
-            f"at any size up to {describe(allocation(spec.model, goal.ratio)(searched))}. That no "
+            f"at any size up to {last}. That no "
             f"larger size {extent} reaches it is a guess, since only a few were tried"
         )
     ways = "rates further from the null, or a lower power"
@@ -78,29 +78,26 @@ def out_of_reach(
 
 def _tests_that_reach(spec: Spec, goal: smallest_design.Goal) -> Iterator[dict[str, Any]]:
     """The options of other tests of the same hypothesis, each seen to reach the target."""
-    from exactdb.engine.power.target_check import is_quick, target_check
+    from exactdb.engine.sizing import is_quick, target_check
 
     hypothesis = {} if spec.alternative == "two-sided" else {"alternative": spec.alternative}
     if spec.has_margin:
         hypothesis |= {"parameter": spec.parameter, "null": spec.options()["null"]}
-    for record in MODELS[spec.model].values():
+    for record in records_of(spec.sampling):
         if not record.roomy or (spec.has_margin and spec.parameter not in record.parameters):
             continue
         options = {"method": record.name, **hypothesis}
         other = make_spec(spec.model, options)
         if other == spec or not is_quick(other, goal.alpha):
             continue
-        design = allocation(spec.model, goal.ratio)(
-            smallest_design.largest_size(other, goal, False)
-        )
+        design = allocation(spec, goal.ratio)(smallest_design.largest_size(other, goal, False))
         if design[0] and target_check(other, goal.alpha, goal.rates, goal.enough)(design):
             yield options
-    if spec.model == FISHER.model and not spec.has_margin:
+    if FISHER in records_of(spec.sampling) and not spec.has_margin:
         options = {"method": FISHER.name, **hypothesis}
         if smallest_design.approximate_scan(make_spec(spec.model, options), goal).smallest:
             yield options | {"approximate": True}
 
 
 def _named(spec: Spec, rates: tuple[float, float]) -> str:
-    kind = "discordant shares" if spec.model == "paired" else "rates"
-    return f"{kind} {rates[0]:g} and {rates[1]:g}"
+    return f"{spec.matrix_model.words.rates} {rates[0]:g} and {rates[1]:g}"

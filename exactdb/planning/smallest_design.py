@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb import lookup
-from exactdb.engine.power.normal_power import normal_power_ceiling
-from exactdb.engine.records.bases import unconditional_record
 from exactdb.lookup import Question
 from exactdb.planning.allocation import allocation, as_fraction
 from exactdb.planning.size_search import Scan, first_in_blocks, first_size, scan_sizes
@@ -43,24 +41,23 @@ class Goal(NamedTuple):
 def search_limit(spec: Spec, goal: Goal, approximate: bool) -> Limit:
     if approximate:
         return _LARGEST_APPROXIMATED
-    from exactdb.engine.power.target_check import is_quick
+    from exactdb.engine.sizing import certifies_slowly, is_quick
 
     limit = limit_for(spec, "power") & _LARGEST_SEARCHED
-    # Certifying a region takes much longer for pairs, or where p-values are the statistic.
-    slow = spec.unconditional and (
-        spec.model == "paired" or unconditional_record(spec).ranks_by_pvalue
-    )
+    slow = certifies_slowly(spec)
     return limit if is_quick(spec, goal.alpha) and not slow else limit & _LARGEST_SEARCHED_SLOWLY
 
 
 def largest_size(spec: Spec, goal: Goal, approximate: bool) -> int:
     """The last n1 within the search's limit."""
-    limit, design = search_limit(spec, goal, approximate), allocation(spec.model, goal.ratio)
+    limit, design = search_limit(spec, goal, approximate), allocation(spec, goal.ratio)
     return bisect_left(range(1, 10**13), True, key=lambda n1: not limit.admits(design(n1)))
 
 
 def approximate_scan(spec: Spec, goal: Goal) -> Scan:
     """Even the formula is a sawtooth, since rounding n2 moves the pooled rate."""
+    from exactdb.engine.sizing import normal_power_ceiling
+
     rates = np.array(goal.rates)[:, None]
     exact = as_fraction(goal.ratio)
     most_added = 1 - Fraction(1, exact.denominator)  # to n2, by rounding it up
@@ -78,7 +75,7 @@ def approximate_scan(spec: Spec, goal: Goal) -> Scan:
 
 def exact_scan(question: Question, goal: Goal, progress: Callable[[int], object] | None) -> Scan:
     spec, rates = question.spec, np.array(goal.rates)[:, None]
-    design, largest = allocation(spec.model, goal.ratio), largest_size(spec, goal, False)
+    design, largest = allocation(spec, goal.ratio), largest_size(spec, goal, False)
 
     def from_tables(n1: int) -> bool:
         checkpoint()
@@ -86,7 +83,7 @@ def exact_scan(question: Question, goal: Goal, progress: Callable[[int], object]
 
     if question.strict:
         return scan_sizes(from_tables, 1, largest, largest, progress)
-    from exactdb.engine.power.target_check import is_quick, target_check
+    from exactdb.engine.sizing import is_quick, target_check
 
     check = target_check(spec, goal.alpha, goal.rates, goal.enough)
     quick = is_quick(spec, goal.alpha)
@@ -110,9 +107,9 @@ def _first_possible(spec: Spec, goal: Goal, largest: int) -> int | None:
     """Every smaller size is proven to fall short."""
     if spec.record.family == "asymptotic":
         return 1
-    from exactdb.engine.power.power_ceiling import PowerCeiling
+    from exactdb.engine.sizing import PowerCeiling
 
-    design = allocation(spec.model, goal.ratio)
+    design = allocation(spec, goal.ratio)
     # An equivalence test has no more power than either of its sides.
     tests = spec.sides() if spec.is_equivalence else (spec,)
     ceilings = [PowerCeiling(test, goal.alpha, goal.rates, goal.ratio) for test in tests]

@@ -10,7 +10,7 @@ import numpy as np
 
 from exactdb.errors import ExactDBError, InputError
 from exactdb.question.models.design import Design, Outcome
-from exactdb.question.models.geometry import is_paired, possible, split
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.result import Result
 
 if TYPE_CHECKING:
@@ -86,23 +86,19 @@ def start_at_zero(ax: "Axes") -> None:
 
 
 def table_of(result: Result) -> tuple[Design, Outcome]:
-    design, outcome = split(result._groups)
+    design, outcome = result._table
     if 0 in design:
         raise InputError(f"{result._data()} has an empty group, so there is nothing to draw")
     return design, outcome
 
 
-def rate_name(design: Design) -> str:
-    if is_paired(design):
-        return "True share with the event under 2 only, θ21"
-    return "True rate in group 2, θ2"
-
-
-def outcome_grid(ax: "Axes", design: Design, values: np.ndarray, **style: Any) -> Any:
+def outcome_grid(
+    ax: "Axes", model: MatrixModel, design: Design, values: np.ndarray, **style: Any
+) -> Any:
     rows, columns = values.shape
     shown = tuple(slice(None, None, math.ceil(size / _MOST_PIXELS)) for size in values.shape)
     image = ax.imshow(
-        np.ma.masked_array(values[shown], ~possible(design)[shown]).T,
+        np.ma.masked_array(values[shown], ~model.possible(design)[shown]).T,
         origin="lower",
         extent=(-0.5, rows - 0.5, -0.5, columns - 0.5),
         aspect="auto",
@@ -113,8 +109,6 @@ def outcome_grid(ax: "Axes", design: Design, values: np.ndarray, **style: Any) -
         ax.vlines(np.arange(rows - 1) + 0.5, -0.5, columns - 0.5, color="white", linewidth=0.6)
         ax.hlines(np.arange(columns - 1) + 0.5, -0.5, rows - 0.5, color="white", linewidth=0.6)
     ax.locator_params(integer=True)
-    labels = ("Events in group 1, x1", "Events in group 2, x2")
-    if is_paired(design):
-        labels = ("Event under condition 1 only, x12", "Event under condition 2 only, x21")
+    labels = model.words.outcome_axes
     ax.set(xlabel=labels[0], ylabel=labels[1])
     return image

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from exactdb.errors import InputError
 from exactdb.plots._drawing import add_legend, axes_or_new, outcome_grid
 from exactdb.plots._hypothesis import draw_null_outcomes, names_of, set_title
-from exactdb.question.models.geometry import describe
+from exactdb.question.catalog import chosen_by
 from exactdb.region import Region
 from exactdb.result import Result
 
@@ -47,11 +47,12 @@ def ordering(
         raise InputError("ranks must be a matrix of whole numbers, as `ordering` returns")
     rows, columns = matrix.shape
     # Only pairs have impossible outcomes, whose rank is 0.
-    design = (rows - 1, columns - 1) if matrix.all() else (rows - 1,)
+    model = chosen_by(paired=not matrix.all())
+    design, describe = (rows - 1, columns - 1)[: len(model.sizes)], model.describe_design
     if test is not None and (not isinstance(test, Result | Region) or test._design != design):
         raise InputError(f"test must be a result or a region for {describe(design)}, as ranks is")
     ax = axes_or_new(ax)
-    image = outcome_grid(ax, design, matrix, cmap="viridis")
+    image = outcome_grid(ax, model, design, matrix, cmap="viridis")
     ax.figure.colorbar(image, ax=ax, label="Rank (1 is the most extreme)")
     if test is None:
         ax.set_title(f"Ordering, {describe(design)}")

@@ -8,7 +8,6 @@ from exactdb import planning
 from exactdb.planning import SampleSize
 from exactdb.plots._drawing import BLUE, GUIDE, RED, add_legend, axes_or_new
 from exactdb.plots._hypothesis import names_of, set_title
-from exactdb.question.models.geometry import describe, is_paired
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +44,7 @@ def power_curve(plan: SampleSize, *, ax: "Axes | None" = None) -> "Axes":
     sizes = range(max(1, plan.n1 - reach), last + 1)
     with plan._question.timed_again():
         powers = [power(plan._design_at(n1), first, second)[0] for n1 in sizes]
+    describe = plan._model.describe_design
     ax.plot(sizes, powers, ".-", color=BLUE, linewidth=1)
     ax.axhline(plan.target, **GUIDE, label=f"target {plan.target:g}")
     ax.plot([plan.n1], [plan.power], "o", color=RED, label=f"smallest: {describe(plan.design)}")
@@ -53,10 +53,10 @@ def power_curve(plan: SampleSize, *, ax: "Axes | None" = None) -> "Axes":
         ax.plot([plan.stable_n1], [powers[sizes.index(plan.stable_n1)]], "ks", label=label)
     ax.locator_params(axis="x", integer=True)
     ax.ticklabel_format(useOffset=False, style="plain")
-    kind = "discordant shares" if is_paired(plan.design) else "true rates"
+    kind = plan._model.words.true_rates
     rates = "{:g} v {:g}".format(*plan.rates)
     ax.set(
-        xlabel="Number of pairs, n" if is_paired(plan.design) else "Size of group 1, n1",
+        xlabel=plan._model.words.size_axis,
         ylabel="Approximate power" if plan.approximate else "Power",
     )
     set_title(ax, f"{names_of([plan])[0]}, {kind} {rates}, α = {plan.alpha:g}", [plan])

@@ -11,12 +11,10 @@ from exactdb.plots._drawing import (
     add_legend,
     axes_or_new,
     one_or_more,
-    rate_name,
     start_at_zero,
 )
 from exactdb.plots._hypothesis import effect_is, names_of, set_title
 from exactdb.question.models.design import Floats
-from exactdb.question.models.geometry import describe, is_paired
 from exactdb.region import Region
 
 if TYPE_CHECKING:
@@ -58,14 +56,14 @@ def region_size(regions: Region | Iterable[Region], *, ax: "Axes | None" = None)
     'Common rate, θ1 = θ2'
     """
     tests = one_or_more("regions", regions, Region)
-    design, *others = dict.fromkeys(region.design for region in tests)
+    design = tests[0].design
+    sizes, *others = dict.fromkeys(each._model.describe_design(each.design) for each in tests)
     if others:
         raise InputError(
-            f"the regions are for {describe(design)} and {describe(others[0])}; "
-            "compare regions of one design"
+            f"the regions are for {sizes} and {others[0]}; compare regions of one design"
         )
     if 0 in design:
-        raise InputError(f"{describe(design)} has an empty group, so there is nothing to draw")
+        raise InputError(f"{sizes} has an empty group, so there is nothing to draw")
     ax = axes_or_new(ax)
     curves = []
     for region, name in zip(tests, names_of(tests), strict=True):
@@ -76,12 +74,12 @@ def region_size(regions: Region | Iterable[Region], *, ax: "Axes | None" = None)
     for alpha in dict.fromkeys(region.alpha for region in tests):
         ax.axhline(alpha, **GUIDE, label=f"α = {alpha:g}")
     start_at_zero(ax)
-    common = "Common rate, θ12 = θ21" if is_paired(design) else "Common rate, θ1 = θ2"
+    model, common = tests[0]._model, all(curve.at_equal_rates for curve in curves)
     ax.set(
-        xlabel=common if all(curve.at_equal_rates for curve in curves) else rate_name(design),
+        xlabel=model.words.common_rate_axis if common else model.words.nuisance_axis,
         ylabel="Chance of rejecting a true null",
     )
-    set_title(ax, f"Size of the rejection region, {describe(design)}", tests)
+    set_title(ax, f"Size of the rejection region, {sizes}", tests)
     add_legend(ax, columns=1)
     return ax
 

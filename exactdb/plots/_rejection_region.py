@@ -16,7 +16,6 @@ from exactdb.plots._drawing import (
     refuse_file_name,
 )
 from exactdb.plots._hypothesis import draw_null_outcomes, names_of, set_title
-from exactdb.question.models.geometry import describe, possible
 from exactdb.region import Region
 
 if TYPE_CHECKING:
@@ -53,9 +52,11 @@ def rejection_region(
     """
     refuse_file_name(other)
     regions = one_or_more("the regions", [region] if other is None else [region, other], Region)
+    model, describe = region._model, region._model.describe_design
     if regions[-1].design != region.design:
+        other_design = regions[-1]._model.describe_design(regions[-1].design)
         raise InputError(
-            f"the regions are for {describe(region.design)} and {describe(regions[-1].design)}; "
+            f"the regions are for {describe(region.design)} and {other_design}; "
             "compare two regions of one design"
         )
     ax = axes_or_new(ax)
@@ -69,8 +70,8 @@ def rejection_region(
         only = [(ORANGE, f"{names[0]} only"), ("#000000", f"{names[1]} only")]
         keys = [("0.93", "neither"), *only, (SKY, "both")]
     colours = ListedColormap([colour for colour, _ in keys])
-    outcome_grid(ax, region.design, kinds, cmap=colours, vmin=0, vmax=len(keys) - 1)
-    inside = possible(region.design)
+    outcome_grid(ax, model, region.design, kinds, cmap=colours, vmin=0, vmax=len(keys) - 1)
+    inside = model.possible(region.design)
     patches = [
         Patch(color=colour, label=f"{label} ({np.count_nonzero((kinds == kind) & inside):,})")
         for kind, (colour, label) in enumerate(keys)

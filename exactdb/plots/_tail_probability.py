@@ -11,12 +11,12 @@ from exactdb.plots._drawing import (
     RED,
     add_legend,
     axes_or_new,
-    rate_name,
     start_at_zero,
     table_of,
 )
 from exactdb.plots._hypothesis import effect_is, names_of, set_title
 from exactdb.question.models.design import Design, Outcome
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.spec import Spec
 from exactdb.result import Result
 
@@ -50,8 +50,8 @@ def tail_probability(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     'Tail probability'
     """
     spec = result._question.spec
-    if spec.model == "multinomial":
-        raise InputError("the multinomial model has two nuisance rates, and so no curve to draw")
+    if spec.unconditional and not isinstance(spec.sampling, MatrixModel):
+        raise InputError(f"the {spec.model} model has two nuisance rates, and so no curve to draw")
     if not spec.unconditional:
         raise InputError(
             f"method={spec.method_name!r} has no nuisance rate to draw against; use an "
@@ -71,7 +71,8 @@ def tail_probability(result: Result, *, ax: "Axes | None" = None) -> "Axes":
             side = min(spec.sides(), key=lambda side: live.pvalue(side, design, outcome))
             _draw_side(ax, side, design, outcome, (BLUE, RED))
     start_at_zero(ax)
-    ax.set(xlabel=f"{rate_name(design)} (the nuisance rate)", ylabel="Tail probability")
+    rate = spec.matrix_model.words.nuisance_axis
+    ax.set(xlabel=f"{rate} (the nuisance rate)", ylabel="Tail probability")
     heading = f"{names_of([result])[0]}, {result._data()}: p = {result.pvalue:.4g}"
     set_title(ax, heading + _how_found(spec, result.pvalue), [result])
     add_legend(ax, columns=1)

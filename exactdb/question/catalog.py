@@ -1,28 +1,39 @@
-"""The methods on offer. `exactdb.methods` registers them."""
+"""The models and methods on offer. `exactdb.methods` registers them."""
 
 from collections.abc import Callable
 
-from exactdb.question.effects import PARAMETERS
-from exactdb.question.method_record import MethodRecord
+from exactdb.question.models.matrix_model import MatrixModel
+from exactdb.question.models.model import MODELS, Model
+from exactdb.question.models.pairs import PAIRS
+from exactdb.question.models.two_groups import TWO_GROUPS
+from exactdb.question.spec import MethodRecord
 
-__all__ = ["FOR_FUNCTIONS", "MODELS", "PARAMETERS", "default_method", "first_method", "register"]
+MATRIX_MODELS: dict[str, MatrixModel] = {model.name: model for model in (TWO_GROUPS, PAIRS)}
+"""Those that a database can hold, so a new one needs a new format version."""
 
-MODELS: dict[str, dict[str, MethodRecord]] = {"independent": {}, "paired": {}, "multinomial": {}}
-"""The methods of each sampling model, by name. The first is its default."""
+MODELS.update(MATRIX_MODELS)
 
-FOR_FUNCTIONS: dict[str, MethodRecord] = {}
-"""The record that stands for a user's function, in the models that take one."""
+
+def register_model(model: Model, *records: MethodRecord) -> None:
+    MODELS[model.name] = model
+    register(*records)
 
 
 def register(*records: MethodRecord) -> None:
     for record in records:
-        MODELS[record.model][record.name] = record
+        MODELS[record.model].methods[record.name] = record
 
 
-def default_method(model: str) -> str:
-    return next(iter(MODELS[model]))
+def chosen_by(paired: bool) -> MatrixModel:
+    """The model that a `paired` flag or key names."""
+    return PAIRS if paired else TWO_GROUPS
 
 
-def first_method(model: str, suits: Callable[[MethodRecord], object]) -> str | None:
+def records_of(model: Model) -> list[MethodRecord]:
+    """The first is the default."""
+    return list(model.methods.values())
+
+
+def first_method(model: Model, suits: Callable[[MethodRecord], object]) -> str | None:
     """The name of a method to recommend."""
-    return next((name for name, record in MODELS[model].items() if suits(record)), None)
+    return next((record.name for record in records_of(model) if suits(record)), None)

@@ -1,21 +1,15 @@
 """The three effects: their ranges, and their values in a sample."""
 
-import math
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from exactdb.question.models.design import Counts, Design, Floats, Outcome
-from exactdb.question.models.geometry import as_columns
+from exactdb.question.models.design import Counts, Floats
+from exactdb.question.models.model import COMPARISONS
 
-if TYPE_CHECKING:
-    from exactdb.question.spec import Spec
-
-PARAMETERS = ("difference", "ratio", "odds-ratio")
+PARAMETERS = tuple(COMPARISONS)
 
 
 def effect_range(parameter: str) -> tuple[float, float]:
-    return (-1.0, 1.0) if parameter == "difference" else (0.0, math.inf)
+    return COMPARISONS[parameter][:2]
 
 
 def sample_effects(parameter: str, counts: Counts) -> Floats:
@@ -25,12 +19,3 @@ def sample_effects(parameter: str, counts: Counts) -> Floats:
     found = np.empty(len(counts[0]))
     fill(PARAMETERS.index(parameter), counts, found)
     return found
-
-
-def sample_effect(parameter: str, design: Design, outcome: Outcome) -> float:
-    return float(sample_effects(parameter, as_columns(design, outcome))[0])
-
-
-def estimates(spec: "Spec", counts: Counts) -> Floats:
-    """What a result reports as its estimate."""
-    return spec.record.estimates(spec, counts)

@@ -35,7 +35,7 @@ def needs_whole_null(spec: Spec) -> bool:
 
 def is_mirrored(spec: Spec) -> bool:
     """Whether every tail is as likely at a common rate θ as at 1 − θ."""
-    at_equal_rates = spec.model == "independent" and not spec.has_margin
+    at_equal_rates = spec.matrix_model.can_flip and not spec.has_margin
     square = spec.two_sided == "square" and spec.parameter != "ratio"
     return at_equal_rates and square and spec.record.symmetric and has_convex_tails(spec)
 

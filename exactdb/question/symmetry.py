@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from exactdb.question.models.design import Design
-from exactdb.question.models.geometry import is_paired
 from exactdb.question.spec import Spec
 
 _OPPOSITE = {"less": "greater", "greater": "less", "two-sided": "two-sided"}
@@ -39,7 +38,7 @@ def images(spec: Spec, design: Design) -> list[Image]:
     found = [Image(spec, design, False, False)]
     if not spec.record.symmetric or spec.is_equivalence:
         return found
-    can_flip = not is_paired(design) and spec.parameter != "ratio"
+    can_flip = spec.matrix_model.can_flip and spec.parameter != "ratio"
     # 1/null is rounded, so it would be a slightly different question.
     if spec.parameter == "difference" or not spec.has_margin:
         null = 0.0 - spec.null if spec.parameter == "difference" else spec.null

@@ -1,31 +1,49 @@
-"""Cautions that arise deep inside a call."""
+"""Cautions are data. Code at any depth gives them here, and the edge of a call decides their form.
+
+Python's edge is the default, where each becomes a warning. The command line prints them, and
+anything else can collect them.
+"""
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
-_collected: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+
+class Caution(NamedTuple):
+    text: str
+    category: type[Warning]  # RuntimeWarning for the state of a database, and else UserWarning
 
 
-def warn(message: str) -> None:
-    """The warning points at the caller's line, so that Python shows it for each call."""
-    if (found := _collected.get()) is not None:
-        found.append(message)
-        return
+def _as_warning(caution: Caution) -> None:
+    """It points at the caller's line, so that Python shows it for each call."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("exactdb."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(caution.text, caution.category, stacklevel=level)
+
+
+_edge: ContextVar[Callable[[Caution], object]] = ContextVar("cautions", default=_as_warning)
+
+
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
+    _edge.get()(Caution(text, category))
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
-    """Keeps the cautions of this thread in a list, and warns of none."""
-    found: list[str] = []
-    token = _collected.set(found)
+def sent_to(receiver: Callable[[Caution], object]) -> Iterator[None]:
+    """For this thread, and the workers that it starts."""
+    token = _edge.set(receiver)
     try:
-        yield found
+        yield
     finally:
-        _collected.reset(token)
+        _edge.reset(token)
+
+
+@contextmanager
+def collected() -> Iterator[list[Caution]]:
+    found: list[Caution] = []
+    with sent_to(found.append):
+        yield found

@@ -12,12 +12,20 @@ from exactdb.errors import TimeLimitError
 WORK_PER_CALL = 2e7  # in rough operations: about a fiftieth of a second
 
 
+class Overruns(NamedTuple):
+    """The rows that outran their time. They get NaN and, unless `go_on`, so do all later ones."""
+
+    go_on: bool
+    tables: dict[tuple[int, ...], str]  # each one's counts, and its error's message
+
+
 class Pace(NamedTuple):
     """How to get through many rows."""
 
     workers: int = 1
     row_timeout: float | None = None
     progress: Callable[[int], object] | None = None
+    overruns: Overruns | None = None  # without it, a late row raises
 
     def report(self, finished: int) -> None:
         if self.progress is not None and finished:

@@ -2,12 +2,12 @@
 
 import re
 import uuid
-import warnings
 from typing import Any
 
 import duckdb
 
 from exactdb.errors import InputError
+from exactdb.runtime.cautions import warn
 from exactdb.sql import callbacks, clients, macros, views
 from exactdb.sql.views.guard import Guard
 from exactdb.store import outdated
@@ -64,11 +64,10 @@ def attach(connection: Any, snapshot: Snapshot, db: Any, prefix: str) -> None:
             connection.execute(f"COMMENT ON VIEW temp.main.{prefix}{name} IS '{_MARK}'")
     outdated.warn_left_out(snapshot.outdated)
     if taken:
-        warnings.warn(
+        warn(
             f"the connection has its own {', '.join(taken)}, which attach has left in place of "
             "exactdb's; attach(connection, prefix='exactdb_') gives all of exactdb's other names",
             RuntimeWarning,
-            stacklevel=3,
         )
 
 

@@ -12,17 +12,19 @@ from duckdb.sqltypes import BIGINT, DOUBLE, VARCHAR
 from exactdb.runtime import ctrl_c
 from exactdb.runtime.pacing import Stopped, checkpoint, stop_when
 from exactdb.sql import clients
-from exactdb.sql.functions import FUNCTIONS, Function
+from exactdb.sql.functions import Function, offered
 from exactdb.sql.views import guard
+
+_CALLBACKS: dict[str, Callable[..., Any]] = {}
 
 
 def register(connection: duckdb.DuckDBPyConnection, hidden: str) -> None:
     """Add them for all connections to this one's database, with `hidden` before their names."""
-    for name, function in FUNCTIONS.items():
+    for name, function in offered().items():
         types: list[Any] = [DOUBLE] * len(function.arguments) + [VARCHAR]
         connection.create_function(
             f"{hidden}_{name}",
-            _CALLBACKS[name],
+            _CALLBACKS.setdefault(name, _callback(function)),
             types,
             connection.sqltype(_result_type(function)),
             type=PythonUDFType.ARROW,
@@ -67,6 +69,3 @@ def _result_type(function: Function) -> str:
         return next(iter(function.columns.values()))
     fields = ", ".join(f'"{name}" {kind}' for name, kind in function.columns.items())
     return f"STRUCT({fields})" + "[]" * function.is_table
-
-
-_CALLBACKS = {name: _callback(function) for name, function in FUNCTIONS.items()}

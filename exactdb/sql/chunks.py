@@ -99,7 +99,7 @@ class _Call:
             return not nulls
         test = {name: value for name, value in self._options.items() if name in OPTION_NAMES}
         try:
-            spec = make_spec(self._function.model, test)
+            spec = make_spec(self._function.model.name, test)
         except InputError:
             return True  # it is raised again, with its row
         return all(getattr(spec, name) is None for name in nulls)

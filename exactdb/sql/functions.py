@@ -1,30 +1,28 @@
 """The SQL functions: what each takes, and how the Python functions answer it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb import _calls, independent, paired
+from exactdb import _calls, planning
 from exactdb.lookup import Question
-from exactdb.question.data.counts import NAMES, Columns, design_of
-from exactdb.question.models.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Floats
-from exactdb.question.models.geometry import possible
+from exactdb.question.data.counts import Columns, design_of
+from exactdb.question.models.design import Floats
+from exactdb.question.models.matrix_model import MatrixModel
+from exactdb.question.models.model import MODELS, Model
 from exactdb.question.options.values import fraction
 from exactdb.question.spec import OPTION_NAMES
-from exactdb.store.files.file_layout import prefixed
 
 Results = dict[str, NDArray[Any]]
 """Columns by name. One that is absent, or a NaN, is NULL."""
 
-_LIBRARY: dict[str, Any] = {"independent": independent, "paired": paired}
-_RATES = {"independent": ("p1", "p2"), "paired": ("p12", "p21")}
-
 
 class Function(NamedTuple):
     name: str
-    model: str
+    model: Model
     arguments: tuple[str, ...]  # numbers, all required
     options: tuple[str, ...]  # by their Python names, in the order of their positions
     columns: dict[str, str]  # with their SQL types. Several make a struct, or a table
@@ -32,15 +30,15 @@ class Function(NamedTuple):
     is_table: bool = False  # then it answers for one design at a time
 
 
-def _pvalue(model: str, counts: Floats, **options: Any) -> Results:
+def _pvalue(model: Model, counts: Floats, **options: Any) -> Results:
     with np.errstate(invalid="ignore"):
         whole = counts.astype(np.int64)  # which are looked up sooner
     given = whole if (whole == counts).all() else counts
-    return {"pvalue": _LIBRARY[model].pvalue(*given, **options)}
+    return {"pvalue": _calls.pvalue(model, tuple(given), options)}
 
 
-def _test(model: str, counts: Floats, confidence_level: Any = None, **options: Any) -> Results:
-    question, columns = Question.of(model, options), Columns(model, tuple(counts))
+def _test(model: Model, counts: Floats, confidence_level: Any = None, **options: Any) -> Results:
+    question, columns = Question.of(model.name, options), Columns(model, tuple(counts))
     columns.check(np.arange(counts.shape[1]))
     if confidence_level is not None:
         confidence_level = fraction("confidence_level", confidence_level)
@@ -55,52 +53,64 @@ def _test(model: str, counts: Floats, confidence_level: Any = None, **options: A
     return found | {f"ci_{end}": found[end] for end in ("low", "high") if end in found}
 
 
-def _power(model: str, numbers: Floats, **options: Any) -> Results:
-    return {"power": _LIBRARY[model].power(*numbers, **options)}
+def _power(
+    model: MatrixModel, numbers: Floats, alpha: Any = 0.05, approximate: Any = False, **options: Any
+) -> Results:
+    first, second, *sizes = numbers
+    found = planning.power(model, (first, second), tuple(sizes), alpha, approximate, options)
+    return {"power": found}
 
 
-def _region(model: str, sizes: Floats, alpha: Any = 0.05, **options: Any) -> Results:
-    library, design = _LIBRARY[model], design_of(model, tuple(sizes[:, 0]))
-    alpha = fraction("alpha", alpha)
-    pvalues = library.pvalue_matrix(*design, **options)
-    mask = library.rejection_region(*design, alpha, **options).mask
+def _region(model: MatrixModel, sizes: Floats, alpha: Any = 0.05, **options: Any) -> Results:
+    design, alpha = design_of(model, tuple(sizes[:, 0])), fraction("alpha", alpha)
+    pvalues = _calls.pvalue_matrix(model, design, options)
+    mask = _calls.rejection_region(model, design, alpha, options).mask
     return _outcomes(model, mask, pvalue=pvalues)
 
 
-def _table(model: str, sizes: Floats, **options: Any) -> Results:
-    library, design = _LIBRARY[model], design_of(model, tuple(sizes[:, 0]))
-    matrices = {"pvalue": library.pvalue_matrix(*design, **options)}
-    if len(Question.of(model, options).spec.sides()) == 1:
-        matrices["rank"] = library.ordering(*design, **options)
-    return _outcomes(model, possible(design), **matrices)
+def _table(model: MatrixModel, sizes: Floats, **options: Any) -> Results:
+    design = design_of(model, tuple(sizes[:, 0]))
+    matrices: Results = {"pvalue": _calls.pvalue_matrix(model, design, options)}
+    if len(Question.of(model.name, options).spec.sides()) == 1:
+        matrices["rank"] = _calls.ordering(model, design, options)
+    return _outcomes(model, model.possible(design), **matrices)
 
 
-def _outcomes(model: str, mask: NDArray[np.bool_], **matrices: NDArray[Any]) -> Results:
-    counts = dict(zip(OUTCOME_COLUMNS[model], mask.nonzero(), strict=True))
+def _outcomes(model: Model, mask: NDArray[np.bool_], **matrices: NDArray[Any]) -> Results:
+    counts = dict(zip(model.outcomes, mask.nonzero(), strict=True))
     return counts | {name: matrix[mask] for name, matrix in matrices.items()}
 
 
-def _functions(model: str) -> Iterator[Function]:
+def offered() -> dict[str, Function]:
+    """By name, for each model that has SQL."""
+    models = [model for model in MODELS.values() if model.prefix is not None]
+    return {function.name: function for model in models for function in _functions(model)}
+
+
+@cache
+def _functions(model: Model) -> list[Function]:
     def function(
         name: str, arguments: tuple[str, ...], options: tuple[str, ...], *rest: Any
     ) -> Function:
         options = (*options, "source", "timeout")
-        return Function(prefixed(model, name), model, arguments, options, *rest)
+        return Function(f"{model.prefix}{name}", model, arguments, options, *rest)
 
-    counts, sizes, test = NAMES[model], DESIGN_COLUMNS[model], OPTION_NAMES
-    pvalue, outcome = {"pvalue": "DOUBLE"}, dict.fromkeys(OUTCOME_COLUMNS[model], "INTEGER")
+    counts, sizes, test, pvalue = model.counts, model.sizes, OPTION_NAMES, {"pvalue": "DOUBLE"}
     added = pvalue | {"log10_pvalue": "DOUBLE", "estimate": "DOUBLE", "source": "VARCHAR"}
     added |= {"ci_low": "DOUBLE", "ci_high": "DOUBLE"}
-    planned, power = (*_RATES[model], *sizes), {"power": "DOUBLE"}
-    yield function("exact_pvalue", counts, test, pvalue, _pvalue)
-    yield function("exact_test", counts, (*test, "confidence_level"), added, _test)
-    yield function("exact_power", planned, ("alpha", *test, "approximate"), power, _power)
-    yield function("rejection_region", sizes, ("alpha", *test), outcome | pvalue, _region, True)
-    yield function(
-        "pvalue_table", sizes, test, outcome | {"rank": "INTEGER"} | pvalue, _table, True
-    )
-
-
-FUNCTIONS: Mapping[str, Function] = {
-    function.name: function for model in DESIGN_COLUMNS for function in _functions(model)
-}
+    tests = [
+        function("exact_pvalue", counts, test, pvalue, _pvalue),
+        function("exact_test", counts, (*test, "confidence_level"), added, _test),
+    ]
+    if not isinstance(model, MatrixModel):
+        return tests
+    outcome, power = dict.fromkeys(model.outcomes, "INTEGER"), {"power": "DOUBLE"}
+    ranked = outcome | {"rank": "INTEGER"} | pvalue
+    return [
+        *tests,
+        function(
+            "exact_power", model.rates + sizes, ("alpha", *test, "approximate"), power, _power
+        ),
+        function("rejection_region", sizes, ("alpha", *test), outcome | pvalue, _region, True),
+        function("pvalue_table", sizes, test, ranked, _table, True),
+    ]

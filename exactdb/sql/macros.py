@@ -3,19 +3,19 @@
 from typing import Any
 
 from exactdb.sql import clients
-from exactdb.sql.functions import FUNCTIONS, Function
+from exactdb.sql.functions import Function, offered
 from exactdb.sql.views import BINOMIAL_PMF, sql_name
 
 
 def kind_of(name: str) -> str:
-    return "MACRO TABLE" if name in FUNCTIONS and FUNCTIONS[name].is_table else "MACRO"
+    return "MACRO TABLE" if (function := offered().get(name)) and function.is_table else "MACRO"
 
 
 def define(hidden: str, client: str, db: Any) -> dict[str, str]:
     """Each macro's definition. `client` is SQL for the number of the connection's `Client`."""
     asker = f"{client}, ',{clients.place_of(db._path)},'"
     return {"binomial_pmf": BINOMIAL_PMF} | {
-        name: _macro(function, f"{hidden}_{name}", asker) for name, function in FUNCTIONS.items()
+        name: _macro(function, f"{hidden}_{name}", asker) for name, function in offered().items()
     }
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from exactdb.question.models.design import Design
-from exactdb.question.models.geometry import describe
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.spec import Spec
 from exactdb.store import outdated
 from exactdb.store.files import file_layout
@@ -86,20 +86,20 @@ def in_words(snapshot: Snapshot, spec: Spec) -> str:
         return "nothing is stored for this test" + (
             f", only for {', '.join(sorted(stored))}" if stored else ""
         )
-    text = f"this test is stored for {extent(covered)}"
+    text = f"this test is stored for {extent(spec.matrix_model, covered)}"
     if levels := _levels(snapshot, file_layout.INTERVALS, spec):
-        sizes = extent(_designs(snapshot, file_layout.INTERVALS, spec))
+        sizes = extent(spec.matrix_model, _designs(snapshot, file_layout.INTERVALS, spec))
         return f"{text}, with intervals at {', '.join(map(str, levels))} for {sizes}"
     return f"{text}, without intervals"
 
 
-def extent(covered: set[Design]) -> str:
-    first, last = min(covered), max(covered)
+def extent(model: MatrixModel, covered: set[Design]) -> str:
+    first, last, describe = min(covered), max(covered), model.describe_design
     if first == last:
         return describe(first)
     low, high = min(map(min, covered)), max(map(max, covered))
     if len(covered) == (high - low + 1) ** len(first):
-        return f"all {'n' if len(first) == 1 else 'n1, n2'} from {low} to {high}"
+        return f"all {', '.join(model.sizes)} from {low} to {high}"
     return f"{len(covered):,} designs from {describe(first)} to {describe(last)}"
 
 

@@ -2,13 +2,13 @@
 
 import os
 import shlex
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 from exactdb.errors import DatabaseError
 from exactdb.question.models.design import Design
 from exactdb.question.spec import Spec
+from exactdb.runtime.cautions import warn
 from exactdb.store.files import file_layout
 from exactdb.store.files.folder import File
 from exactdb.store.search_path import Search
@@ -33,7 +33,7 @@ def describe(files: Iterable[File]) -> str:
 
 def warn_left_out(files: Iterable[File]) -> None:
     if text := describe(files):
-        warnings.warn(f"{text}. Until then they are left out", RuntimeWarning, stacklevel=3)
+        warn(f"{text}. Until then they are left out", RuntimeWarning)
 
 
 def of_test(files: Iterable[File], kind: str, spec: Spec) -> list[File]:

@@ -30,7 +30,7 @@ def _positions(sizes: Ints) -> Ints:
     return present.cumsum() * present
 
 
-class Sheet:
+class Packed:
     def __init__(self, matrices: Mapping[Design, Floats]) -> None:
         self._values = np.concatenate([[np.nan], *(m.ravel() for m in matrices.values())])
         self._starts, start = {}, 1
@@ -44,7 +44,7 @@ class Sheet:
         )
 
     def matrices(self) -> dict[Design, Floats]:
-        """What this sheet was made from, flattened."""
+        """What it was made from, flattened."""
         flat = np.split(self._values, list(self._starts.values()))
         return dict(zip(self._starts, flat[1:], strict=True))
 
@@ -54,11 +54,6 @@ class Sheet:
 
         found, lacking = np.empty(len(counts[0])), 0
         for start, stop in pieces(len(found), _WORK_A_ROW):
-            x1, n1, x2, n2 = take(as_groups(counts), slice(start, stop))
+            x1, n1, x2, n2 = take(counts, slice(start, stop))
             lacking += gather(self._values, *self._index, x1, n1, x2, n2, found[start:stop])
         return found, not lacking
-
-
-def as_groups(counts: Counts) -> Counts:
-    """(x1, n1, x2, n2). Pairs index a square matrix, whose impossible outcomes are NaN."""
-    return counts if len(counts) == 4 else (counts[0], counts[2], counts[1], counts[2])

@@ -1,7 +1,6 @@
 """The search path, and the databases on it taken as one."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +11,7 @@ import exactdb_data
 from exactdb.errors import DatabaseError, InputError
 from exactdb.question.models.design import Design
 from exactdb.question.spec import Spec
+from exactdb.runtime.cautions import warn
 from exactdb.store.files import manifest
 from exactdb.store.files.folder import File, Folder, Stamp, stamp
 
@@ -68,7 +68,7 @@ class Search:
             raise DatabaseError(str(error)) from error.__cause__
         mine = object()
         if self._warned.setdefault(str(error), mine) is mine:  # one winner among threads
-            warnings.warn(f"{error}. Going on without it", RuntimeWarning, stacklevel=2)
+            warn(f"{error}. Going on without it", RuntimeWarning)
 
     def _open(self, stamps: list[Stamp]) -> tuple[Snapshot, list[DatabaseError]]:
         folders, errors = [], []

@@ -8,17 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactdb.question.models.design import DESIGN_COLUMNS, Counts, Design, Floats, Table
-from exactdb.question.models.geometry import part
+from exactdb.question.models.design import Counts, Design, Floats, Table
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.spec import Spec
 from exactdb.store import coverage, loading, many_lookups, outdated
-from exactdb.store.cache import CACHE, HOT
+from exactdb.store.cache import CACHE
 from exactdb.store.files import file_layout, versions
 from exactdb.store.search_path import Search, search_for
-
-__all__ = ["HOT", "describe_coverage", "intervals", "pvalues", "region_size", "remember", "table"]
-
-remember = CACHE.remember
 
 
 def table(db: object, spec: Spec, design: Design, strict: bool) -> Table | None:
@@ -39,7 +35,9 @@ def pvalues(db: object, spec: Spec, counts: Counts, strict: bool) -> Floats:
         return np.full(len(counts[0]), np.nan)
     found = many_lookups.pvalues(search, spec, counts, strict)
     if versions.earliest(file_layout.PVALUES, spec) > 1 and np.isnan(found).any():
-        outdated.report(search, file_layout.PVALUES, spec, _unanswered(counts, found), None, strict)
+        outdated.report(
+            search, file_layout.PVALUES, spec, _unanswered(spec, counts, found), None, strict
+        )
     return found
 
 
@@ -57,20 +55,19 @@ def intervals(
 
 def describe_coverage(db: object, spec: Spec) -> str:
     search = _search(db, spec, strict=False)
-    if search is None:
-        return "only tests of two groups or of pairs, with a named method, can be stored"
+    assert search is not None
     return coverage.in_words(search.snapshot(strict=False), spec)
 
 
-def _unanswered(counts: Counts, found: Floats) -> Iterator[Design]:
-    sizes = np.column_stack(part(counts)[0])[np.isnan(found)]
+def _unanswered(spec: Spec, counts: Counts, found: Floats) -> Iterator[Design]:
+    sizes = np.column_stack(spec.sampling.split(counts)[0])[np.isnan(found)]
     yield from map(tuple, np.unique(sizes, axis=0).tolist())
 
 
 def _search(db: object, spec: Spec, strict: bool) -> Search | None:
     """None for a test that cannot be stored. A wrong path is an error all the same."""
     search = db._search if hasattr(db, "_search") else search_for(db)
-    if isinstance(spec.method, str) and spec.model in DESIGN_COLUMNS:
+    if isinstance(spec.method, str) and isinstance(spec.sampling, MatrixModel):
         return search
     search.snapshot(strict)
     return None

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, Unpack
 
+from exactdb.question.models.model import Model
+from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.keywords import Options
 from exactdb.question.options.manual import with_options
 
 
-@with_options("independent")
+@with_options(TWO_GROUPS)
 def batch(
     data: Any,
     *,
@@ -92,10 +94,10 @@ def batch(
     >>> found["pvalue"].round(4).tolist()
     [0.008, 0.6169]
     """
-    return run("independent", locals())
+    return run(TWO_GROUPS, locals())
 
 
-def run(model: str, arguments: dict[str, Any]) -> Any:
+def run(model: Model, arguments: dict[str, Any]) -> Any:
     from exactdb.tabular.batch import frames
 
     data, options = arguments.pop("data"), arguments.pop("options")

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, Unpack
 
+from exactdb.question.models.pairs import PAIRS
 from exactdb.question.options.keywords import PairedOptions
 from exactdb.question.options.manual import with_options
 from exactdb.tabular.public import run
 
 
-@with_options("paired")
+@with_options(PAIRS)
 def batch(
     data: Any,
     *,
@@ -81,4 +82,4 @@ def batch(
     >>> [found[name].item() for name in ("x12", "x21", "n")]
     [1, 0, 3]
     """
-    return run("paired", locals())
+    return run(PAIRS, locals())

@@ -11,8 +11,9 @@ import plain
 from exactdb.engine.records.bases import Unconditional
 from exactdb.engine.tails.ordering import ROUNDED, Ordering
 from exactdb.engine.tails.statistic import oriented
-from exactdb.question.catalog import MODELS, register
+from exactdb.question.catalog import register
 from exactdb.question.method_record import DIFFERENCE_ONLY, Shape
+from exactdb.question.models.model import MODELS
 from store.support import build
 
 
@@ -38,7 +39,7 @@ class Arcsine(Unconditional):
 def arcsine():
     register(Arcsine())
     yield {"method": "arcsine"}
-    del MODELS["independent"]["arcsine"]
+    del MODELS["independent"].methods["arcsine"]
 
 
 def test_a_new_method_gets_every_answer(arcsine, tmp_path):
@@ -63,7 +64,9 @@ def test_a_new_method_gets_every_answer(arcsine, tmp_path):
     assert (stored.pvalue, stored.confidence_interval()) == (result.pvalue, (low, high))
 
 
-@pytest.mark.parametrize("name", sorted({name for methods in MODELS.values() for name in methods}))
+@pytest.mark.parametrize(
+    "name", sorted({name for model in MODELS.values() for name in model.methods})
+)
 def test_a_methods_name_is_in_at_most_three_source_files(name):
     root = Path(exactdb.__file__).parents[1]
     paths = [*root.glob("exactdb/**/*.py"), *root.glob("builder/**/*.py")]

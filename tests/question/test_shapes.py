@@ -10,7 +10,8 @@ from exactdb import InputError
 from exactdb.engine.supremum.adjustments import make_ordering
 from exactdb.engine.tails.ordering import Ordering, runs_mask
 from exactdb.question import shapes
-from exactdb.question.catalog import MODELS, PARAMETERS
+from exactdb.question.effects import PARAMETERS
+from exactdb.question.models.model import MODELS
 from exactdb.question.options.validation import make_spec
 
 DIFFERENCES = [-0.9999995, -0.9, -0.5, -0.2, -0.01, -5e-7, 0, 5e-7, 0.03, 0.1, 0.25, 0.7, 0.999]
@@ -25,7 +26,7 @@ def statistic_of(spec):
 def families():
     """Each plain statistic, as its specs at rising nulls."""
     for model in ("independent", "paired"):
-        for method, parameter, side in itertools.product(MODELS[model], PARAMETERS, SIDES):
+        for method, parameter, side in itertools.product(MODELS[model].methods, PARAMETERS, SIDES):
             specs = []
             for null in DIFFERENCES if parameter == "difference" else RATIOS:
                 options = {"method": method, "parameter": parameter, "null": null, **side}

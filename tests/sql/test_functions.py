@@ -8,14 +8,18 @@ import numpy as np
 import pytest
 
 import exactdb
-from exactdb.question.catalog import MODELS
+from exactdb.question.models.model import MODELS
 from exactdb.question.spec import OPTION_NAMES
 from exactdb.sql.functions import FUNCTIONS
 from exactdb.sql.views import sql_name
 from store.support import cli
 
 WALK = [
-    *((model, {"method": name}) for model in ("independent", "paired") for name in MODELS[model]),
+    *(
+        (model, {"method": name})
+        for model in ("independent", "paired")
+        for name in MODELS[model].methods
+    ),
     *(
         ("independent", options)
         for options in (

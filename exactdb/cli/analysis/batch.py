@@ -13,6 +13,7 @@ from exactdb.cli.analysis import layout_flags
 from exactdb.cli.pictures import plot_option
 from exactdb.cli.progress import progress_line
 from exactdb.errors import InputError
+from exactdb.question.models.matrix_model import MatrixModel
 
 _FORMATS = ("csv", "tsv", "jsonl", "parquet", "xlsx")
 _SUFFIXES = {".tab": "tsv", ".ndjson": "jsonl", ".pq": "parquet"} | {f".{f}": f for f in _FORMATS}
@@ -73,7 +74,7 @@ _UNWRITTEN_SUFFIXES = (".xls", ".ods", ".json", ".gz", ".zip", ".bz2", ".xz", ".
 @options.library_options
 def command(
     file: str | None,
-    paired: bool,
+    model: MatrixModel,
     ci: bool,
     confidence_level: float | None,
     out: str | None,
@@ -126,18 +127,18 @@ def command(
 
     from exactdb.cli.analysis.forest import Forest
     from exactdb.runtime.aside import written_aside
+    from exactdb.tabular.batch.files import open_rows
     from exactdb.tabular.batch.gathering.population import Population, population_layout
     from exactdb.tabular.batch.job import Job
     from exactdb.tabular.batch.run import Run
     from exactdb.tabular.layout.rows import Hints, Wording
-    from exactdb.tabular.read.reading import open_rows
     from exactdb.tabular.write.workbook_writer import require_xlsxwriter
     from exactdb.tabular.write.writing import is_typed, write
 
     if form == "xlsx":
         require_xlsxwriter()
-    given = layout_flags.parsed(options.given(arguments), paired) | {"confidence_level": level}
-    job = Job.of("paired" if paired else "independent", given, Wording())
+    given = layout_flags.parsed(options.given(arguments), model) | {"confidence_level": level}
+    job = Job.of(model, given, Wording())
     population = None
     if job.gathering is not None and job.gathering.listing:
         layout = population_layout(job.layout, job.gathering)

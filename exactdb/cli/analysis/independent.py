@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from exactdb.cli.arguments import GROUP, NumbersCommand, library
+from exactdb.cli.arguments import GROUP, NumbersCommand
 from exactdb.cli.reports import answer_one_table, one_table_options
+from exactdb.independent import exact_test
 
 
 @click.command("test", cls=NumbersCommand)
@@ -24,4 +25,4 @@ def command(first: tuple[Any, Any], second: tuple[Any, Any], **settings: Any) ->
       exactdb test 83/88 69/76 --alternative greater --null -0.1
       exactdb test 7/15 12/15 --plot tail.png
     """
-    answer_one_table(library(paired=False).exact_test, (*first, *second), **settings)
+    answer_one_table(exact_test, (*first, *second), **settings)

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from exactdb.cli.options import Command
+from exactdb.question.models.model import Model
 
 _FLAGS = {
     "columns": (
@@ -51,12 +52,12 @@ def add(command: Command) -> Command:
     return command
 
 
-def parsed(given: dict[str, Any], paired: bool) -> dict[str, Any]:
+def parsed(given: dict[str, Any], model: Model) -> dict[str, Any]:
     """The options as Python takes them, with each list parted at its commas."""
     if "columns" in given and "cells" in given:
         raise click.UsageError("use --columns or --cells, not both")
     lists: list[str] = [name for name in ("columns", "cells", "groups") if name in given]
-    lists += ["outcome"] if paired and "outcome" in given and "group" not in given else []
+    lists += ["outcome"] if model.has_pairs and "outcome" in given and "group" not in given else []
     found = given | {name: _fields(given[name]) for name in lists}
     by, event = ([x for text in given[name] for x in _fields(text)] for name in ("by", "event"))
     found["by"] = tuple(by) or None

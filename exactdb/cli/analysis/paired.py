@@ -4,8 +4,9 @@ from typing import Any
 
 import click
 
-from exactdb.cli.arguments import COUNT, NumbersCommand, library
+from exactdb.cli.arguments import COUNT, NumbersCommand
 from exactdb.cli.reports import answer_one_table, one_table_options
+from exactdb.paired import exact_test
 
 
 @click.command("paired", cls=NumbersCommand)
@@ -23,4 +24,4 @@ def command(x12: Any, x21: Any, n: Any, **settings: Any) -> None:
       exactdb paired 6 16 161 --ci
       exactdb paired 6 16 161 --method mcnemar --json
     """
-    answer_one_table(library(paired=True).exact_test, (x12, x21, n), **settings)
+    answer_one_table(exact_test, (x12, x21, n), **settings)

@@ -70,7 +70,8 @@ def command(
     """
     started = time.monotonic()
     test |= {name: list(test[name]) or None for name in ("alphas", "confidence_levels")}
-    test = options.given(test | {"paired": test["paired"] or None})
+    paired = test.pop("model").has_pairs or None  # as a plan spells it
+    test = options.given(test | {"paired": paired})
     if plan is not None and test:
         raise click.UsageError(
             "PLAN says what to store, so leave out --max-n and the test's options"

@@ -9,6 +9,7 @@ from exactdb.cli import options
 from exactdb.cli.storage.info import unusual_options
 from exactdb.cli.storage.listing import aligned, counted, megabytes
 from exactdb.errors import InputError
+from exactdb.question.models.matrix_model import MatrixModel
 
 if TYPE_CHECKING:
     from exactdb.store.files.manifest import Entry
@@ -27,7 +28,7 @@ _OTHERWISE = "`exactdb info DIR` lists what it holds; tests of pairs need --pair
 @click.option("--yes", "-y", is_flag=True, help="Do not ask first.")
 @options.test_options
 def command(
-    folder: Path, paired: bool, any_options: bool, dry_run: bool, yes: bool, **test: Any
+    folder: Path, model: MatrixModel, any_options: bool, dry_run: bool, yes: bool, **test: Any
 ) -> None:
     """Take a test out of a database.
 
@@ -50,10 +51,10 @@ def command(
     from exactdb.store.search_path import absolute
     from exactdb_builder import removal
 
-    path, model = absolute(folder), "paired" if paired else "independent"
-    chosen = removal.choose(model, test, any_options)
+    path = absolute(folder)
+    chosen = removal.choose(model.name, test, any_options)
     plan = removal.plan(path, chosen)
-    same_method = removal.choose(model, {"method": test["method"]}, any_options=True)
+    same_method = removal.choose(model.name, {"method": test["method"]}, any_options=True)
     kept = _listing([entry for entry in plan.staying if same_method(entry.contents.spec)])
     files = plan.going + plan.strays
     if not files:

@@ -8,6 +8,7 @@ import click
 from exactdb.cli import arguments, options
 from exactdb.cli.reports import print_json
 from exactdb.cli.study_design.sample_size import power_option
+from exactdb.question.models.matrix_model import MatrixModel
 
 
 @click.command("detectable", cls=arguments.NumbersCommand)
@@ -24,7 +25,7 @@ def command(
     sizes: tuple[Any, ...],
     power: float,
     alpha: float,
-    paired: bool,
+    model: MatrixModel,
     as_json: bool,
     **settings: Any,
 ) -> None:
@@ -43,12 +44,12 @@ def command(
     """
     from exactdb.lookup import Question
 
-    design = arguments.design(sizes, paired)
-    rates = arguments.library(paired).detectable_rates(p2, *design, power, alpha, **settings)
-    spec = Question.of("paired" if paired else "independent", settings).spec
-    given, sought, *names = ("p21", "p12", "n") if paired else ("p2", "p1", "n1", "n2")
+    design = arguments.design(sizes, model)
+    rates = arguments.library(model).detectable_rates(p2, *design, power, alpha, **settings)
+    spec = Question.of(model.name, settings).spec
+    sought, given = model.rates
     if as_json:
-        record = {given: p2, **dict(zip(names, map(int, design), strict=True))}
+        record = {given: p2, **dict(zip(model.sizes, map(int, design), strict=True))}
         record |= {"below": rates[0], "above": rates[1], "power": power, "alpha": alpha}
         print_json(record | {"model": spec.model} | spec.options())
         return

@@ -6,6 +6,7 @@ import click
 
 from exactdb.cli import arguments, options
 from exactdb.cli.reports import print_json
+from exactdb.question.models.matrix_model import MatrixModel
 
 
 @click.command("power", cls=arguments.NumbersCommand)
@@ -23,7 +24,7 @@ def command(
     p2: float,
     sizes: tuple[Any, ...],
     alpha: float,
-    paired: bool,
+    model: MatrixModel,
     approximate: bool,
     as_json: bool,
     **settings: Any,
@@ -41,15 +42,15 @@ def command(
     """
     from exactdb.lookup import Question
 
-    design = arguments.design(sizes, paired)
-    power = arguments.library(paired).power(
+    design = arguments.design(sizes, model)
+    power = arguments.library(model).power(
         p1, p2, *design, alpha=alpha, approximate=approximate, **settings
     )
     if not as_json:
         click.echo(f"{power:.6g}")
         return
-    spec = Question.of("paired" if paired else "independent", settings).spec
-    names = ("p12", "p21", "n") if paired else ("p1", "p2", "n1", "n2")
+    spec = Question.of(model.name, settings).spec
+    names = model.rates + model.sizes
     record = dict(zip(names, (p1, p2, *map(int, design)), strict=True))
     print_json(
         record

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from exactdb.cli import arguments, options, pictures
-from exactdb.question.models.design import OUTCOME_COLUMNS
-from exactdb.question.models.geometry import possible
+from exactdb.question.models.matrix_model import MatrixModel
 
 if TYPE_CHECKING:
     from exactdb.region import Region
@@ -40,7 +39,7 @@ _MOST_LINES = 101
 def command(
     sizes: tuple[Any, ...],
     alpha: float,
-    paired: bool,
+    model: MatrixModel,
     as_json: bool,
     out: str | None,
     plot: Path | None,
@@ -69,7 +68,7 @@ def command(
         raise click.UsageError(
             f"--out writes CSV, not {Path(out).suffix}; a picture goes to --plot"
         )
-    design, library = arguments.design(sizes, paired), arguments.library(paired)
+    design, library = arguments.design(sizes, model), arguments.library(model)
     region = library.rejection_region(*design, alpha=alpha, **settings)
     shared = settings | {"alternative": region.alternative}
     rivals = [
@@ -107,9 +106,9 @@ def _write_csv(region: "Region", out: str) -> None:
     from exactdb.runtime.aside import written_aside
 
     with nullcontext(sys.stdout.buffer) if out == "-" else written_aside(Path(out)) as stream:
-        stream.write("{},{},rejected\n".format(*OUTCOME_COLUMNS[region.model]).encode())
+        stream.write("{},{},rejected\n".format(*region._model.outcomes).encode())
         for first, (row, inside) in enumerate(
-            zip(region.mask, possible(region.design), strict=True)
+            zip(region.mask, region._model.possible(region.design), strict=True)
         ):
             cells = enumerate(row[inside].tolist())
             stream.write(b"".join(b"%d,%d,%d\n" % (first, *cell) for cell in cells))
@@ -118,8 +117,8 @@ def _write_csv(region: "Region", out: str) -> None:
 def _drawing(region: "Region", width: int) -> Iterator[str]:
     """The first count runs across and the second up, as in the picture."""
 
-    (columns, rows), inside = region.mask.shape, possible(region.design)
-    across, up = OUTCOME_COLUMNS[region.model]
+    (columns, rows), inside = region.mask.shape, region._model.possible(region.design)
+    across, up = region._model.outcomes
     margin = max(len(str(rows - 1)), len(up))
     room = max(width - margin - 8, 20)
     pitch = 2 if 2 * columns <= room else 1

@@ -7,6 +7,7 @@ import click
 
 from exactdb.cli import arguments, options, pictures
 from exactdb.cli.progress import progress_line
+from exactdb.question.models.matrix_model import MatrixModel
 
 power_option = click.option(
     "--power", type=float, default=0.8, show_default=True, help="The power to reach."
@@ -42,7 +43,7 @@ def command(
     p1: float,
     p2: float,
     ratio: float | str | None,
-    paired: bool,
+    model: MatrixModel,
     as_json: bool,
     plot: Path | None,
     **settings: Any,
@@ -61,12 +62,12 @@ def command(
       exactdb sample-size 0.15 0.45 --paired --plot power.png
     """
     if ratio is not None:
-        if paired:
+        if not model.has_allocation:
             raise click.UsageError("pairs have no allocation; leave out --ratio or --paired")
         settings["ratio"] = ratio
-    size = "n" if paired else "n1"
+    size = model.sizes[0]
     with progress_line("Searching") as update:
-        plan = arguments.library(paired).sample_size(
+        plan = arguments.library(model).sample_size(
             p1, p2, progress=lambda n: update(f"Trying {size} = {n:,}", None), **settings
         )
     click.echo(plan.to_json() if as_json else plan)

@@ -10,8 +10,8 @@ from exactdb.engine.tails.boundary import Boundary, boundary_code, space
 from exactdb.engine.tails.statistic import Statistic
 from exactdb.kernels.unconditional import last_rejected
 from exactdb.question import shapes
-from exactdb.question.effects import sample_effect
 from exactdb.question.models.design import Outcome, shape
+from exactdb.question.models.geometry import sample_effect
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint
 

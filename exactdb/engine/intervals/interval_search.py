@@ -18,9 +18,8 @@ from exactdb.engine.intervals.lattice import Lattice
 from exactdb.engine.records.bases import unconditional_record
 from exactdb.engine.supremum.unconditional import Side, sides_of
 from exactdb.question import shapes
-from exactdb.question.effects import sample_effect
 from exactdb.question.models.design import Design, Floats, Outcome, cells, shape
-from exactdb.question.models.geometry import possible
+from exactdb.question.models.geometry import possible, sample_effect
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import images
 from exactdb.runtime.caching import cached_attribute

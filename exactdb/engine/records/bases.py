@@ -6,7 +6,7 @@ from exactdb.engine.numerics.logits import expit
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.tails.ordering import Ordering
 from exactdb.engine.tails.statistic import Statistic, StatisticOrdering
-from exactdb.question.method_record import Costs, Limit, MethodRecord
+from exactdb.question.method_record import Costs, Limit
 from exactdb.question.models.design import Counts, Design, Floats, Outcome
 from exactdb.question.shapes import (
     blind_corners,
@@ -16,7 +16,7 @@ from exactdb.question.shapes import (
     is_plain_statistic,
     needs_whole_null,
 )
-from exactdb.question.spec import Spec
+from exactdb.question.spec import MethodRecord, Spec
 
 # Each limit is where a task takes about a minute or 2 GB. docs/python.md lists them.
 _MATRIX = Limit.square(4000, 1_000_000)

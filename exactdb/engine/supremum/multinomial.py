@@ -31,7 +31,7 @@ _ROWS_AT_ONCE = 512
 
 def statistic(spec: Spec, cells: Cells) -> float:
     """T, or the p-value that ranks the table."""
-    if not unconditional_record(spec).ranks_by_pvalue:
+    if not unconditional_record(_as_groups(spec)).ranks_by_pvalue:
         return _key(spec.side("less"), cells)[0] + 0.0
     return ranking_pvalue(spec, _key(spec, cells)[0])
 
@@ -56,7 +56,11 @@ def _as_groups(spec: Spec) -> Spec:
 
 def _empty_row_key(spec: Spec) -> float:
     """T = 0, or a Fisher p-value of 1: its logarithm if two-sided, and otherwise its logit."""
-    return math.inf if unconditional_record(spec).ranks_by_pvalue and not spec.two_sided else 0.0
+    return (
+        math.inf
+        if unconditional_record(_as_groups(spec)).ranks_by_pvalue and not spec.two_sided
+        else 0.0
+    )
 
 
 def _key(spec: Spec, cells: Cells) -> tuple[float, float]:

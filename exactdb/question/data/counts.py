@@ -1,8 +1,10 @@
-"""Reads users' counts and rates, from numbers, arrays and data-frame columns."""
+"""Reads users' counts and rates, from functools import reduce
+from numbers, arrays and data-frame columns."""
 
 import math
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import reduce
 from numbers import Real
 from typing import Any, cast
 
@@ -10,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactdb.errors import InputError, TooLargeError
-from exactdb.question.models.design import DESIGN_COLUMNS, Counts, Design, Floats, Mask
+from exactdb.question.models.design import Counts, Design, Floats, Mask
+from exactdb.question.models.matrix_model import MatrixModel
+from exactdb.question.models.model import Model
+from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.limits import furthest
 from exactdb.runtime.cautions import warn
 
-NAMES = {"independent": ("x1", "n1", "x2", "n2"), "paired": ("x12", "x21", "n")}
-RATES = {"independent": ("p1", "p2"), "paired": ("p12", "p21")}
 _LARGEST = 2**53
 
 
@@ -34,28 +37,18 @@ def count(name: str, value: Any) -> int:
     if value < 0:
         raise InputError(f"{name}={value} is negative; a count is 0 or more")
     if value > _LARGEST:
-        raise TooLargeError(f"{name} is too large; {furthest('independent')}")
+        raise TooLargeError(f"{name} is too large; {furthest(TWO_GROUPS)}")
     return value
 
 
-def one_table(model: str, values: tuple[Any, ...], position: str = "") -> tuple[int, ...]:
+def one_table(model: Model, values: tuple[Any, ...], position: str = "") -> tuple[int, ...]:
     """Valid counts in the public order. `position` is added to the names in a message."""
-    names = NAMES[model]
+    names = model.counts
     counts = tuple([count(name + position, v) for name, v in zip(names, values, strict=True)])
-    if model == "paired":
-        if counts[0] + counts[1] > counts[2]:
-            raise InputError(
-                f"x12{position}={counts[0]} and x21{position}={counts[1]} add up to more than "
-                f"n{position}={counts[2]}; n counts all pairs, concordant ones too"
-            )
-        return counts
-    for events in (0, 2):
-        if counts[events] > counts[events + 1]:
-            raise InputError(
-                f"{names[events]}{position}={counts[events]} is more than "
-                f"{names[events + 1]}{position}={counts[events + 1]}; the order is x1, n1, x2, n2, "
-                "each group's events and then its size"
-            )
+    for bound in model.bounds:
+        if sum([counts[part] for part in bound.parts]) > counts[bound.whole]:
+            shown = [f"{name}{position}={x}" for name, x in zip(names, counts, strict=True)]
+            raise InputError(model.excess(shown, bound))
     return counts
 
 
@@ -72,8 +65,8 @@ def cells_of(table: Any, otherwise: str = "") -> tuple[int, ...]:
     return tuple(count(f"table[{i}][{j}]", array[i, j]) for i in (0, 1) for j in (0, 1))
 
 
-def design_of(model: str, sizes: tuple[Any, ...]) -> Design:
-    return tuple(count(name, size) for name, size in zip(DESIGN_COLUMNS[model], sizes, strict=True))
+def design_of(model: Model, sizes: tuple[Any, ...]) -> Design:
+    return tuple(count(name, size) for name, size in zip(model.sizes, sizes, strict=True))
 
 
 def is_scalar(value: Any) -> bool:
@@ -86,12 +79,12 @@ class Columns:
     Nothing is validated until `check`, which can be kept for the rows that no table answered.
     """
 
-    def __init__(self, model: str, values: tuple[Any, ...]) -> None:
+    def __init__(self, model: Model, values: tuple[Any, ...]) -> None:
         self.model = model
-        arrays = [_numbers(name, value) for name, value in zip(NAMES[model], values, strict=True)]
-        self._given = _broadcast(NAMES[model], arrays)
+        arrays = [_numbers(name, value) for name, value in zip(model.counts, values, strict=True)]
+        self._given = _broadcast(model.counts, arrays)
         self.shape = self._given[0].shape
-        warn_of_indexes(zip(NAMES[model], values, strict=True))
+        warn_of_indexes(zip(model.counts, values, strict=True))
         self.counts: Counts = tuple(
             np.broadcast_to(_whole(array), self.shape).reshape(-1) for array in arrays
         )
@@ -104,25 +97,26 @@ class Columns:
         wrong = np.zeros(len(rows), dtype=bool)
         for column, present in zip(counts, known, strict=True):
             wrong |= present & ((column < 0) | (column > _LARGEST))
-        if self.model == "paired":
-            wrong |= known[2] & (np.maximum(counts[0], 0) + np.maximum(counts[1], 0) > counts[2])
-        else:
-            wrong |= (known[1] & (counts[0] > counts[1])) | (known[3] & (counts[2] > counts[3]))
+        for parts, whole in self.model.bounds:
+            total = reduce(np.add, (np.maximum(counts[part], 0) for part in parts))
+            wrong |= known[whole] & (total > counts[whole])
         if wrong.any():
             first = int(np.argmax(wrong))
             position = str([int(i) for i in np.unravel_index(rows[first], self.shape)])
             # A missing count stands in as whatever agrees with the others.
             values = tuple(
-                column[first].item() if present[first] else _LARGEST * (name[0] == "n")
-                for name, column, present in zip(NAMES[self.model], given, known, strict=True)
+                column[first].item() if present[first] else _LARGEST * (name in self.model.sizes)
+                for name, column, present in zip(self.model.counts, given, known, strict=True)
             )
             one_table(self.model, values, position)
         return np.logical_and.reduce(known)
 
 
-def true_rates(model: str, first: Any, second: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
+def true_rates(
+    model: MatrixModel, first: Any, second: Any
+) -> tuple[Floats, Floats, tuple[int, ...]]:
     """Two flat arrays of rates, and the shape that they broadcast to."""
-    names = RATES[model]
+    names = model.rates
     arrays = [_numbers(names[0], first).astype(float), _numbers(names[1], second).astype(float)]
     for name, array in zip(names, arrays, strict=True):
         outside = ~((array >= 0) & (array <= 1))
@@ -132,19 +126,15 @@ def true_rates(model: str, first: Any, second: Any) -> tuple[Floats, Floats, tup
                 f"{name}{position}={array[outside].flat[0]} is not a rate; use a number from 0 to 1"
             )
     one, two = _broadcast(names, arrays)
-    if model == "paired" and (excess := one + two > 1 + 1e-12).any():
-        raise InputError(
-            f"p12={one[excess].flat[0]} and p21={two[excess].flat[0]} add up to more than 1; "
-            "they are the shares of all pairs that are discordant in each direction"
-        )
+    model.check_rates(one, two)
     return one.flatten(), two.flatten(), one.shape
 
 
 def designs_of(
-    model: str, sizes: tuple[Any, ...], shape: tuple[int, ...]
+    model: Model, sizes: tuple[Any, ...], shape: tuple[int, ...]
 ) -> tuple[Counts, tuple[int, ...]]:
     """Flat columns of sizes, and the shape that they broadcast to with rates of `shape`."""
-    names = DESIGN_COLUMNS[model]
+    names = model.sizes
     arrays = []
     for name, size in zip(names, sizes, strict=True):
         given = np.asarray(size, dtype=object) if is_scalar(size) else _numbers(name, size)

@@ -1,6 +1,5 @@
 """Reads a 2×2 table, by its labels where it is a pandas, polars or Arrow frame."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +7,8 @@ import numpy as np
 from exactdb.errors import InputError
 from exactdb.question.data import labels
 from exactdb.question.data.counts import cells_of, count
+from exactdb.question.models.model import Model
+from exactdb.runtime.cautions import warn
 
 
 class Reading(NamedTuple):
@@ -39,7 +40,7 @@ _Halves = tuple[list[int], list[int]]
 
 
 def read_table(
-    table: Any, event: Any, groups: Any, *, paired: bool, stacklevel: int, otherwise: str = ""
+    model: Model, table: Any, event: Any, groups: Any, otherwise: str = ""
 ) -> tuple[tuple[int, ...], Reading]:
     """The four cells, row by row, with group 1 and the event first. Each caution is a warning."""
     frame = _frame(table, groups is not None)
@@ -54,7 +55,7 @@ def read_table(
     if event is not None or groups is not None:
         frame = _without_margins(frame)
     columns = _outcomes(frame.columns, event, "columns")
-    if not paired:
+    if not model.has_pairs:
         rows = _groups(frame.rows, groups)
     elif frame.rows.labelled or len(frame.rows.labels) != len(frame.columns.labels):
         rows = _outcomes(frame.rows, event, "rows")
@@ -65,9 +66,9 @@ def read_table(
         for down in rows
         for across in columns
     )
-    reading = _reading(frame, rows, columns, event is not None, paired)
+    reading = _reading(frame, rows, columns, event is not None, model.has_pairs)
     for caution in reading.cautions:
-        warnings.warn(caution, stacklevel=stacklevel + 1)
+        warn(caution)
     return cells, reading
 
 

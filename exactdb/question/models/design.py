@@ -21,9 +21,6 @@ Outcome = tuple[int, int]
 Counts = tuple[Ints, ...]
 """Flat columns of equal length: (x1, n1, x2, n2) or (x12, x21, n)."""
 
-DESIGN_COLUMNS = {"independent": ("n1", "n2"), "paired": ("n",)}
-OUTCOME_COLUMNS = {"independent": ("x1", "x2"), "paired": ("x12", "x21")}
-
 
 class Table(NamedTuple):
     """A test on every outcome of a design. Impossible outcomes have p-value NaN and rank 0."""

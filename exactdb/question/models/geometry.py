@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from exactdb.question.models.design import Counts, Design, Mask, Outcome, shape
+from exactdb.question.effects import sample_effects
+from exactdb.question.models.design import Counts, Design, Mask, Outcome
+from exactdb.question.models.pairs import PAIRS
+from exactdb.question.models.two_groups import TWO_GROUPS
 
 
 def is_paired(design: Design) -> bool:
@@ -10,10 +13,7 @@ def is_paired(design: Design) -> bool:
 
 
 def possible(design: Design) -> Mask:
-    if not is_paired(design):
-        return np.ones(shape(design), dtype=bool)
-    counts = np.arange(design[0] + 1)
-    return counts[:, None] <= counts[::-1]
+    return (PAIRS if is_paired(design) else TWO_GROUPS).possible(design)
 
 
 def split(counts: tuple[int, ...]) -> tuple[Design, Outcome]:
@@ -38,7 +38,5 @@ def as_columns(design: Design, outcome: Outcome) -> Counts:
     return tuple(np.array([count], dtype=np.int64) for count in join(design, outcome))
 
 
-def describe(design: Design) -> str:
-    if is_paired(design):
-        return f"{design[0]:,} pairs"
-    return f"{design[0]:,} v {design[1]:,}"
+def sample_effect(parameter: str, design: Design, outcome: Outcome) -> float:
+    return float(sample_effects(parameter, as_columns(design, outcome))[0])

@@ -3,20 +3,14 @@
 import os
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from pathlib import Path
+from typing import Any, Literal, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from exactdb.errors import InputError
 from exactdb.question.options.values import number
-
-if TYPE_CHECKING:
-    from exactdb.database import Database
-
-WHOLE_TYPES = frozenset({int, np.int64, np.int32})
-"""The counts that `pvalue` looks up with no further checks."""
-
 
 Number = float | Decimal | np.integer[Any] | np.floating[Any]
 Numbers = Number | ArrayLike | Sequence[Any]
@@ -47,6 +41,13 @@ NuisanceSet = Literal["rectangle", "pooled"]
 Source = Literal["auto", "stored", "live"]
 
 
+class _Database(Protocol):
+    """`exactdb.Database`, which is in a layer above."""
+
+    @property
+    def paths(self) -> tuple[Path, ...]: ...
+
+
 class _SharedOptions(TypedDict, total=False):
     """`manual.py` says what each one means. None stands for the default."""
 
@@ -61,7 +62,7 @@ class _SharedOptions(TypedDict, total=False):
     nuisance_set: NuisanceSet | None
     tuning: float | None
     csm_grid: int | None
-    db: "Database | str | os.PathLike[str] | None"
+    db: _Database | str | os.PathLike[str] | None
     source: Source | None
     workers: int | None
     timeout: float | None

@@ -1,14 +1,13 @@
 """How large a design each method takes. Checked before any memory is allocated."""
 
 from exactdb.errors import InputError, TooLargeError
-from exactdb.question.catalog import MODELS, first_method
+from exactdb.question.catalog import first_method, records_of
 from exactdb.question.method_record import Limit
 from exactdb.question.models.design import Design
-from exactdb.question.models.geometry import describe, is_paired
+from exactdb.question.models.model import Model
 from exactdb.question.options.validation import check_interval, make_spec
 from exactdb.question.spec import Spec
 
-LARGEST_MULTINOMIAL_TOTAL = 1500
 _TASKS = {
     "pvalue": "a p-value",
     "table": "a whole matrix",
@@ -26,22 +25,25 @@ def check_size(spec: Spec, design: Design, task: str) -> None:
     """Raise `TooLargeError` unless `task` is within the limit for this test."""
     limit = limit_for(spec, task)
     if not limit.admits(design):
+        model = spec.matrix_model
         raise TooLargeError(
-            f"{describe(design)} is too large for {_TASKS[task]} by method={spec.method_name!r} "
-            f"with these options, whose limit is {limit.describe(is_paired(design))}; "
+            f"{model.describe_design(design)} is too large for {_TASKS[task]} by "
+            f"method={spec.method_name!r} with these options, whose limit is "
+            f"{limit.describe(model)}; "
             f"{_way_out(spec, design, task)}"
         )
 
 
 def _way_out(spec: Spec, design: Design, task: str) -> str:
     """The nearest test of the same hypothesis that is within its limit, if there is one."""
-    roomy = [record.name for record in MODELS[spec.model].values() if record.roomy]
+    roomy = [record.name for record in records_of(spec.sampling) if record.roomy]
     for wanted in (task, "pvalue"):
         for name in roomy:
             if _works(spec, name, design, wanted):
                 plain = "" if spec == spec.unadjusted() else " with no adjustment"
                 return f"method={name!r}{plain} gives {_TASKS[wanted]} at this size"
-    return f"no method tests this hypothesis at this size, but for no effect {furthest(spec.model)}"
+    way = furthest(spec.sampling)
+    return f"no method tests this hypothesis at this size, but for no effect {way}"
 
 
 def _works(spec: Spec, method: str, design: Design, task: str) -> bool:
@@ -58,6 +60,6 @@ def _works(spec: Spec, method: str, design: Design, task: str) -> bool:
     return limit_for(other, task).admits(design)
 
 
-def furthest(model: str) -> str:
+def furthest(model: Model) -> str:
     name = first_method(model, lambda record: record.family == "conditional")
     return f"method={name!r} goes furthest, to 1e12"

@@ -27,7 +27,7 @@ def is_lopsided(n1: int | Ints, n2: int | Ints) -> Mask:
 
 def caution(spec: Spec, tests: int = 1, *, as_flags: bool = False) -> str:
     """`tests` is the number of p-values that are adjusted together."""
-    name = first_method(spec.model, lambda record: record.strong_when_lopsided)
+    name = first_method(spec.sampling, lambda record: record.strong_when_lopsided)
     other = f"--method {name}" if as_flags else f"method={name!r}"
     berger_boos = floor.advised(tests, as_flags)
     # That method's ordering ignores a margin on the difference or the ratio.

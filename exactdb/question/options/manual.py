@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, TypeVar
 
-from exactdb.question.catalog import FOR_FUNCTIONS, MODELS
+from exactdb.question.catalog import records_of
+from exactdb.question.models.model import Model
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,14 +38,9 @@ _MEANINGS = {
     "core. The default is 1.",
     "timeout": "Seconds, after which `TimeLimitError` is raised. The default is no limit.",
 }
-_NOT_TAKEN = {
-    "independent": "",
-    "paired": "tiebreak nuisance_set",
-    "multinomial": "two_sided parameter null midp tiebreak e_plus_m tuning csm_grid",
-}
 
 
-def with_options(model: str) -> Callable[[Function], Function]:
+def with_options(model: Model) -> Callable[[Function], Function]:
     """Describe the options just before the docstring's examples."""
 
     def describe(function: Function) -> Function:
@@ -57,21 +53,21 @@ def with_options(model: str) -> Callable[[Function], Function]:
 
 
 @cache
-def _section(model: str) -> str:
+def _section(model: Model) -> str:
     return "\n".join(["Other Parameters", "----------------", *_lines(model), "", ""])
 
 
-def _lines(model: str) -> Iterator[str]:
-    records = MODELS[model].values()
-    default, *others = map(repr, MODELS[model])
-    function = ["or a function that orders the outcomes"] if model in FOR_FUNCTIONS else []
+def _lines(model: Model) -> Iterator[str]:
+    records = records_of(model)
+    default, *others = map(repr, model.methods)
+    function = ["or a function that orders the outcomes"] if model.for_functions else []
     choices = {
         "methods": ", ".join([f"{default} (the default)", *others, *function]),
         "forms": ", ".join(sorted({repr(form) for record in records for form in record.forms})),
         "parameters": ", ".join(sorted({repr(p) for record in records for p in record.parameters})),
     }
     for name, meaning in _MEANINGS.items():
-        if name not in _NOT_TAKEN[model].split():
+        if name not in model.unused_options:
             yield name
             lines = textwrap.wrap(meaning.format(**choices), 76, break_on_hyphens=False)
             yield from (f"    {line}" for line in lines)

@@ -1,5 +1,6 @@
 """Turns users' keyword options into a `Spec`, or says what is wrong with them."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
@@ -9,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from exactdb.errors import InputError
-from exactdb.question.catalog import FOR_FUNCTIONS, MODELS, PARAMETERS, default_method, first_method
+from exactdb.question.catalog import first_method, records_of
 from exactdb.question.method_record import Obstacle
+from exactdb.question.models.model import MODELS, Model
+from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.values import choice, either, flag, fraction, letters, number
 from exactdb.question.spec import OPTION_NAMES, Spec
 
@@ -48,10 +51,6 @@ _ELSEWHERE = {
         "the result's confidence_interval(0.95), or compare its pvalue with your level",
     ),
 }
-_ASKED_WITH = {
-    "independent": "two independent groups: use exactdb.exact_test, or leave out --paired",
-    "paired": "pairs: use exactdb.paired, `exactdb paired` or --paired",
-}
 
 
 def make_spec(model: str, options: Mapping[str, Any]) -> Spec:
@@ -84,7 +83,7 @@ def recorded_spec(model: str, options: Mapping[str, Any]) -> Spec:
     given = {name: value for name, value in options.items() if value is not None}
     spec = Spec(
         model,
-        _method(model, given.get("method")),
+        _method(MODELS[model], given.get("method")),
         alternative="two-sided",
         two_sided=None,
         parameter="difference",
@@ -103,16 +102,17 @@ def recorded_spec(model: str, options: Mapping[str, Any]) -> Spec:
 _remembered_spec = lru_cache(maxsize=1024, typed=True)(_make_spec)
 
 
-def _method(model: str, value: Any) -> str | Callable[..., Any]:
-    methods = MODELS[model]
+def _method(model: Model, value: Any) -> str | Callable[..., Any]:
+    methods = model.methods
+    default = next(iter(methods))
     if value is None:
-        return default_method(model)
-    if callable(value) and model in FOR_FUNCTIONS:
+        return default
+    if callable(value) and model.for_functions:
         return value
     if isinstance(value, str):
         if form := _NAMED_INTERVALS.get(letters(value)):
             raise InputError(
-                f"method={value!r} names an interval; use method={default_method(model)!r} with "
+                f"method={value!r} names an interval; use method={default!r} with "
                 f"two_sided={form!r}, and ask the result for its confidence interval"
             )
         meanings = [
@@ -125,15 +125,15 @@ def _method(model: str, value: Any) -> str | Callable[..., Any]:
             raise InputError(f"method={value!r} names two tests; use {', or '.join(meanings)}")
         if name := _named(model, value):
             return name
-    others = [way for other, way in _ASKED_WITH.items() if _named(other, str(value))]
+    others = [m.how_to_ask for m in MODELS.values() if m.how_to_ask and _named(m, str(value))]
     raise InputError(
-        f"method={value!r} is not known for {model} data; use {either(methods)}"
+        f"method={value!r} is not known for {model.name} data; use {either(methods)}"
         + (f". It is a test for {others[0]}" if others else "")
     )
 
 
-def _named(model: str, text: str) -> str | None:
-    for name, record in MODELS[model].items():
+def _named(model: Model, text: str) -> str | None:
+    for name, record in model.methods.items():
         if letters(text) in map(letters, (name, *record.aliases)):
             return name
     return None
@@ -143,10 +143,10 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
     allowed = spec.record.parameters
     spelt = given.get("parameter", allowed[0])
     parameter = _PARAMETER_ALIASES.get(letters(str(spelt))) or choice(
-        "parameter", spelt, PARAMETERS
+        "parameter", spelt, spec.sampling.effects
     )
     if parameter not in allowed:
-        others = [row for row in MODELS[spec.model].values() if parameter in row.parameters]
+        others = [row for row in records_of(spec.sampling) if parameter in row.parameters]
         others.sort(key=lambda row: (row.family == "unconditional") != spec.unconditional)
         instead = others and repr(others[0].name)
         raise InputError(
@@ -161,8 +161,8 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
             raise InputError(
                 f"null={null!r} must be a number; two margins go with alternative='equivalence'"
             )
-        return spec.at(_null(parameter, null))
-    margins = [_null(parameter, value) for value in null] if is_pair else []
+        return spec.at(_null(spec, null))
+    margins = [_null(spec, value) for value in null] if is_pair else []
     if len(margins) != 2 or margins[0] >= margins[1]:
         example = "(-0.1, 0.1)" if parameter == "difference" else "(0.8, 1.25)"
         raise InputError(
@@ -172,11 +172,13 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
     return replace(spec, null=margins[0], upper_null=margins[1])
 
 
-def _null(parameter: str, value: object) -> float:
-    null = number("null", value)
-    if parameter == "difference" and not -1 < null < 1:
-        raise InputError(f"null={null!r} is a difference, so use a value strictly between -1 and 1")
-    if parameter != "difference" and not 1 / LARGEST_RATIO <= null <= LARGEST_RATIO:
+def _null(spec: Spec, value: object) -> float:
+    null, parameter, (low, high, _) = number("null", value), spec.parameter, spec.effect
+    if high < math.inf and not low < null < high:
+        raise InputError(
+            f"null={null!r} is a {parameter}, so use a value strictly between {low:g} and {high:g}"
+        )
+    if high == math.inf and not 1 / LARGEST_RATIO <= null <= LARGEST_RATIO:
         raise InputError(
             f"null={null!r} is no value of the {parameter}; use a positive number from "
             f"{1 / LARGEST_RATIO:g} to {LARGEST_RATIO:g} (1 means no effect)"
@@ -212,7 +214,7 @@ def _with_berger_boos(spec: Spec, given: Mapping[str, Any]) -> Spec:
     if not 0 <= gamma < 1:
         raise InputError(f"berger_boos={gamma!r} must be from 0 to below 1; use, say, 0.001")
     region = choice("nuisance_set", given.get("nuisance_set", "rectangle"), NUISANCE_SETS)
-    applies = gamma > 0 and spec.model == "independent"
+    applies = gamma > 0 and spec.sampling.has_two_groups
     if region == "pooled" and not applies:
         raise InputError(
             "nuisance_set='pooled' needs two independent groups and a Berger-Boos γ; "
@@ -232,7 +234,7 @@ def _with_method_settings(spec: Spec, given: Mapping[str, Any]) -> Spec:
         ("csm_grid", grid, DEFAULT_CSM_GRID),
     ):
         if value != default and name not in own:
-            owners = [row.name for row in MODELS[spec.model].values() if name in row.settings]
+            owners = [row.name for row in records_of(spec.sampling) if name in row.settings]
             raise InputError(
                 f"{name}={value:g} does not go with method={spec.method_name!r}; leave it out"
                 + (f", or use method={either(owners)}" if owners else "")
@@ -280,6 +282,6 @@ def _check_adjustments(spec: Spec) -> None:
 def _taker_of(spec: Spec, adjustment: str) -> str:
     own, groups = (
         first_method(model, lambda record: adjustment in record.adjustments(spec))
-        for model in (spec.model, "independent")
+        for model in (spec.sampling, TWO_GROUPS)
     )
     return f"method={own!r}" if own else f"method={groups!r} for two independent groups"

@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from exactdb.question.models.design import DESIGN_COLUMNS, OUTCOME_COLUMNS
+from exactdb.question.catalog import MATRIX_MODELS
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image
 from exactdb.store import coverage, outdated
@@ -38,9 +39,7 @@ _VIEWS = {
     "intervals": (INTERVALS, "confidence_level {design} {outcome} low high"),
     "coverage": (PVALUES, "{design}"),
 }
-NAMES = {
-    file_layout.prefixed(model, view): (model, view) for model in DESIGN_COLUMNS for view in _VIEWS
-}
+NAMES = {model.prefix + view: (model, view) for model in MATRIX_MODELS.values() for view in _VIEWS}
 
 _PMF = """CASE
   WHEN {k} IS NULL OR {n} IS NULL OR {p} IS NULL THEN NULL
@@ -115,14 +114,14 @@ def script(snapshot: Snapshot) -> str:
 class _Writer:
     """Writes the queries for one test's rows. An empty string stands for no rows."""
 
-    def __init__(self, snapshot: Snapshot, model: str, need: Need, guard: str) -> None:
+    def __init__(self, snapshot: Snapshot, model: MatrixModel, need: Need, guard: str) -> None:
         self._snapshot, self._model, self._need, self._guard = snapshot, model, need, guard
-        self.design = DESIGN_COLUMNS[model]
-        self.outcome = OUTCOME_COLUMNS[model]
+        self.design = model.sizes
+        self.outcome = model.outcomes
         self.files: dict[int, File] = {}
 
     def needs(self, test: Spec) -> bool:
-        return test.model == self._model and all(
+        return test.sampling is self._model and all(
             getattr(test, name) in values for name, values in self._need.options.items()
         )
 
@@ -166,10 +165,9 @@ class _Writer:
         With `listed`, the rows are just the designs and levels, which the manifest gives.
         """
         selects = []
-        paired = self._model == "paired"
         seen: dict[Spec, list[bool]] = {}
         for image in file_layout.restatements(test):
-            exchanged = image.swap and not paired
+            exchanged = image.swap and self._model.has_allocation
             earlier = seen.setdefault(image.spec, [])
             repeated = exchanged in earlier
             earlier.append(exchanged)
@@ -179,7 +177,7 @@ class _Writer:
             if repeated:  # the same designs again, which adds only the half that is not stored
                 if listed or not file_layout.is_halved(kind, image.spec):
                     continue
-                conditions.append("x12 <> x21" if paired else "(2 * x1 <> n1 OR 2 * x2 <> n2)")
+                conditions.append(self._model.off_the_mirror())
             if source := self._source(kind, image.spec, exchanged, listed):
                 selects.append(_select(self._columns(kind, image, listed), source, conditions))
         return _union(selects)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from exactdb.question.models.design import DESIGN_COLUMNS
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.spec import OPTION_NAMES
 from exactdb.sql.views import NAMES, kind_of, sql_name
 from exactdb.sql.views.narrowing import Filter, Reference
@@ -25,7 +25,7 @@ def not_stored(snapshot: Snapshot, reference: Reference) -> str | None:
     """None unless the manifest shows that no row of the view passes the filters."""
     model, view = NAMES[reference.view]
     if cause := _cause(snapshot, model, kind_of(view), reference.filters):
-        function = file_layout.prefixed(model, _INSTEAD.get(view, "pvalue_table"))
+        function = model.prefix + _INSTEAD.get(view, "pvalue_table")
         return (
             f"{reference.view} has no rows {cause}. The function {function}(...) computes what "
             "is not stored, and `exactdb info` shows what is."
@@ -33,8 +33,10 @@ def not_stored(snapshot: Snapshot, reference: Reference) -> str | None:
     return None
 
 
-def _cause(snapshot: Snapshot, model: str, kind: str, filters: Iterable[Filter]) -> str | None:
-    tests = [test for test in coverage.tests(snapshot, kind) if test.model == model]
+def _cause(
+    snapshot: Snapshot, model: MatrixModel, kind: str, filters: Iterable[Filter]
+) -> str | None:
+    tests = [test for test in coverage.tests(snapshot, kind) if test.sampling is model]
     if not tests:
         return "at all: no such tables are stored"
     passed: list[Filter] = []
@@ -62,13 +64,13 @@ def _cause(snapshot: Snapshot, model: str, kind: str, filters: Iterable[Filter])
             return blame([each], _choices(each, levels))
         passed.append(each)
 
-    columns = DESIGN_COLUMNS[model]
+    columns = model.sizes
     sizes = on(*columns)
     designs = set().union(*(covered for _, covered in held))
     if designs and not any(
         all(each.admits(design[columns.index(each.column)]) for each in sizes) for design in designs
     ):
-        return blame(sizes, f"the tables hold {coverage.extent(designs)}")
+        return blame(sizes, f"the tables hold {coverage.extent(model, designs)}")
     return None
 
 

@@ -11,19 +11,20 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from exactdb.question.catalog import MODELS, PARAMETERS
-from exactdb.question.models.design import DESIGN_COLUMNS
+from exactdb.question.catalog import MATRIX_MODELS, records_of
+from exactdb.question.effects import PARAMETERS
 from exactdb.question.options.validation import ALTERNATIVES
 from exactdb.sql.views import NAMES, Need
 from exactdb.sql.views.syntax import Node, is_familiar, walk
 
 Params = Sequence[Any] | Mapping[str, Any] | None
 
+_RECORDS = [record for model in MATRIX_MODELS.values() for record in records_of(model)]
 # No collation makes two of these equal, whereas other text may equal one of them ('çsm').
 _SPELLINGS = {
-    "method": {name for methods in MODELS.values() for name in methods},
+    "method": {record.name for record in _RECORDS},
     "alternative": set(ALTERNATIVES),
-    "two_sided": {form for ms in MODELS.values() for each in ms.values() for form in each.forms},
+    "two_sided": {form for record in _RECORDS for form in record.forms},
     "parameter": set(PARAMETERS),
 }
 _OPERATORS = {
@@ -205,7 +206,7 @@ def _need(view: str, filters: list[Filter]) -> Need | None:
         if name in _SPELLINGS and kinds == {str} and sign == "=":
             if _SPELLINGS[name].issuperset(values):
                 options[name] = set(values)
-        elif name in DESIGN_COLUMNS[NAMES[view][0]] and kinds == {int}:
+        elif name in NAMES[view][0].sizes and kinds == {int}:
             low, high = sizes.get(name, (0, math.inf))
             sizes[name] = (
                 low if "<" in sign else max(low, min(values)),

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 from exactdb._version import __version__
 from exactdb.errors import DatabaseError
-from exactdb.question.models.design import DESIGN_COLUMNS, Design
+from exactdb.question.catalog import MATRIX_MODELS
+from exactdb.question.models.design import Design
 from exactdb.question.options.validation import recorded_spec
 from exactdb.question.spec import Spec
 from exactdb.store.files import versions
-from exactdb.store.files.file_layout import KINDS, PVALUES, SUMMARIES, is_halved, row_count
+from exactdb.store.files.file_layout import KINDS, PVALUES, SUMMARIES, is_halved
 
 NAME = "manifest.json"
 FORMAT = "exactdb"
@@ -45,7 +46,10 @@ class Contents(NamedTuple):
 
     def rows(self) -> int:
         halved = is_halved(self.kind, self.spec)
-        each = (1 if self.kind == SUMMARIES else row_count(d, halved) for d in self.designs())
+        each = (
+            1 if self.kind == SUMMARIES else self.spec.matrix_model.row_count(d, halved)
+            for d in self.designs()
+        )
         return sum(each) * (len(self.levels) or 1)
 
 
@@ -157,7 +161,7 @@ def _file_record(contents: Contents) -> dict[str, Any]:
 
 
 def _spec(record: Mapping[str, Any]) -> Spec:
-    if record["model"] not in DESIGN_COLUMNS:
+    if record["model"] not in MATRIX_MODELS:
         raise ValueError(f"there is no model {record['model']!r}")
     return recorded_spec(record["model"], record["options"])
 
@@ -178,7 +182,7 @@ def _contents(spec: Spec, record: Mapping[str, Any]) -> Contents:
     if kind not in KINDS or bool(levels) == (kind == PVALUES):
         raise ValueError(f"there is no kind of file {kind!r} with levels {list(levels)}")
     runs = tuple(map(tuple, record["designs"]))
-    width = len(DESIGN_COLUMNS[spec.model]) + 1
+    width = len(spec.sampling.sizes) + 1
     for run in runs:
         if len(run) != width or set(map(type, run)) != {int} or min(run) < 1 or run[-2] > run[-1]:
             raise ValueError(f"{list(run)} is not a run of designs")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.question.models.design import DESIGN_COLUMNS, Design
+from exactdb.question.models.design import Design
 from exactdb.store.files import duck, file_layout, short_limits
 from exactdb.store.files.folder import File
 
@@ -23,10 +23,11 @@ _SQL_TYPES = {"rank": "INTEGER", "rejected": "BIGINT"}
 def read(file: File, designs: Collection[Design], level: float | None) -> dict[Design, Arrays]:
     """The value columns of each design: matrices or, for a region's summary, one number each."""
     kind, spec, _, _ = contents = file.entry.contents
+    model = spec.matrix_model
     box = [(min(sizes), max(sizes)) for sizes in zip(*designs, strict=True)]
     filters = [
         f"{name} BETWEEN {low} AND {high}"
-        for name, (low, high) in zip(DESIGN_COLUMNS[spec.model], box, strict=True)
+        for name, (low, high) in zip(model.sizes, box, strict=True)
     ]
     if level is not None:
         filters.append(f"{file_layout.LEVEL_COLUMN[kind]} = {duck.literal(level)}")
@@ -36,16 +37,14 @@ def read(file: File, designs: Collection[Design], level: float | None) -> dict[D
     spans, end = {}, 0
     for design in contents.designs():
         if all(low <= size <= high for size, (low, high) in zip(design, box, strict=True)):
-            rows = 1 if kind == file_layout.SUMMARIES else file_layout.row_count(design, halved)
+            rows = 1 if kind == file_layout.SUMMARIES else model.row_count(design, halved)
             spans[design] = slice(end, end := end + rows)
     if end != len(columns[0]):
         raise file.error("does not hold the rows that the manifest lists")
     if kind == file_layout.SUMMARIES:
         return {design: tuple(column[spans[design]] for column in columns) for design in designs}
     return {
-        design: tuple(
-            file_layout.unpack(column[spans[design]], design, halved) for column in columns
-        )
+        design: tuple(model.unpack(column[spans[design]], design, halved) for column in columns)
         for design in designs
     }
 

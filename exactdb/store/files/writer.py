@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from exactdb.question.models.design import DESIGN_COLUMNS, OUTCOME_COLUMNS, Design
+from exactdb.question.models.design import Design
 from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import Spec
 from exactdb.store.files import file_layout, manifest, short_limits, versions
@@ -67,7 +67,7 @@ def encode(contents: Contents, results: Results) -> tuple[Entry, bytes]:
 def entry_for(contents: Contents, size: int, sha256: str, version: int) -> Entry:
     """A file is named after its checksum, so a name never stands for two contents."""
     spec = contents.spec
-    top = file_layout.prefixed(spec.model, contents.kind)
+    top = spec.matrix_model.prefix + contents.kind
     path = f"{top}/method={spec.method}/test={_test_name(spec)}/{sha256[:NAME_DIGITS]}.parquet"
     return Entry(contents, path, size, sha256, version)
 
@@ -84,11 +84,11 @@ def keys(contents: Contents, design: Design, level: float | None) -> dict[str, N
     outcomes, rows = {}, 1
     if kind != file_layout.SUMMARIES:
         counts = np.array(_present(contents, design).nonzero(), dtype=np.int32)
-        outcomes = dict(zip(OUTCOME_COLUMNS[spec.model], counts, strict=True))
+        outcomes = dict(zip(spec.sampling.outcomes, counts, strict=True))
         rows = counts.shape[1]
     columns: dict[str, NDArray[Any]] = {
         name: np.full(rows, size, dtype=np.int32)
-        for name, size in zip(DESIGN_COLUMNS[spec.model], design, strict=True)
+        for name, size in zip(spec.sampling.sizes, design, strict=True)
     }
     if level is not None:
         columns[file_layout.LEVEL_COLUMN[kind]] = np.full(rows, level)
@@ -105,7 +105,9 @@ def values(contents: Contents, design: Design, results: Sequence[Any]) -> dict[s
 
 
 def _present(contents: Contents, design: Design) -> NDArray[np.bool_]:
-    return file_layout.stored_outcomes(design, file_layout.is_halved(contents.kind, contents.spec))
+    return contents.spec.matrix_model.stored_outcomes(
+        design, file_layout.is_halved(contents.kind, contents.spec)
+    )
 
 
 def _table(pieces: list[dict[str, NDArray[Any]]]) -> pa.Table:

@@ -15,6 +15,7 @@ from exactdb.errors import InputError
 from exactdb.question.data import labels
 from exactdb.question.data.counts import warn_of_indexes
 from exactdb.question.models.design import Ints
+from exactdb.question.models.model import Model
 from exactdb.runtime.cautions import warn
 from exactdb.tabular.batch.gathering.population import Population, population_layout
 from exactdb.tabular.batch.gathering.row_doubts import Spare
@@ -34,7 +35,7 @@ _TESTED_ROWS = 2**22
 _FEW_COLUMNS = 12
 
 
-def batch(model: str, data: Any, arguments: Mapping[str, Any]) -> Any:
+def batch(model: Model, data: Any, arguments: Mapping[str, Any]) -> Any:
     job = Job.of(model, arguments, Wording(flags=False))
     source = _source(data, "data", job.layout)
     rows = source.rows(job.layout, job.gathering)

@@ -10,9 +10,10 @@ from exactdb import multiplicity
 from exactdb._calls import row_results
 from exactdb.errors import InputError
 from exactdb.lookup import Question
-from exactdb.question.data.counts import NAMES
 from exactdb.question.models.design import Counts
+from exactdb.question.models.model import Model
 from exactdb.question.options.values import choice, fraction
+from exactdb.runtime.pacing import Overruns
 from exactdb.tabular.batch.remembering import Results
 from exactdb.tabular.layout import layout_arguments
 from exactdb.tabular.layout.gathering_plan import Gathering
@@ -28,8 +29,8 @@ class Job:
     adjust: str | None
 
     @classmethod
-    def of(cls, model: str, arguments: Mapping[str, Any], spell: Wording) -> "Job":
-        layout, gathering = layout_arguments.layout_of(model == "paired", arguments, spell)
+    def of(cls, model: Model, arguments: Mapping[str, Any], spell: Wording) -> "Job":
+        layout, gathering = layout_arguments.layout_of(model, arguments, spell)
         test = {
             name: value
             for name, value in arguments.items()
@@ -44,7 +45,7 @@ class Job:
         job = cls(
             replace(layout, decimal=decimal, keep_bad_rows=keep),
             gathering,
-            Question.of(model, test),
+            Question.of(model.name, test),
             None if level is None else fraction("confidence_level", level),
             None if adjust is None else multiplicity.method_named(adjust),
         )
@@ -52,10 +53,15 @@ class Job:
             multiplicity.check_test(job.question.spec, job.adjust)
         # An empty table finds bad options before any row can be blamed for them.
         untimed = replace(job, question=job.question._replace(timeout=None))
-        untimed.ask((np.zeros(1, dtype=np.int64),) * len(NAMES[model]))
+        untimed.ask((np.zeros(1, dtype=np.int64),) * len(model.counts))
         return job
 
-    def ask(self, counts: Counts, progress: Callable[[int], object] | None = None) -> Results:
+    def ask(
+        self,
+        counts: Counts,
+        progress: Callable[[int], object] | None = None,
+        overruns: Overruns | None = None,
+    ) -> Results:
         question = self.question
         return row_results(
             question.spec,
@@ -66,4 +72,5 @@ class Job:
             workers=question.workers,
             timeout=question.timeout,
             progress=progress,
+            overruns=overruns,
         )

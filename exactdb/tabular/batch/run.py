@@ -12,6 +12,7 @@ from exactdb.multiplicity import DISCRETE
 from exactdb.question.models.design import take
 from exactdb.question.options import floor, lopsided, option_notes
 from exactdb.runtime.cautions import warn
+from exactdb.runtime.pacing import Overruns
 from exactdb.tabular.batch.answerer import Answerer
 from exactdb.tabular.batch.gathering.counting import gather
 from exactdb.tabular.batch.gathering.population import Population
@@ -69,8 +70,9 @@ class Run:
             for doubt in doubted:
                 warn(doubt.text)
         self._rows, self._reader = rows, TableReader(rows, layout)
-        ask = partial(job.ask, progress=None if progress is None else self._advance)
-        self._answerer = Answerer(ask if in_memory else Remembering(ask))
+        overruns = Overruns(job.layout.keep_bad_rows, {})
+        ask = partial(job.ask, progress=progress and self._advance, overruns=overruns)
+        self._answerer = Answerer(layout.model, ask if in_memory else Remembering(ask), overruns)
         self._family = None if job.adjust is None else Family(job.adjust, job.question)
         self._size, self._done, self._shares = 0, 0, (0.0, 0.0)  # of the chunk in hand
         self.tally = Tally()
@@ -161,7 +163,9 @@ class Run:
         self.tally.bad += len(tables.faults)
         self.tally.missing += added["pvalue"].null_count - len(tables.faults)
         if lopsided.suffers(self._job.question.spec):
-            uneven = lopsided.is_lopsided(*tables.counts[1::2]) & tables.valid
+            uneven = (
+                lopsided.is_lopsided(*self._job.layout.model.split(tables.counts)[0]) & tables.valid
+            )
             self.tally.lopsided += int(np.count_nonzero(uneven))
         if self._family is not None:
             self._family.add(tables.counts, added["pvalue"])

@@ -23,7 +23,7 @@ class Family:
     def __init__(self, method: str, question: Question) -> None:
         self._method, self._question = method, question
         self._pvalues = array.array("d")
-        self._counts = [array.array("q") for _ in range(4 - (question.spec.model == "paired"))]
+        self._counts = [array.array("q") for _ in question.spec.sampling.counts]
 
     def add(self, counts: Counts, pvalues: pa.Array) -> None:
         self._pvalues.frombytes(pvalues.drop_null().to_numpy().tobytes())

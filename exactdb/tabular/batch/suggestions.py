@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from exactdb.errors import InputError
+from exactdb.question.catalog import chosen_by
+from exactdb.question.models.model import Model
 from exactdb.runtime import cautions
 from exactdb.tabular.batch.gathering.counting import gather
 from exactdb.tabular.batch.gathering.population import Population, population_layout
@@ -31,7 +33,7 @@ def advised(error: header.ColumnsMissing, layout: Layout) -> InputError:
     if layout.gathered:
         return InputError(str(error))
     spell, sample = layout.spell, _Sample(error.names, error.sample, layout.spell)
-    found = [sample.described(reading, layout) for reading in sample.readings(layout.paired)]
+    found = [sample.described(reading, layout) for reading in sample.readings(layout.model)]
     check = "Check the columns, the event and which comes first"
     if len(found) == 1:
         return InputError(
@@ -40,11 +42,12 @@ def advised(error: header.ColumnsMissing, layout: Layout) -> InputError:
     if found:
         each = "".join(f"\n- The data may have {text} If so, {call}" for text, call in found)
         return InputError(f"{error}. More than one reading fits. {check}.{each}")
-    order = ("x12", "x21", "n") if layout.paired else ("x1", "n1", "x2", "n2")
-    return InputError(
-        f"{error}; name the columns that hold the counts with {spell('columns', order)} or with "
-        f"{spell('cells', tuple('abcd'))}, or use {spell('outcome')} for a row for each subject"
-    )
+    advice = f"name the columns that hold the counts with {spell('columns', layout.model.counts)}"
+    if layout.model.has_cells:
+        advice += f" or with {spell('cells', tuple('abcd'))}"
+    if guesses.guessers(layout.model):
+        advice += f", or use {spell('outcome')} for a row for each subject"
+    return InputError(f"{error}; {advice}")
 
 
 class _Sample:
@@ -54,14 +57,14 @@ class _Sample:
         self._columns = [glance.Column.of(name, column) for name, column in cells.items()]
         self._batch, self._spell = pa.record_batch(cells), spell
 
-    def readings(self, paired: bool) -> list[_Reading]:
+    def readings(self, model: Model) -> list[_Reading]:
         found: list[_Reading] = []
-        for guesser in guesses.guessers(paired):
+        for guesser in guesses.guessers(model):
             tried = filter(None, map(self._settled, guesser(self._columns)))
-            if found := [r for r in tried if r.arguments.get("paired") or not paired]:
+            if found := [r for r in tried if r.arguments.get("paired") or not model.has_pairs]:
                 break
         of_subjects = all("outcome" in reading.arguments for reading in found)
-        if of_subjects and not paired and (listing := guesses.listing(self._columns)):
+        if of_subjects and model.has_two_groups and (listing := guesses.listing(self._columns)):
             if "by" in listing:  # with a column of terms, it is a listing or a row for each term
                 found = [reading for reading in found if "by" in reading.arguments]
             blind = guesses.UNKNOWN_GROUPS.items() <= listing.items()
@@ -86,7 +89,7 @@ class _Sample:
             return None
 
     def _read(self, arguments: Arguments) -> _Reading | None:
-        layout, plan = layout_of(arguments.get("paired", False), arguments, self._spell)
+        layout, plan = layout_of(chosen_by("paired" in arguments), arguments, self._spell)
         rows, remedy, population = self._rows(layout), {}, None
         if plan is not None:
             if plan.listing:  # its own subjects stand in, which is enough to count the events
@@ -112,7 +115,7 @@ class _Sample:
         """What it takes the data for and what it would give; and the arguments."""
         arguments, spell = dict(reading.arguments), self._spell
         text = _kind(arguments)
-        if arguments.pop("paired", False) and (spell.flags or not asked.paired):
+        if arguments.pop("paired", False) and (spell.flags or not asked.model.has_pairs):
             text += "" if spell.flags else ", which exactdb.paired.batch takes"
             arguments = ({"paired": True} if spell.flags else {}) | arguments
         if not reading.counts:

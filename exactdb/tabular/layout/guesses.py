@@ -7,6 +7,7 @@ from itertools import combinations, permutations
 from typing import Any
 
 from exactdb.question.data import labels
+from exactdb.question.models.model import Model
 from exactdb.tabular.layout import glance
 from exactdb.tabular.layout.glance import Column, distinct
 
@@ -23,11 +24,11 @@ _SIZE_NAME = re.compile(r"n|total|size|subjects|patients")
 _YES = frozenset(("1", "y", "yes", "t", "x", "+", "pos", "positive", "success"))
 
 
-def guessers(paired: bool) -> list[Guesser]:
+def guessers(model: Model) -> list[Guesser]:
     """The likeliest first."""
-    if paired:
-        return [_pairs, _subjects, _paired_counts]
-    return [_fractions, _sized_counts, _groups, _varied_counts, _subjects, _pairs, _counts]
+    if model.has_two_groups:
+        return [_fractions, _sized_counts, _groups, _varied_counts, _subjects, _pairs, _counts]
+    return [_pairs, _subjects, _paired_counts] if model.has_pairs else []
 
 
 def listing(columns: list[Column]) -> Arguments | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from exactdb.errors import InputError
 from exactdb.question.data import labels
-from exactdb.question.data.counts import NAMES
+from exactdb.question.models.model import Model
 from exactdb.question.options.values import choice
 from exactdb.tabular.layout import header
 from exactdb.tabular.layout.gathering_plan import MISSING_RULES, Gathering
@@ -28,13 +28,13 @@ _GROUPS, _OF_OUTCOMES = ("group", "groups"), ("event", "missing", "by")
 
 
 def layout_of(
-    paired: bool, arguments: Mapping[str, Any], spell: Wording
+    model: Model, arguments: Mapping[str, Any], spell: Wording
 ) -> tuple[Layout, Gathering | None]:
     """What to read, and how to gather its rows into tables if each is not one already."""
     given = {n: v for n in ARGUMENTS if (v := arguments.get(n)) is not None}
     if not given.get("nested"):
         given.pop("nested", None)
-    what, needed, optional = _kind_of_row(paired, set(given), spell)
+    what, needed, optional = _kind_of_row(model, set(given), spell)
     for name in given:
         if name not in (*needed, *optional):
             taken = ", ".join(map(spell, (*needed, *optional)))
@@ -43,25 +43,28 @@ def layout_of(
         if name not in given:
             raise InputError(f"{what} also needs {spell(name)}, {_MEANINGS[name]}")
     if not needed:
-        return _table_layout(paired, given, spell), None
+        return _table_layout(model, given, spell), None
     if "weight" in given and "subject" in given:
         raise InputError(
             f"use {spell('weight')} or {spell('subject')}, not both: the first counts a row many "
             "times, and the second counts many rows once"
         )
-    plan = _gathering(paired, given, spell)
+    plan = _gathering(model, given, spell)
     texts = len(plan.columns) - len(plan.counts + plan.weight)
     layout = Layout(
-        plan.columns, paired, nested="nested" in given, gathered=True, labels=texts, spell=spell
+        plan.columns, model, nested="nested" in given, gathered=True, labels=texts, spell=spell
     )
     return layout, plan
 
 
 def _kind_of_row(
-    paired: bool, given: set[str], spell: Wording
+    model: Model, given: set[str], spell: Wording
 ) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
     """What a row is, the arguments that this needs, and the others that it takes."""
-    if "population" in given and not paired:
+    paired, groups = model.has_pairs, model.has_two_groups
+    if not (paired or groups):
+        return "a row for each table", (), ("columns", *["cells"] * model.has_cells)
+    if "population" in given and groups:
         needed: tuple[str, ...] = ("population", "subject", *_GROUPS)
         if given & {"event", "missing"}:
             return "a row for each event", (*needed, "outcome"), _OF_OUTCOMES
@@ -71,7 +74,7 @@ def _kind_of_row(
     if "outcome" in given:
         what, needed = ("pair", ()) if paired else ("subject", _GROUPS)
         return f"a row for each {what}", (*needed, "outcome"), (*_OF_OUTCOMES, "weight", "subject")
-    if not paired and given & {"events", "size"}:
+    if groups and given & {"events", "size"}:
         return "a row for each group", (*_GROUPS, "events", "size"), ("by", "nested")
     if given & {"columns", "cells"} or given <= {"nested"}:
         nesting = () if paired else ("nested",)
@@ -104,26 +107,28 @@ def _counted(
     return names
 
 
-def _table_layout(paired: bool, given: Mapping[str, Any], spell: Wording) -> Layout:
-    names: tuple[str, ...] = NAMES["paired" if paired else "independent"]
+def _table_layout(model: Model, given: Mapping[str, Any], spell: Wording) -> Layout:
+    names, groups = model.counts, model.has_two_groups
     if "cells" in given:
         if "columns" in given:
             raise InputError(f"use {spell('columns')} or {spell('cells')}, not both")
         wanted = "4 columns, in the order a,b,c,d"
-        wanted += "" if paired else ", or 2 with events and non-events such as 7/8"
-        names = _counted("cells", given["cells"], (4,) if paired else (4, 2), wanted, spell)
+        wanted += ", or 2 with events and non-events such as 7/8" * groups
+        names = _counted("cells", given["cells"], (4, 2) if groups else (4,), wanted, spell)
     elif "columns" in given:
         wanted = f"{len(names)} columns, in the order {','.join(names)}"
-        wanted += "" if paired else ", or 2 with cells such as 7/15"
-        names = _counted("columns", given["columns"], (3,) if paired else (4, 2), wanted, spell)
-    return Layout(names, paired, "cells" in given, "nested" in given, spell=spell)
+        wanted += ", or 2 with cells such as 7/15" * groups
+        names = _counted(
+            "columns", given["columns"], (4, 2) if groups else (len(names),), wanted, spell
+        )
+    return Layout(names, model, "cells" in given, "nested" in given, spell=spell)
 
 
-def _gathering(paired: bool, given: Mapping[str, Any], spell: Wording) -> Gathering:
+def _gathering(model: Model, given: Mapping[str, Any], spell: Wording) -> Gathering:
     def one(name: str) -> tuple[str, ...]:
         return _counted(name, given[name], (1,), "one column", spell) if name in given else ()
 
-    if paired and "group" not in given:
+    if model.has_pairs and "group" not in given:
         wanted = "2 columns, the first outcome and then the second"
         wanted += f", or one along with {spell('subject')}, {spell('group')} and {spell('groups')}"
         outcomes = _counted("outcome", given["outcome"], (2,), wanted, spell)

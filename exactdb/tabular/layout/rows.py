@@ -9,6 +9,8 @@ from typing import Any
 import pyarrow as pa
 
 from exactdb.question.models.design import Ints
+from exactdb.question.models.model import Model
+from exactdb.question.models.two_groups import TWO_GROUPS
 
 CHUNK_ROWS = 65_536
 MOST_DIGITS = 15
@@ -40,7 +42,7 @@ class Layout:
     """Which columns to read and, where a row is a table, what they mean."""
 
     columns: tuple[str, ...]
-    paired: bool = False
+    model: Model = TWO_GROUPS
     cells: bool = False  # the four cells of the table, row by row, in place of events and sizes
     nested: bool = False  # the second group includes the first
     gathered: bool = False  # it takes several rows to make a table
@@ -52,7 +54,7 @@ class Layout:
     @property
     def fractions(self) -> bool:
         """Whether each group is in one cell: as 7/15 or, with `cells`, as 7/8."""
-        return len(self.columns) == 2 and not self.gathered
+        return self.model.has_two_groups and len(self.columns) == 2 and not self.gathered
 
     def number(self, name: str) -> int | None:
         """The count that `name` stands for if no column has it."""

@@ -16,8 +16,8 @@ _ROWS_FOR_A_SPREAD = 10
 def of_tables(layout: Layout, tables: Tables) -> str | None:
     """The gravest doubt, if there is one."""
     names = layout.columns
-    usual = names == ("x1", "n1", "x2", "n2") and not layout.cells
-    if usual or layout.paired or layout.gathered:
+    usual = names == layout.model.counts and not layout.cells
+    if usual or layout.gathered or not layout.model.has_two_groups:
         return None
     known = np.logical_and.reduce([column.known[: glance.TOP_ROWS] for column in tables.columns])
     values = [column.values[: glance.TOP_ROWS][known] for column in tables.columns]

@@ -32,7 +32,7 @@ class TableReader:
         for name, column in zip(self._names, columns, strict=True):
             for row, fault in column.faults.items():
                 reasons.setdefault(row, []).append(f"column {name!r} {fault}")
-        for parts, whole in self._bounds():
+        for parts, whole in () if self._layout.cells else self._layout.model.bounds:
             total = sum((columns[part].values for part in parts[1:]), columns[parts[0]].values)
             over = columns[whole].known & (total > columns[whole].values)
             for row in np.flatnonzero(over).tolist():
@@ -76,12 +76,6 @@ class TableReader:
             else:
                 yield read_counts(chunk.batch.column(place), *self._format)
 
-    def _bounds(self) -> list[tuple[tuple[int, ...], int]]:
-        """Columns whose sum may not exceed another column."""
-        if self._layout.cells:
-            return []
-        return [((0, 1), 2)] if self._layout.paired else [((0,), 1), ((2,), 3)]
-
     def _excess(self, columns: list[Column], row: int, parts: tuple[int, ...], whole: int) -> str:
         names, size = self._names, columns[whole].values[row]
         if self._layout.fractions:
@@ -99,6 +93,8 @@ class TableReader:
         excess = f"{given}, {'in all ' if len(parts) > 1 else ''}more than the {size}"
         if names[whole] is None:
             return f"{excess} given as the size"
+        if not self._layout.model.has_cells:
+            return f"{excess} in column {names[whole]!r}"
         return (
             f"{excess} in column {names[whole]!r}; if the columns are the four cells of the "
             f"table, name them with {self._layout.spell('cells')}"
@@ -107,5 +103,4 @@ class TableReader:
     def _counts(self, columns: list[Column]) -> Counts:
         if not self._layout.cells:
             return tuple(column.values for column in columns)
-        a, b, c, d = (column.values for column in columns)
-        return (b, c, a + b + c + d) if self._layout.paired else (a, a + b, c, c + d)
+        return self._layout.model.from_cells(*(column.values for column in columns))

@@ -19,8 +19,6 @@ import numpy as np
 import pyarrow as pa
 
 from exactdb.errors import InputError
-from exactdb.tabular.batch.answerer import REFUSALS
-from exactdb.tabular.batch.suggestions import advised
 from exactdb.tabular.layout import header
 from exactdb.tabular.layout.rows import CHUNK_ROWS, Chunk, Hints, Layout, Rows
 from exactdb.tabular.read import datasets
@@ -37,19 +35,14 @@ _CHUNK_BYTES = 1 << 23
 
 
 @contextmanager
-def open_rows(path: Path | None, layout: Layout, hints: Hints) -> Iterator[Rows]:
-    """Open `path`, or standard input. An error in its rows gets the file's name."""
-    name = "standard input" if path is None else str(path)
+def read_rows(path: Path | None, layout: Layout, hints: Hints) -> Iterator[Rows]:
+    """Open `path`, or standard input."""
     with ExitStack() as stack:
         stream = sys.stdin.buffer if path is None else stack.enter_context(path.open("rb"))
         try:
             yield _read(stream, layout, replace(hints, catalog=_catalog(path)), stack)
-        except header.ColumnsMissing as error:
-            raise InputError(f"{name}: {advised(error, layout)}") from None
-        except (InputError, *REFUSALS) as error:
-            raise type(error)(f"{name}: {error}") from error
         except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(f"{name}: the compressed data is damaged ({error})") from error
+            raise InputError(f"the compressed data is damaged ({error})") from error
 
 
 def _catalog(path: Path | None) -> Path | None:

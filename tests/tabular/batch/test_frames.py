@@ -12,9 +12,9 @@ import pytest
 
 import exactdb
 from exactdb import batch
+from exactdb.engine import direct
 from exactdb.errors import InputError, TimeLimitError, TooLargeError
 from exactdb.tabular.batch import frames
-from exactdb.tabular.batch.answerer import Answerer
 
 TERMS = {"term": ["rash", "cough", "fever"], "drug": [9, 2, 0], "placebo": [1, 3, 4]}
 COLUMNS = ("drug", 30, "placebo", 28)
@@ -203,17 +203,26 @@ def test_a_refusal_keeps_its_class():
         batch({"a": [1]}, columns=("a", 300, 5, 300), timeout=1e-9)
 
 
-def test_only_the_slow_tables_of_a_design_run_out_of_time():
-    def ask(counts):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_only_the_slow_tables_of_a_design_run_out_of_time(monkeypatch, workers):
+    usual = direct.pvalues
+
+    def pvalues(spec, counts):
         if (counts[0] % 7 == 0).any():
             raise TimeLimitError("slow")
-        return {"pvalue": counts[0]}
+        return usual(spec, counts)
 
     events, sizes = np.arange(300) % 50, 50 + np.arange(300) % 3
-    parts = list(Answerer(ask).parts((events, sizes, events, sizes)))
-    assert sorted(row for rows, _ in parts for row in rows) == list(range(300))
-    for rows, answer in parts:
-        assert set(events[rows] % 7 == 0) == {isinstance(answer, TimeLimitError)}
+    options = {"method": "fisher", "source": "live", "workers": workers}
+    expected = exactdb.pvalue(events, sizes, 5, sizes, **options)
+    monkeypatch.setattr(direct, "pvalues", pvalues)
+    data, columns = {"x": events, "n": sizes}, ("x", "n", 5, "n")
+    with pytest.warns(UserWarning, match="Bad rows: 48 of 300"):
+        found = batch(data, columns=columns, timeout=60, on_error="keep", **options)
+    assert [bool(error) and "slow" in error for error in found["error"]] == list(events % 7 == 0)
+    np.testing.assert_array_equal(found["pvalue"], np.where(events % 7 == 0, np.nan, expected))
+    with pytest.raises(TimeLimitError, match="position 0"):
+        batch(data, columns=columns, timeout=60, **options)
 
 
 def test_the_libraries_of_frames_load_only_when_needed():

@@ -16,10 +16,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from exactdb.errors import ExactDBError, InputError
+from exactdb.tabular.batch.files import open_rows
 from exactdb.tabular.layout.numerals import read_counts
 from exactdb.tabular.layout.rows import Hints, Layout
 from exactdb.tabular.read import decoding
-from exactdb.tabular.read.reading import open_rows
 from exactdb.tabular.read.text import read_text
 
 LAYOUT = Layout(("x1", "n1", "x2", "n2"))

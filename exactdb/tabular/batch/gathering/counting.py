@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from exactdb.question.data.counts import NAMES
 from exactdb.tabular.batch.gathering.collecting import Followed, Progress, collect
 from exactdb.tabular.batch.gathering.grouping import Tables
 from exactdb.tabular.batch.gathering.outcomes import Outcomes
@@ -47,14 +46,13 @@ def gather(
         if population is not None:
             counts = outcomes.of_listing(population)
         else:
-            counts = outcomes.of_pairs() if layout.paired else outcomes.of_subjects()
+            counts = outcomes.of_pairs() if layout.model.has_pairs else outcomes.of_subjects()
         event, doubts = outcomes.event, doubts + outcomes.doubts
 
-    sides = ("condition1", "condition2") if layout.paired else ("group1", "group2")
+    sides = (f"{layout.model.compares}{number}" for number in (1, 2))
     compared = tables.compared if population is None else population.compared
     described = dict(zip((*sides, "event"), (*compared, event), strict=True))
-    count_names = NAMES["paired" if layout.paired else "independent"]
-    added = list(header.beside([*described, *count_names], plan.by).values())
+    added = list(header.beside([*described, *layout.model.counts], plan.by).values())
     columns = [column.take(tables.firsts) for column in found.columns["by"]]
     columns += [pa.repeat(label, len(tables.firsts)) for label in described.values()]
     batch = pa.record_batch([*columns, *counts], names=[*plan.by, *added])
