@@ -17,6 +17,7 @@ from exactdb.tabular.layout.rows import MOST_COLUMNS, Layout
 
 SEARCHED_ROWS = 1000
 SAMPLED_ROWS = 5000
+MOST_SPARSE_CELLS = 10_000_000
 _INVISIBLE = re.compile("[\ufeff\u200b]")
 _LETTER = re.compile(r"[^\W\d]")
 _NAMES_SHOWN = 30
@@ -69,6 +70,19 @@ def check_width(columns: int) -> None:
         raise InputError(
             f"a file can have at most {MOST_COLUMNS:,} columns; keep only those that are needed"
         )
+
+
+def check_filled(rows: int, columns: int, values: int) -> None:
+    """A small file could otherwise stand for a vast and empty table."""
+    if is_too_sparse(rows * columns, values):
+        raise InputError(
+            f"it has {values:,} values scattered over {rows:,} rows and {columns:,} columns; "
+            "keep only the table itself"
+        )
+
+
+def is_too_sparse(cells: int, values: int, roomy: int = MOST_SPARSE_CELLS) -> bool:
+    return cells > max(roomy, 20 * values)
 
 
 def sample_of(columns: Iterable[pa.Array | pa.ChunkedArray]) -> Iterator[Sequence[Any]]:

@@ -123,9 +123,10 @@ class _Decoder:
 
     def _unnamed(self, data: bytes) -> str:
         joined = self._held + data
-        cut = len(joined.rstrip(bytes(range(128, 256)))) if data else len(joined)
+        ascii_end = len(data.rstrip(bytes(range(128, 256))))
+        cut = len(self._held) + ascii_end if ascii_end or not data else 0
         whole, self._held = joined[:cut], joined[cut:]
-        if len(self._held) > LONGEST_LINE:
+        if len(self._held) > 4 * LONGEST_LINE:  # the most bytes that a character takes
             raise _too_long(self._lines + count_lines(whole.decode("latin-1")) + 1)
         with suppress(UnicodeDecodeError):
             return whole.decode()

@@ -25,6 +25,7 @@ _FENCE = "```"
 _PREAMBLE = re.compile(r"\A(?:\s*+(?:```|//|#).*\n)++")
 _SPACE = re.compile(r"\s*")
 _CELLS_AT_ONCE = 200_000
+_MANY_KEYS = 1000
 
 _Numbered = Iterator[tuple[int, Any]]
 """Each row with its number. One that cannot be read is the `ValueError` that says why."""
@@ -144,6 +145,7 @@ def _records(documents: list[Any], layout: Layout) -> Iterable[Any]:
     kinds = set(map(type, table.values()))
     if kinds == {dict}:  # pandas' default: each column by its index
         index = list(dict.fromkeys(chain.from_iterable(table.values())))
+        header.check_filled(len(index), len(table), sum(map(len, table.values())))
         if header.is_header(index, layout):  # or each row by its index
             return _indexed(list(table), list(table.values()))
         return _indexed(index, [{name: table[name].get(row) for name in table} for row in index])
@@ -175,12 +177,15 @@ def _named(names: list[Any], row: Any) -> Any:
 def _spooled(records: _Numbered, spool: IO[bytes]) -> tuple[dict[str, set[type]], int]:
     """The types of the values that each key has, and the number of parts written."""
     kinds: dict[str, set[type]] = {}
-    parts = 0
+    parts = size = filled = 0
     while some := list(islice(records, _CELLS_AT_ONCE // max(len(kinds), 20))):
         faults = {i: _fault(row) for i, (_, row) in enumerate(some) if not isinstance(row, dict)}
         rows = [row if isinstance(row, dict) else {} for _, row in some]
         keys = dict.fromkeys(chain.from_iterable(rows))
-        header.check_width(len(kinds.keys() | keys))
+        header.check_width(width := len(kinds.keys() | keys))
+        size, filled = size + len(rows), filled + sum(map(len, rows))
+        if width > _MANY_KEYS:  # fewer can well be rare, in a long file
+            header.check_filled(size, width, filled)
         columns = {key: [row.get(key) for row in rows] for key in keys}
         for key, values in columns.items():
             found = kinds_of(values)

@@ -169,6 +169,8 @@ class _Parser:
 
     def _irregular(self, records: list[Fields], line: int) -> Chunk:
         rows: list[list[str]] = []
+        widths = [len(fields) for *_, fields in records if not _is_blank(fields)]
+        header.check_filled(len(widths), self._width, sum(widths))
         lines, faults = [], {}
         for start, _, fields in records:
             if _is_blank(fields):

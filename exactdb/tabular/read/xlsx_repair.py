@@ -9,10 +9,11 @@ from typing import IO, NamedTuple
 from xml.etree import ElementTree
 
 from exactdb.errors import InputError
+from exactdb.tabular.layout import header
 
 MOST_BYTES = 1_000_000_000
 # The library makes room for every cell of the rectangle that holds a sheet's values.
-_ROOMY_CELLS, _MOST_CELLS, _EMPTINESS = 1_000_000, 10_000_000, 20
+_ROOMY_CELLS = 1_000_000
 
 _CELL, _PLACE = rb"<(?:\w+:)?c\s", rb"""\br=["']([A-Z]{1,3})(\d+)["']"""
 _FILLED = re.compile(_CELL + rb"[^>]*?" + _PLACE + rb"[^>]*(?<!/)>")
@@ -43,7 +44,29 @@ def check_size(stream: IO[bytes]) -> None:
                 raise InputError(
                     f"a workbook can unpack to at most {MOST_BYTES / 1e9:g} GB; save it as CSV"
                 )
+            if "content.xml" in archive.namelist():
+                _check_open_document(archive)
     stream.seek(0)
+
+
+def _check_open_document(archive: zipfile.ZipFile) -> None:
+    """The library reads these too. They are not mended, but must not exhaust the memory."""
+    row = column = height = width = filled = 0
+    with archive.open("content.xml") as content:
+        for _, element in ElementTree.iterparse(content):
+            tag = element.tag.rpartition("}")[2]
+            facts = {key.rpartition("}")[2]: value for key, value in element.items()}
+            if tag.endswith("table-cell"):
+                column += (repeats := int(facts.get("number-columns-repeated", 1)))
+                if "value-type" in facts:
+                    width, height, filled = max(width, column), -1, filled + min(repeats, 100)
+            elif tag == "table-row":
+                row, column = row + int(facts.get("number-rows-repeated", 1)), 0
+                height = row if height < 0 else height
+                element.clear()
+            elif tag == "table":
+                header.check_filled(height, width, filled)
+                row = height = width = filled = 0
 
 
 def repaired(stream: IO[bytes], sheet: str) -> Repaired:
@@ -56,9 +79,11 @@ def repaired(stream: IO[bytes], sheet: str) -> Repaired:
         part = _part_of(archive, index, sheet)
         xml = original = archive.read(part)
         cells: list[str] = []
+        if _UNPLACED.search(xml):
+            xml = _placed(xml)
         if _RECALCULATE.search(index) and _FORMULA.search(xml):
             xml = _without_placeholders(xml, cells)
-        xml, rows = _squeezed(xml, sheet)
+        xml, rows = _squeezed(xml)
         if xml is original:
             return Repaired()
         with zipfile.ZipFile(mended := io.BytesIO(), "w") as copy:
@@ -79,6 +104,22 @@ def _part_of(archive: zipfile.ZipFile, index: bytes, sheet: str) -> str:
     return parts.get(path.lower()) or parts[target.lower()]
 
 
+def _placed(xml: bytes) -> bytes:
+    """A cell or a row that does not say where it is follows the one before."""
+    row = column = 0
+
+    def placed(tag: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        given = re.search(rb"""\br=["']([A-Z]*)(\d+)""", tag[3])
+        if tag[2] == b"row":
+            row, column = int(given[2]) if given else row + 1, 0
+            return tag[0]
+        column = _column(given[1]) if given else column + 1
+        return tag[0] if given else b'%s r="%s%d"%s' % (tag[1], _letters(column), row, tag[3])
+
+    return re.sub(rb"(<(?:\w+:)?(row|c))\b([^>]*>)", placed, xml)
+
+
 def _without_placeholders(xml: bytes, emptied: list[str]) -> bytes:
     """A program that cannot calculate writes 0 as a formula's value, and asks Excel to do it."""
     arrays = [(_column(a), int(b), _column(c), int(d)) for a, b, c, d in _ARRAY.findall(xml)]
@@ -95,7 +136,7 @@ def _without_placeholders(xml: bytes, emptied: list[str]) -> bytes:
     return mended if emptied else xml
 
 
-def _squeezed(xml: bytes, sheet: str) -> tuple[bytes, list[int] | None]:
+def _squeezed(xml: bytes) -> tuple[bytes, list[int] | None]:
     """Without its empty rows and columns, if they are nearly all of it."""
     letters, digits, filled = set[bytes](), set[bytes](), 0
     for piece in _pieces(xml):
@@ -104,18 +145,12 @@ def _squeezed(xml: bytes, sheet: str) -> tuple[bytes, list[int] | None]:
             letters.update(place[0] for place in places)
             digits.update(place[1] for place in places)
     area = max(map(_column, letters), default=0) * max(map(int, digits), default=0)
-    if area <= max(_ROOMY_CELLS, _EMPTINESS * filled):
+    if not header.is_too_sparse(area, filled, _ROOMY_CELLS):
         return xml, None
     for left, top, right, bottom in _MERGED.findall(xml):
         letters.update((left, right))
         digits.update((top, bottom))
-    if _UNPLACED.search(xml) or len(letters) * len(digits) > max(_MOST_CELLS, _EMPTINESS * filled):
-        if area <= _MOST_CELLS:
-            return xml, None
-        raise InputError(
-            f"sheet {sheet!r} has {filled:,} values scattered over {len(digits):,} rows and "
-            f"{len(letters):,} columns; copy the table alone to a new workbook"
-        )
+    header.check_filled(len(digits), len(letters), filled)
     columns = {old: _letters(new) for new, old in enumerate(sorted(letters, key=_column), 1)}
     rows = {old: b"%d" % new for new, old in enumerate(sorted(digits, key=int), 1)}
 
