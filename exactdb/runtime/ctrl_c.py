@@ -5,11 +5,18 @@ import atexit
 import os
 import signal
 import socket
+import sys
 import threading
+import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
-from types import FrameType
+from types import CodeType, FrameType
 
+CALLBACKS: set[CodeType] = set()
+"""The code that a compiled library calls, perhaps in the main thread as that waits for it."""
+
+_SECONDS_TO_ACT = 0.05
 _ends: list[socket.socket] = []  # to read and to write
 _presses = 0
 
@@ -19,7 +26,9 @@ def in_main_thread() -> bool:
 
 
 def listen() -> None:
-    """Have Python report signals here, unless an event loop has asked first. Main thread only."""
+    """Have Python report signals here, unless an event loop has asked first."""
+    if not in_main_thread():
+        return
     if not _ends:
         _ends.extend(socket.socketpair())
         for end in _ends:
@@ -29,8 +38,34 @@ def listen() -> None:
         signal.set_wakeup_fd(before)
 
 
-def presses() -> int:
-    """A count that grows with each Ctrl-C that raises KeyboardInterrupt in the main thread."""
+def watch() -> Callable[[], bool]:
+    """A test of whether Ctrl-C has come since now, and the main thread is too stuck to act on it.
+
+    If it has moved on, the program has caught the interrupt, and other threads' work is its affair.
+    """
+    heard, waiting = _count(), _main_call()
+
+    def pressed() -> bool:
+        nonlocal heard
+        if heard == (heard := _count()):
+            return False
+        time.sleep(_SECONDS_TO_ACT)
+        return _main_call() == waiting
+
+    return pressed
+
+
+def _main_call() -> tuple[FrameType | None, int]:
+    """Where the main thread is, outside any callback."""
+    place = frame = sys._current_frames().get(threading.main_thread().ident or 0)
+    while frame is not None:
+        called_back, frame = frame.f_code in CALLBACKS, frame.f_back
+        place = frame if called_back else place
+    return place, place.f_lasti if place else 0
+
+
+def _count() -> int:
+    """It grows with each Ctrl-C that raises KeyboardInterrupt in the main thread."""
     global _presses
     with suppress(OSError, IndexError):  # there is nothing to read, or nobody listens
         heard = _ends[0].recv(1 << 16)

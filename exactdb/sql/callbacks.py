@@ -9,6 +9,7 @@ import duckdb
 from duckdb.func import FunctionNullHandling, PythonUDFType
 from duckdb.sqltypes import BIGINT, DOUBLE, VARCHAR
 
+from exactdb.errors import ExactDBError
 from exactdb.runtime import ctrl_c
 from exactdb.runtime.pacing import Stopped, checkpoint, stop_when
 from exactdb.sql import clients
@@ -48,7 +49,9 @@ def _callback(function: Function) -> Callable[..., Any]:
                 checkpoint()
                 return answer(function, columns, client.db, client.recent)
         except BaseException as error:
-            if isinstance(error, Exception) or not client.stop(transaction):
+            # In the main thread, a signal's handler may have raised anything.
+            ours = (ExactDBError, MemoryError) if ctrl_c.in_main_thread() else Exception
+            if isinstance(error, ours) or not client.stop(transaction):
                 raise
             # The planner and `try` would drop an error and call again. They cannot drop the
             # interrupt, which ends the query before anything sees these NULLs.
@@ -58,6 +61,7 @@ def _callback(function: Function) -> Callable[..., Any]:
                 ctrl_c.raise_on_return(error, sys._getframe().f_back)
             return all_null(function, len(columns[0]))
 
+    ctrl_c.CALLBACKS.add(callback.__code__)
     names = (*function.arguments, "options")
     signature = Signature([Parameter(name, Parameter.POSITIONAL_ONLY) for name in names])
     vars(callback)["__signature__"] = signature  # DuckDB counts the parameters

@@ -97,12 +97,16 @@ class _Call:
         nulls = {name for name, value in self._given.items() if value is None} - _OFF_WHEN_NULL
         if not nulls or nulls - _MAY_NOT_APPLY:
             return not nulls
+        spec = self._spec()
+        return spec is None or all(getattr(spec, name) is None for name in nulls)
+
+    def _spec(self) -> Spec | None:
+        """None for bad options, whose error is raised again with its row."""
         test = {name: value for name, value in self._options.items() if name in OPTION_NAMES}
         try:
-            spec = make_spec(self._function.model.name, test)
+            return make_spec(self._function.model.name, test)
         except InputError:
-            return True  # it is raised again, with its row
-        return all(getattr(spec, name) is None for name in nulls)
+            return None
 
     def answer(self, numbers: Floats) -> tuple[Any, Ints | None]:
         """An Arrow array, and each row's position in it if that is not its own."""
@@ -132,7 +136,7 @@ class _Call:
                 "\nIf the query leaves this row out, DuckDB has made the call before that filter "
                 "or join; put the condition in the call, as "
                 f"if(condition, {function.arguments[0]}, NULL)"
-            )
+            ) * (self._spec() is not None)
             raise type(error)(f"{self._shown(numbers[:, 0])}: {reason}{advice}") from None
 
     def _shown(self, row: Floats) -> str:

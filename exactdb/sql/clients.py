@@ -32,20 +32,17 @@ class Client:
         self.interrupts = 0
         self._stopped: int | None = None
         self._connection: Callable[[], DuckDBPyConnection | None] = lambda: None
-        self._hears_ctrl_c = False
 
     def serve(self, connection: DuckDBPyConnection, prefix: str = "") -> None:
         _hear_interrupts()
         self._connection = ref(connection)
         _clients[self.number] = _held.setdefault(connection, {})[prefix] = self
-        if ctrl_c.in_main_thread():
-            self._hears_ctrl_c = True
-            ctrl_c.listen()
+        ctrl_c.listen()
 
     def watch(self, transaction: int) -> Callable[[], bool]:
         """A test of whether a call that starts now is to stop."""
-        before = self._requests()
-        return lambda: self._stopped == transaction or self._requests() != before
+        before, pressed = self.interrupts, ctrl_c.watch()
+        return lambda: self._stopped == transaction or self.interrupts != before or pressed()
 
     def stop(self, transaction: int) -> bool:
         """Make the query fail, and its other calls give up. False if there is no connection."""
@@ -53,9 +50,6 @@ class Client:
         if (connection := self._connection()) is not None:
             connection.interrupt()
         return connection is not None
-
-    def _requests(self) -> int:
-        return self.interrupts + (ctrl_c.presses() if self._hears_ctrl_c else 0)
 
 
 def place_of(path: Any) -> int:

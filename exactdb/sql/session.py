@@ -13,6 +13,7 @@ import duckdb
 import numpy as np
 
 from exactdb.errors import DatabaseError, InputError, NotStoredError, TimeLimitError
+from exactdb.runtime import ctrl_c
 from exactdb.sql import callbacks, macros, views
 from exactdb.sql.callers import with_callers_variables
 from exactdb.sql.clients import Client
@@ -69,6 +70,7 @@ class Session:
             line = query.partition("\0")[0].count("\n") + 1
             raise InputError(f"line {line} of the query holds a NUL character; remove it")
         connection, params = self._connection(), _plain(params)
+        ctrl_c.listen()  # again, since an event loop that has closed leaves nobody listening
         with translated_errors():
             with self._lock:
                 query, used = self._prepare(query, params)

@@ -264,6 +264,9 @@ def test_an_error_on_a_row_that_is_left_out_says_what_works(sql, tmp_path, rows)
     )
     with pytest.raises(duckdb.Error, match=r"leaves this row out.*if\(condition, x1, NULL\)"):
         sql(query.format("exact_pvalue(x1, n1, 8, 8)"))
+    with pytest.raises(duckdb.Error, match="'cm2' is not known") as raised:
+        sql(query.format("exact_pvalue(0, n1, 8, 8, method := 'cm2')"))
+    assert "leaves this row out" not in str(raised.value)
     advised = "exact_pvalue(if(x1 between 0 and n1, x1, NULL), n1, 8, 8)"
     assert sql(query.format(advised)) == sql(query.format("try(exact_pvalue(x1, n1, 8, 8))"))
     assert sql(query.format(advised)) == [(0,)]

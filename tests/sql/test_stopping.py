@@ -48,7 +48,7 @@ def endless(monkeypatch):
             unstopped.append(True)
             raise AssertionError("never stopped")
 
-        monkeypatch.setattr(exactdb.independent, "pvalue", pvalue)
+        monkeypatch.setattr(exactdb._calls, "pvalue", pvalue)
 
     yield install
     assert not unstopped
@@ -87,6 +87,50 @@ def test_ctrl_c_stops_a_call(small_database, endless, threads, attached):
         assert_is_as_before(connection)
 
 
+def test_any_error_from_a_signals_handler_is_raised(small_database, endless):
+    def alarm():
+        raise TimeoutError("the user's own")
+
+    connection = opened(small_database, 1, attached=False)
+    for query in RUN[:2]:
+        endless(alarm)
+        with pytest.raises(TimeoutError, match="the user's own"):
+            try:
+                run(connection, query)
+            finally:
+                time.sleep(0)
+        assert_is_as_before(connection)
+
+
+def test_a_ctrl_c_that_the_program_catches_spares_another_threads_query(
+    small_database, monkeypatch
+):
+    started, caught = threading.Event(), threading.Event()
+
+    def pvalue(model, counts, options):
+        started.set()
+        assert caught.wait(30)
+        checkpoint()
+        return counts[0] / 2
+
+    connection = opened(small_database, 2, attached=True)
+    monkeypatch.setattr(exactdb._calls, "pvalue", pvalue)
+    with ThreadPoolExecutor(1) as pool:
+        answer = pool.submit(run, connection, RUN[0])
+        assert started.wait(30)
+        with pytest.raises(KeyboardInterrupt):
+            press_ctrl_c()
+        caught.set()
+        assert answer.result() == [(0.5,)]
+
+
+def test_ctrl_c_is_heard_again_after_an_event_loop(small_database):
+    connection = opened(small_database, 2, attached=False)
+    signal.set_wakeup_fd(-1)  # as a loop leaves it
+    connection.sql("select 1")
+    assert signal.set_wakeup_fd(-1) != -1
+
+
 def test_an_exit_from_a_signals_handler_is_not_swallowed(small_database, endless):
     endless(sys.exit)
     with pytest.raises(SystemExit):
@@ -106,7 +150,7 @@ def test_interrupt_stops_a_call(small_database, endless, threads):
 def test_a_stop_is_only_for_the_query_that_it_was_meant_for(small_database, monkeypatch):
     db, root = exactdb.connect(small_database), duckdb.connect()
     first, second = db.attach(root.cursor()), db.attach(root.cursor())
-    query, pvalue = f"select min(exact_pvalue(i, 4, 1, 4)) > 0 {ROWS}", exactdb.pvalue
+    query, pvalue = f"select min(exact_pvalue(i, 4, 1, 4)) > 0 {ROWS}", exactdb._calls.pvalue
 
     def after(action):
         def patched(*counts, **options):
@@ -114,7 +158,7 @@ def test_a_stop_is_only_for_the_query_that_it_was_meant_for(small_database, monk
             checkpoint()
             return pvalue(*counts, **options)
 
-        monkeypatch.setattr(exactdb.independent, "pvalue", patched)
+        monkeypatch.setattr(exactdb._calls, "pvalue", patched)
 
     first.interrupt()
     with pytest.raises(KeyboardInterrupt):
@@ -155,7 +199,7 @@ loops, _ = socket.socketpair()
 loops.setblocking(False)
 signal.set_wakeup_fd(loops.fileno())
 exactdb.connect().sql("select 1")
-print(ctrl_c.presses(), signal.set_wakeup_fd(-1) == loops.fileno())
+print(ctrl_c._count(), signal.set_wakeup_fd(-1) == loops.fileno())
 """
     assert python(code) == "0 True\n"
 
