@@ -1,4 +1,4 @@
-"""Compiles exactdb/kernels in place: only the modules that are out of date, and in parallel."""
+"""Compiles exactdb/kernels/src into exactdb/kernels: only what is out of date, and in parallel."""
 
 import argparse
 import hashlib
@@ -79,9 +79,9 @@ class Target(NamedTuple):
         return self.stamp(out).read_text().split() if built else []
 
 
-def targets(sources: Path = KERNELS) -> list[Target]:
+def targets(package: Path = KERNELS) -> list[Target]:
     found = []
-    for source in sorted(sources.glob("*.pyx"), reverse=True):
+    for source in sorted(package.glob("src/*.pyx"), reverse=True):
         if source.stem == "processor":
             found.append(Target(source, ""))
             continue
@@ -91,9 +91,9 @@ def targets(sources: Path = KERNELS) -> list[Target]:
     return found
 
 
-def stale_modules(sources: Path = KERNELS) -> list[str]:
+def stale_modules(package: Path = KERNELS) -> list[str]:
     """The modules that were not built in place from their sources as they are now."""
-    stale = (t for t in targets(sources) if t.built_from(sources)[:1] != [_digest(t.source)])
+    stale = (t for t in targets(package) if t.built_from(package)[:1] != [_digest(t.source)])
     return sorted({target.source.stem for target in stale})
 
 
@@ -129,9 +129,9 @@ def require_headers() -> None:
         raise BuildError(_HEADERS_ADVICE.format(header=header, version=version))
 
 
-def build(sources: Path = KERNELS, out: Path | None = None, checked: bool = False) -> list[Path]:
-    """Bring the modules in `out`, or beside their sources, up to date. Returns all their paths."""
-    out = out or sources
+def build(package: Path = KERNELS, out: Path | None = None, checked: bool = False) -> list[Path]:
+    """Bring the modules in `out`, or else in `package`, up to date. Returns all their paths."""
+    out = out or package
     require_headers()
     for needed in ("Cython", "numpy"):
         if not importlib.util.find_spec(needed):
@@ -147,7 +147,7 @@ def build(sources: Path = KERNELS, out: Path | None = None, checked: bool = Fals
     ]
     toolchain = _run([*(compiler or ZIG), "--version"], _COMPILER_ADVICE), platform.libc_ver()
     recipe = hashlib.sha256(repr((command, toolchain)).encode()).hexdigest()
-    stamps = {target: [_digest(target.source), recipe] for target in targets(sources)}
+    stamps = {target: [_digest(target.source), recipe] for target in targets(package)}
     due = [target for target, stamp in stamps.items() if target.built_from(out) != stamp]
 
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -21,14 +21,14 @@ def edit(path):
 
 def test_an_edit_outdates_just_the_modules_that_include_it(copy):
     assert stale_modules(copy) == []
-    edit(copy / "csm.pxi")
+    edit(copy / "src/greedy/csm.pxi")
     assert stale_modules(copy) == ["greedy"]
-    edit(copy / "hypergeometric.pxi")
+    edit(copy / "src/laws/hypergeometric.pxi")
     assert stale_modules(copy) == ["conditional", "fisher_power", "greedy", "unconditional"]
 
 
 def test_the_tests_refuse_a_stale_build(copy, tmp_path):
-    edit(copy / "melded.pxi")
+    edit(copy / "src/conditional/melded.pxi")
     shutil.copytree(Path(build_kernels.__file__).parent, tmp_path / "tools")
     shutil.copy(Path(__file__).parents[1] / "conftest.py", tmp_path)
     command = [sys.executable, "-m", "pytest", "-o", "pythonpath=tools"]
@@ -95,7 +95,7 @@ def test_a_wrapper_that_changes_the_arithmetic_fails_the_build(copy, monkeypatch
     wrapper.write_text(f'#!/bin/sh\nexec gcc "$@" -O0 {option}\n')
     wrapper.chmod(0o755)
     # Only one module is compiled again, to save time. The check loads the others as they are.
-    spoilt = build_kernels.Target(copy / "greedy.pyx", "baseline")
+    spoilt = build_kernels.Target(copy / "src/greedy.pyx", "baseline")
     monkeypatch.setattr(build_kernels, "targets", lambda _: [spoilt])
     monkeypatch.setenv("CC", str(wrapper))
     with pytest.raises(BuildError, match=fault):

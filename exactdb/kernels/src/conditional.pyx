@@ -2,15 +2,15 @@
 
 from cpython.ref cimport PyObject
 
-include "common.pxi"
-include "pauses.pxi"
-include "compensated.pxi"
-include "hypergeometric.pxi"
-include "point_probability.pxi"
-include "conditional_pvalues.pxi"
-include "conditional_mle.pxi"
-include "supports.pxi"
-include "melded.pxi"
+include "shared/common.pxi"
+include "shared/pauses.pxi"
+include "shared/compensated.pxi"
+include "laws/hypergeometric.pxi"
+include "laws/point_probability.pxi"
+include "conditional/conditional_pvalues.pxi"
+include "conditional/conditional_mle.pxi"
+include "conditional/supports.pxi"
+include "conditional/melded.pxi"
 
 # Python cannot see C constants.
 globals().update(ENDLESS=ENDLESS, NEAR_ONE=NEAR_ONE)

@@ -1,6 +1,6 @@
 """Sums over the supports of many tables, for the discrete adjustments."""
 
-include "common.pxi"
+include "shared/common.pxi"
 
 from libc.string cimport memcpy
 

@@ -4,8 +4,8 @@ From one total of events to the next, each edge moves a step or so, and its tail
 follows by recurrence. So the work grows with the number of likely totals, and not with its square.
 """
 
-include "common.pxi"
-include "hypergeometric.pxi"
+include "shared/common.pxi"
+include "laws/hypergeometric.pxi"
 
 cpdef enum:
     LOW_TAIL, HIGH_TAIL, EACH_TAIL, BY_POINT, BY_TAIL  # the last two are minlike and Blaker

@@ -1,6 +1,6 @@
 """Single passes over many rows of counts: stored p-values, sample effects, lopsided designs."""
 
-include "common.pxi"
+include "shared/common.pxi"
 
 from libc.stdint cimport uint64_t
 
