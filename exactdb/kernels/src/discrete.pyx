@@ -21,7 +21,7 @@ def sorted_by(keys, values):
     return result
 
 
-cdef struct Index:
+cdef struct LevelIndex:
     # Positive floats are in the order of their bits, so the leading bits say where to look.
     const double* levels
     int64_t* starts
@@ -35,7 +35,7 @@ cdef inline int64_t _bits(double value) noexcept nogil:
     return bits
 
 
-cdef inline int64_t _first_reached(const Index* index, double value) noexcept nogil:
+cdef inline int64_t _first_reached(const LevelIndex* index, double value) noexcept nogil:
     """The place of the first level at or above `value`, which is at most the last."""
     if value <= index.levels[0]:
         return 0
@@ -57,7 +57,7 @@ cdef class Sums:
     """
 
     cdef Memory memory
-    cdef Index index
+    cdef LevelIndex index
     cdef double* added
     cdef bint as_odds
     cdef readonly object rises
@@ -69,7 +69,7 @@ cdef class Sums:
         self.memory, self.as_odds, self.rises = Memory(), as_odds, np.zeros(count)
         self.added = <double*>self.memory.write(self.rises, FLOAT, (count,))
         cdef const double* given = <const double*>self.memory.read(abs(levels), FLOAT, (count,))
-        cdef Index index = Index(given, NULL, count, _bits(given[0]), 0)
+        cdef LevelIndex index = LevelIndex(given, NULL, count, _bits(given[0]), 0)
         span = _bits(given[count - 1]) - index.lowest
         while span >> index.shift > min(4 * count, 1 << 17):
             index.shift += 1

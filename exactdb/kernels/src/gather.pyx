@@ -11,7 +11,7 @@ cdef enum:
     BLOCK = 256  # rows whose values are asked for before any is read, so that the waits overlap
 
 
-cdef struct Index:
+cdef struct DesignIndex:
     # A design's values start at starts[rows[n1] + columns[n2]], which is 0 if it has none.
     const int64_t* rows
     const int64_t* columns
@@ -20,7 +20,7 @@ cdef struct Index:
 
 
 cdef inline int64_t place_in_sheet(
-    Index index, uint64_t x1, uint64_t n1, uint64_t x2, uint64_t n2
+    DesignIndex index, uint64_t x1, uint64_t n1, uint64_t x2, uint64_t n2
 ) noexcept nogil:
     """0 for a row that has no value. Read as unsigned, a negative count is too large."""
     if n1 >= index.row_count or n2 >= index.column_count or x1 > n1 or x2 > n2:
@@ -36,7 +36,7 @@ def gather(values, rows, columns, starts, x1, n1, x2, n2, found):
     cdef double value
     cdef int64_t places[BLOCK]
     cdef const double* sheet = <const double*>memory.read(values, FLOAT, (len(values),))
-    cdef Index index = Index(
+    cdef DesignIndex index = DesignIndex(
         <const int64_t*>memory.read(rows, INT, (len(rows),)),
         <const int64_t*>memory.read(columns, INT, (len(columns),)),
         <const int64_t*>memory.read(starts, INT, (len(starts),)),

@@ -13,7 +13,7 @@ cdef struct Answer:
     double steps  # for minlike and Blaker, the signed steps to the opposite tail
 
 
-cdef struct Cut:
+cdef struct TailCut:
     double steps  # up to the first table of an upper tail
     Pair total  # in units of P[X = a]
     bint tied  # that first table is exactly as probable as this one
@@ -75,7 +75,7 @@ cdef (double, Scaled) _near_cut(
         steps = better
 
 
-cdef Cut _opposite_tail(
+cdef TailCut _opposite_tail(
     Cells t, OddsRatio odds, double steps, Scaled ratio, Pair limit, bint by_tail, double tie
 ) noexcept nogil:
     """The longest upper tail whose first term, or whose sum, is at most `limit`.
@@ -85,13 +85,13 @@ cdef Cut _opposite_tail(
     cdef double room = min(t.b, t.c)
     cdef Pair term, first, tail, longer
     if steps == room and scaled_log(ratio) > 40:
-        return Cut(room + 1, exact(0.0), False)
+        return TailCut(room + 1, exact(0.0), False)
     term = _unscaled(ratio.digits, ratio.power)
     while _exceeds(term, limit, tie):
         term = times(term, rise(moved(t, steps), odds.psi))
         steps += 1
     if steps > room:
-        return Cut(steps, exact(0.0), False)
+        return TailCut(steps, exact(0.0), False)
     tail = times(term, plus(exact(1.0), sum_above(moved(t, steps), odds.psi)))
     while by_tail and steps <= room and _exceeds(tail, limit, tie):
         tail = minus(tail, term)
@@ -104,10 +104,10 @@ cdef Cut _opposite_tail(
         if _exceeds(longer if by_tail else term, limit, tie):
             break
         steps, tail, first = steps - 1, longer, term
-    return Cut(steps, tail, not _exceeds(exact(1.0), first, tie))
+    return TailCut(steps, tail, not _exceeds(exact(1.0), first, tie))
 
 
-cdef Cut _more_probable(Cells t, Pair psi) noexcept nogil:
+cdef TailCut _more_probable(Cells t, Pair psi) noexcept nogil:
     """The steps up to the first table no more probable than this one, and the sum on the way."""
     cdef double steps = 1.0
     cdef Pair term = rise(t, psi), total = exact(0.0)
@@ -115,7 +115,7 @@ cdef Cut _more_probable(Cells t, Pair psi) noexcept nogil:
         total = plus(total, term)
         term = times(term, rise(moved(t, steps), psi))
         steps += 1
-    return Cut(steps, total, not _exceeds(exact(1.0), term, TIE))
+    return TailCut(steps, total, not _exceeds(exact(1.0), term, TIE))
 
 
 cdef Answer _one_sided(
@@ -146,7 +146,7 @@ cdef Answer conditional_answer(
     cdef double sign = 1.0, p, tie, steps
     cdef Pair unscaled, tail, other
     cdef Scaled ratio
-    cdef Cut cut
+    cdef TailCut cut
     if psi.value * ((t.b + 0.5) * (t.c + 0.5)) < (t.a + 0.5) * (t.d + 0.5):
         t, sign = flipped(t), -1.0
         odds.psi, odds.inverse = odds.inverse, odds.psi
@@ -170,9 +170,9 @@ cdef Answer conditional_answer(
             t, sign, tail = flipped(t), -sign, other
             odds.psi, odds.inverse = odds.inverse, odds.psi
     if form == CENTRAL:
-        cut = Cut(0.0, tail, False)
+        cut = TailCut(0.0, tail, False)
     elif min(t.b, t.c) == 0:
-        cut = Cut(1.0, exact(0.0), False)
+        cut = TailCut(1.0, exact(0.0), False)
     else:
         tie = 1e-13 + 2e-15 * fabs(point.power) if source == SADDLE_POINT else TIE
         steps, ratio = _near_cut(t, odds.psi, source, table)

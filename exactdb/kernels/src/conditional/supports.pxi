@@ -10,12 +10,12 @@ cdef double NEAR_TIE = 1 + 1e-11  # closer than the rounding of these chances ca
 cdef int64_t CHANCES_IN_A_CALL = 5_000_000
 
 
-cdef struct Law:
+cdef struct ConditionalLaw:
     double total, n1, n2, odds  # for pairs, `total` counts the discordant ones
     bint paired
 
 
-cdef struct Window:
+cdef struct Extent:
     int64_t first, last
     double sum
 
@@ -26,7 +26,7 @@ cdef struct Referee:  # what it takes to work out a p-value in full
     Pacer pacer
 
 
-cdef double _near_mode(Law law) noexcept nogil:
+cdef double _near_mode(ConditionalLaw law) noexcept nogil:
     if law.paired:
         return min(trunc((law.total + 1) * (law.odds / (1 + law.odds))), law.total)
     # The root of odds·(n1 + 1 − x)(total + 1 − x) = x(n2 − total + x), scaled against overflow.
@@ -62,17 +62,19 @@ cdef int64_t _outward(
     return steps
 
 
-cdef Window _chances(Law law, double* middle, int64_t room) noexcept nogil:
+cdef Extent _chances(ConditionalLaw law, double* middle, int64_t room) noexcept nogil:
     """Fills up to `room` places on each side of `middle`."""
     cdef double a = _near_mode(law), c = law.total - a, b = law.n1 - a, d = law.n2 - c
     cdef double total = AT_THE_MODE
     middle[0] = AT_THE_MODE
     cdef int64_t above = _outward(a, b, c, d, law.odds, law.paired, middle, 1, room, &total)
     cdef int64_t below = _outward(c, d, a, b, 1 / law.odds, law.paired, middle, -1, room, &total)
-    return Window(-below, above, total)
+    return Extent(-below, above, total)
 
 
-cdef double _own_pvalue(Law law, int64_t place, int form, Referee* referee) except -1 nogil:
+cdef double _own_pvalue(
+    ConditionalLaw law, int64_t place, int form, Referee* referee
+) except -1 nogil:
     cdef double a = _near_mode(law) + place, c = law.total - a
     cdef Cells t = binomial_cells(a, c) if law.paired else Cells(a, law.n1 - a, c, law.n2 - c)
     spend(&referee.pacer, 100 * sqrt(other_tables(t)))
@@ -80,13 +82,13 @@ cdef double _own_pvalue(Law law, int64_t place, int form, Referee* referee) exce
 
 
 cdef int64_t _list(
-    Law law, const double* chances, Window window, int form, double low, double high,
+    ConditionalLaw law, const double* chances, Extent extent, int form, double low, double high,
     Referee* referee, double* values, double* smallest
 ) except -1 nogil:
     """Takes tables from the two ends inward, the more extreme first, and tied ones together."""
-    cdef int64_t i = window.first, j = window.last, count = 0
+    cdef int64_t i = extent.first, j = extent.last, count = 0
     cdef double lower = 0.0, upper = 0.0, left, right, value = 0.0, before, first
-    cdef double whole = window.sum / 2 if form == CENTRAL else window.sum
+    cdef double whole = extent.sum / 2 if form == CENTRAL else extent.sum
     cdef bint from_left = form == LESS, from_right = form == GREATER
     cdef bint mirrored = _is_one(referee.psi) and (
         law.paired or law.n1 == law.n2 or 2 * law.total == law.n1 + law.n2
@@ -151,22 +153,22 @@ def fill_supports(
     )
     cdef Referee referee = Referee(Pair(psi[0], psi[1]), factorials, Pacer(<PyObject*>pause, 0.0))
     cdef double odds = psi[0]
-    cdef Window window
-    cdef Law law
+    cdef Extent extent
+    cdef ConditionalLaw law
     check_range(start, count, count)
     if not (0 < odds < INFINITY and LESS <= form <= BLAKER):
         raise ValueError(f"no test has the odds ratio {odds} and the form {form}")
     with nogil:
         while i < count and work < CHANCES_IN_A_CALL:
-            law = Law(given[i], given[count + i], given[2 * count + i], odds, paired)
-            window = _chances(law, middle, room)
-            if window.last - window.first >= room - used:
+            law = ConditionalLaw(given[i], given[count + i], given[2 * count + i], odds, paired)
+            extent = _chances(law, middle, room)
+            if extent.last - extent.first >= room - used:
                 break
-            if not window.sum < INFINITY:
+            if not extent.sum < INFINITY:
                 with gil:
                     raise ValueError("no table has these margins")
-            work += window.last - window.first + 20
-            used += _list(law, middle, window, form, low, high, &referee, found + used, least + i)
+            work += extent.last - extent.first + 20
+            used += _list(law, middle, extent, form, low, high, &referee, found + used, least + i)
             stops[i] = used
             i += 1
     return i

@@ -1,6 +1,7 @@
-# The first null on the lattice that a test with convex tails accepts. engine/lattice.py has the
-# terms. A stretch of nulls is halved until a bound excludes it, and a panel that is excluded for a
-# stretch is not looked at again inside it.
+# The first null on the lattice that a test with convex tails accepts.
+#
+# engine/intervals/lattice.py has the terms. A stretch of nulls is halved until a bound excludes it,
+# and a panel that is excluded for a stretch is not looked at again inside it.
 
 cpdef enum:
     LATTICE = 2000000  # points for each unit
@@ -8,7 +9,7 @@ cpdef enum:
 cdef double SCREEN_ERROR = 1.004  # a screen may put a value this far over the threshold
 
 
-cdef struct Inversion:
+cdef struct LatticeScan:
     Space space
     int boundary, blind_corners
     Ranker with_margin, at_no_effect  # a null of NaN follows the test's
@@ -16,18 +17,18 @@ cdef struct Inversion:
     Outcome outcome
     double threshold
     int64_t sign, budget
-    Search search
+    PeakSearch search
     Curve[2] curves
     Tail[2] tails
     uint8_t* excluded_at  # for each panel, the depth of the halving that excluded it
 
 
-cdef inline double _null(Inversion* task, int64_t index) noexcept nogil:
+cdef inline double _null(LatticeScan* task, int64_t index) noexcept nogil:
     cdef double scaled = <double>index / LATTICE
     return exp(scaled) if task.boundary == RATIO else scaled
 
 
-cdef void _set_part(Inversion* task, int part, int64_t index) noexcept nogil:
+cdef void _set_part(LatticeScan* task, int part, int64_t index) noexcept nogil:
     cdef double rest = <double>(LATTICE - llabs(index)) / LATTICE
     if task.boundary == RATIO:
         rest = -expm1(-fabs(<double>index / LATTICE))
@@ -35,20 +36,20 @@ cdef void _set_part(Inversion* task, int part, int64_t index) noexcept nogil:
     task.search.parts[part] = Part(&task.curves[part], &task.tails[part])
 
 
-cdef inline Statistic _at(Inversion* task, Ranker ranker, int64_t index) noexcept nogil:
+cdef inline Statistic _at(LatticeScan* task, Ranker ranker, int64_t index) noexcept nogil:
     return Statistic(ranker.by.code, _null(task, index)) if isnan(ranker.by.null) else ranker.by
 
 
-cdef inline double _observed(Inversion* task, Statistic by) noexcept nogil:
+cdef inline double _observed(LatticeScan* task, Statistic by) noexcept nogil:
     return statistic_at(by, task.space, task.outcome.a, task.outcome.b)
 
 
-cdef inline double _reach(Inversion* task, Ranker ranker, double value) noexcept nogil:
+cdef inline double _reach(LatticeScan* task, Ranker ranker, double value) noexcept nogil:
     """The largest key that ties with that of a value of the statistic."""
     return last_tied(ranker, key_of(value, task.lower, task.upper))
 
 
-cdef void _revive(Inversion* task, int depth) noexcept nogil:
+cdef void _revive(LatticeScan* task, int depth) noexcept nogil:
     """Open the panels that no stretch around this one has excluded."""
     cdef int64_t panel
     for panel in range(task.search.panels.count):
@@ -57,7 +58,7 @@ cdef void _revive(Inversion* task, int depth) noexcept nogil:
         task.search.bounds[panel] = INFINITY if task.excluded_at[panel] == 255 else 0.0
 
 
-cdef int _accepts(Inversion* task, int64_t index) except -1 nogil:
+cdef int _accepts(LatticeScan* task, int64_t index) except -1 nogil:
     cdef Ranker ranker = task.with_margin if index else task.at_no_effect
     cdef Statistic by = _at(task, ranker, index)
     cdef Tail* tail = &task.tails[0]
@@ -70,7 +71,7 @@ cdef int _accepts(Inversion* task, int64_t index) except -1 nogil:
     return peak.height > task.threshold
 
 
-cdef bint _set_envelope(Inversion* task, int64_t low, int64_t high) noexcept nogil:
+cdef bint _set_envelope(LatticeScan* task, int64_t low, int64_t high) noexcept nogil:
     """Set the search to a sum that bounds the tail's probability at all nulls between two.
 
     T falls as the null rises. So the lower tail is largest at `high`, yet likeliest at `low`, and
@@ -94,7 +95,7 @@ cdef bint _set_envelope(Inversion* task, int64_t low, int64_t high) noexcept nog
     return True
 
 
-cdef bint _is_far(Inversion* task, int64_t low, int64_t high) noexcept nogil:
+cdef bint _is_far(LatticeScan* task, int64_t low, int64_t high) noexcept nogil:
     """Whether Hoeffding's inequality rejects all nulls between two, for the score of a difference.
 
     Along a null δ, the variance is from |δ|(1 − |δ|) / max(n1, n2) to min(1/4, 1 − |δ|)·`spread`.
@@ -115,7 +116,7 @@ cdef bint _is_far(Inversion* task, int64_t low, int64_t high) noexcept nogil:
     return 2 * exp(-2 * squared_share * gap * gap / spread) < task.threshold
 
 
-cdef int64_t _middle_open_panel(Search* search) noexcept nogil:
+cdef int64_t _middle_open_panel(PeakSearch* search) noexcept nogil:
     cdef int64_t left = 0, panel
     for panel in range(search.panels.count):
         left += search.bounds[panel] > 0
@@ -126,9 +127,9 @@ cdef int64_t _middle_open_panel(Search* search) noexcept nogil:
     return 0
 
 
-cdef int _excludes(Inversion* task, int depth) except -1 nogil:
+cdef int _excludes(LatticeScan* task, int depth) except -1 nogil:
     """Whether the search's sum is nowhere above the threshold. Notes the panels where it is not."""
-    cdef Search* search = &task.search
+    cdef PeakSearch* search = &task.search
     cdef double threshold = task.threshold, seen
     cdef int64_t middle = _middle_open_panel(search), panel
     cdef bint everywhere = True
@@ -155,7 +156,7 @@ cdef int _excludes(Inversion* task, int depth) except -1 nogil:
     return everywhere
 
 
-cdef int _scan(Inversion* task, int64_t* rejected, int64_t inner, int depth) except -1 nogil:
+cdef int _scan(LatticeScan* task, int64_t* rejected, int64_t inner, int depth) except -1 nogil:
     """Move `rejected` on towards `inner`. Returns whether it stopped short."""
     cdef int64_t outer = rejected[0], start = task.sign * (outer + 1), end = task.sign * inner
     task.budget -= 1
@@ -183,11 +184,11 @@ def last_rejected(
 ):
     """How far from `outer` towards `inner` every position is rejected, and whether that is all.
 
-    `test` is an `engine.convex_intervals.ConvexTest`.
+    `test` is an `engine.intervals.convex_intervals.ConvexTest`.
     """
     cdef Memory memory = Memory()
     cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
-    cdef Inversion task
+    cdef LatticeScan task
     task.space, task.outcome, task.sign = space_of(n1, n2, paired), Outcome(a, b), sign
     task.boundary, task.blind_corners = test.boundary, test.blind_corners
     task.lower, task.upper = test.lower, test.upper

@@ -21,7 +21,7 @@ cdef double _smallest_peak(
     cdef const ConvexSide* side
     cdef Panels panels
     cdef Tail tail
-    cdef Search task
+    cdef PeakSearch task
     cdef Peak peak
     cdef int turn, index
     cdef int64_t panel
@@ -54,7 +54,10 @@ cdef double _smallest_peak(
 
 
 def convex_pvalues(given, tables, bint paired, pause):
-    """A p-value for each row (a, n1, b, n2). `given` is an `engine.convex_pvalues.ConvexPvalue`."""
+    """A p-value for each row (a, n1, b, n2).
+
+    `given` is an `engine.supremum.convex_pvalues.ConvexPvalue`.
+    """
     cdef Memory memory = Memory(), each = Memory()
     cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
     cdef ConvexPvalue test

@@ -13,7 +13,7 @@ cdef inline double* _grid_row(OnGrid matrix, int64_t row) noexcept nogil:
     return matrix.data + checked(row, matrix.rows) * matrix.points
 
 
-cdef struct Region:
+cdef struct BorrRegion:
     OnGrid first  # P(X1 = x1)
     OnGrid below  # P(X2 < k)
     OnGrid totals  # the probability of the region's rows x1 and above
@@ -32,7 +32,7 @@ cdef int64_t _highest(
 
 
 cdef inline bint _fits(
-    const Region* region, int64_t row, int64_t taken, double level
+    const BorrRegion* region, int64_t row, int64_t taken, double level
 ) noexcept nogil:
     cdef const double* rest = _grid_row(region.totals, row + 1)
     cdef const double* first = _grid_row(region.first, row)
@@ -50,7 +50,7 @@ cdef inline bint _fits(
     return over == 0
 
 
-cdef inline void _take(const Region* region, int64_t row, int64_t taken) noexcept nogil:
+cdef inline void _take(const BorrRegion* region, int64_t row, int64_t taken) noexcept nogil:
     cdef double* total = _grid_row(region.totals, row)
     cdef const double* rest = _grid_row(region.totals, row + 1)
     cdef const double* first = _grid_row(region.first, row)
@@ -71,7 +71,7 @@ def region_rows(first, below, levels):
     cdef int64_t index, row, limit, taken, before
     cdef bint changed
     check_range(0, 1, min(cuts, grid))
-    cdef Region region = Region(
+    cdef BorrRegion region = BorrRegion(
         OnGrid(<double*>memory.read(first, FLOAT, (rows, grid)), rows, grid),
         OnGrid(<double*>memory.read(below, FLOAT, (cuts, grid)), cuts, grid),
         OnGrid(

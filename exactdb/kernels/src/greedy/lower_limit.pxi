@@ -10,10 +10,10 @@ cdef double LIMIT_ERROR = 1e-13
 
 
 cdef struct LimitSearch:
-    Staircase tail
+    UpperTail tail
     double level
     int64_t stretches  # of the grid of places
-    double* heights  # room for that grid, and LANES more
+    double* heights  # room for that grid, and SPOTS more
     int64_t evaluations  # so far
 
 
@@ -21,7 +21,7 @@ cdef struct Crossing:
     double null, place
 
 
-cdef struct Shape:
+cdef struct Profile:
     double place, height
     double slope, bend  # along the boundary
     double rise  # with the null
@@ -36,17 +36,17 @@ cdef inline double _share(double place) noexcept nogil:
     return min(place * place * (3 - 2 * place), 1.0)
 
 
-cdef Shape _shape_at(LimitSearch* search, double null, double place) noexcept nogil:
+cdef Profile _profile_at(LimitSearch* search, double null, double place) noexcept nogil:
     cdef double step = 0.002 / search.stretches, nudge = -copysign(NULL_NUDGE, null)
     cdef Spots spots
-    cdef double[LANES] heights
+    cdef double[SPOTS] heights
     cdef int lane
     for lane in range(3):
         spots.null[lane], spots.share[lane] = null, _share(place + (lane - 1) * step)
     spots.null[3], spots.share[3] = null + nudge, spots.share[1]
-    staircase_chances(&search.tail, &spots, heights)
+    upper_tail_chances(&search.tail, &spots, heights)
     search.evaluations += 1
-    return Shape(
+    return Profile(
         place,
         heights[1],
         (heights[2] - heights[0]) / (2 * step),
@@ -55,9 +55,9 @@ cdef Shape _shape_at(LimitSearch* search, double null, double place) noexcept no
     )
 
 
-cdef Shape _climb(LimitSearch* search, double null, double place) noexcept nogil:
+cdef Profile _climb(LimitSearch* search, double null, double place) noexcept nogil:
     """The nearest peak, found the more exactly the closer it is to the level."""
-    cdef Shape here = _shape_at(search, null, place), there
+    cdef Profile here = _profile_at(search, null, place), there
     cdef double reach = 1.0 / search.stretches, move, gain
     for _ in range(200):
         move = copysign(reach, here.slope)
@@ -67,7 +67,7 @@ cdef Shape _climb(LimitSearch* search, double null, double place) noexcept nogil
         if gain <= max(1e-3 * fabs(here.height - search.level), 1e-14 * search.level):
             here.place, here.height = _folded(here.place + move), here.height + gain
             break
-        there = _shape_at(search, null, _folded(here.place + move))
+        there = _profile_at(search, null, _folded(here.place + move))
         if there.height > here.height:
             here = there
         else:
@@ -79,7 +79,7 @@ cdef Crossing follow_peak(LimitSearch* search, Crossing start) noexcept nogil:
     """Lower the null until the nearest peak is down to the level. That bounds the limit above."""
     cdef double low = -1.0, high = start.null, null = start.null, place = start.place, step
     cdef double earlier = INFINITY, latest = INFINITY
-    cdef Shape peak
+    cdef Profile peak
     while high - low > LIMIT_ERROR:
         peak = _climb(search, null, place)
         place = peak.place
@@ -100,12 +100,12 @@ cdef void _survey(LimitSearch* search, double null) noexcept nogil:
     cdef Spots spots
     cdef int64_t start = 0, lane
     while start <= search.stretches:
-        for lane in range(LANES):
+        for lane in range(SPOTS):
             spots.null[lane] = null
             spots.share[lane] = _share(<double>(start + lane) / search.stretches)
-        staircase_chances(&search.tail, &spots, search.heights + start)
+        upper_tail_chances(&search.tail, &spots, search.heights + start)
         search.evaluations += 1
-        start += LANES
+        start += SPOTS
 
 
 cdef Crossing lowest_crossing(LimitSearch* search, Crossing found) noexcept nogil:
@@ -128,21 +128,21 @@ cdef Crossing lowest_crossing(LimitSearch* search, Crossing found) noexcept nogi
     return found
 
 
-cdef int open_search(LimitSearch* search, Memory memory, Space space, double level) except -1:
+cdef int open_limit_search(LimitSearch* search, Memory memory, Space space, double level) except -1:
     """Start with an empty tail."""
     cdef int64_t width = max(space.n1, space.n2) + 1
     cdef double trials = space.n1 if space.paired else space.n1 + space.n2
-    check_range(0, width - 1, LARGEST_STAIRCASE)
-    search.tail = Staircase(
+    check_range(0, width - 1, LARGEST_SIZE)
+    search.tail = UpperTail(
         space,
         <int64_t*>memory.write(np.zeros(space.n1 + 1, INT), INT, (space.n1 + 1,)),
         memory.floats(width * width),
-        <Lanes*>memory.floats(4 * width * LANES),
+        <FourLanes*>memory.floats(4 * width * SPOTS),
     )
     fill_triangle(search.tail.ways, width)
     search.level, search.evaluations = level, 0
     search.stretches = <int64_t>(PLACES_PER_ROOT * sqrt(trials + 4))
-    search.heights = memory.floats(search.stretches + 1 + LANES)
+    search.heights = memory.floats(search.stretches + 1 + SPOTS)
     return 0
 
 
@@ -156,7 +156,7 @@ cdef class GrowingTail:
 
     def __cinit__(self, int64_t n1, int64_t n2, bint paired, double level):
         self.memory, self.latest = Memory(), Crossing(1.0, 0.5)
-        open_search(&self.search, self.memory, space_of(n1, n2, paired), level)
+        open_limit_search(&self.search, self.memory, space_of(n1, n2, paired), level)
 
     def limit(self, taken):
         """The limit once row a holds its first `taken[a]` outcomes."""

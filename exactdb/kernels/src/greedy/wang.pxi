@@ -43,7 +43,7 @@ cdef double _likely_place(Space space, int64_t a, int64_t b, double null) noexce
 
 cdef void _open_round(Wang* wang, double ceiling) noexcept nogil:
     """List the candidates for the next rank, none of whose limits can be above `ceiling`."""
-    cdef Staircase* tail = &wang.search.tail
+    cdef UpperTail* tail = &wang.search.tail
     cdef Contender* row
     cdef int64_t a
     wang.highest = -INFINITY
@@ -78,7 +78,7 @@ cdef void _examine(Wang* wang, int64_t a) noexcept nogil:
 
 
 cdef inline void _rank_next_in_row(Wang* wang, int64_t a) noexcept nogil:
-    cdef Staircase* tail = &wang.search.tail
+    cdef UpperTail* tail = &wang.search.tail
     wang.ranks[place_of(tail.space, a, tail.taken[a])] = wang.rank
     tail.taken[a] += 1
     wang.rows[a].state = BARRED
@@ -108,7 +108,7 @@ cdef class WangOrdering:
         cdef Wang* wang = &self.wang
         cdef int64_t a
         self.memory = Memory()
-        open_search(&wang.search, self.memory, space, tuning)
+        open_limit_search(&wang.search, self.memory, space, tuning)
         wang.twinned, wang.rank = not paired and space.n1 == space.n2, 0
         wang.ranks = <int32_t*>self.memory.write(ranks, RANK, ranks.shape)
         wang.rows = <Contender*>self.memory.scratch(space.n1 + 1, sizeof(Contender))

@@ -14,14 +14,14 @@ cdef struct Lanes:
     double[LANES] at
 
 
-cdef struct Laws:
+cdef struct LaneLaws:
     Lanes* terms  # for count k, at k − origin
     int64_t origin, low, high, reach
     Lanes total
 
 
 cdef struct LaneWork:
-    Laws rows, columns
+    LaneLaws rows, columns
     Lanes* at_most  # the sums of `columns` from each end
     Lanes* at_least
     bint only_bounded  # set when a result is a bound, and not the probability itself
@@ -49,7 +49,7 @@ cdef inline int64_t _mode(int64_t n, double odds) noexcept nogil:
 
 
 cdef inline int64_t _extend(
-    Laws* laws, int64_t n, Lanes* odds, int leader, int64_t start, int64_t way, double cutoff
+    LaneLaws* laws, int64_t n, Lanes* odds, int leader, int64_t start, int64_t way, double cutoff
 ) noexcept nogil:
     """Fill in counts one way from `start`, until the law that leans furthest that way is spent."""
     cdef Lanes* slot = laws.terms + (start - laws.origin)
@@ -74,7 +74,9 @@ cdef inline int64_t _extend(
     return k if way > 0 else n - k
 
 
-cdef void fill_laws(Laws* laws, int64_t n, Lanes event, Lanes rest, double cutoff) noexcept nogil:
+cdef void fill_laws(
+    LaneLaws* laws, int64_t n, Lanes event, Lanes rest, double cutoff
+) noexcept nogil:
     """Binomial laws whose rates rise or fall across the lanes, each short by under 2·cutoff."""
     cdef Lanes odds, inverse
     cdef int lane
@@ -110,7 +112,7 @@ cdef inline void _cumulate(
 
 
 cdef Lanes _summed(LaneWork* work, Runs runs) noexcept nogil:
-    cdef Laws* columns = &work.columns
+    cdef LaneLaws* columns = &work.columns
     cdef int64_t first = columns.low - columns.origin, last = columns.high - columns.origin
     cdef int64_t index, low, high, b
     cdef bint from_below = False, from_above = False
@@ -149,13 +151,13 @@ cdef Lanes _summed(LaneWork* work, Runs runs) noexcept nogil:
     return total
 
 
-cdef inline void _add_stair(
-    LaneWork* work, Stair* stair, bint is_head, Lanes* total
+cdef inline void _add_edge(
+    LaneWork* work, CachedEdge* cached, bint is_head, Lanes* total
 ) noexcept nogil:
     """Add each row's term times the sum of the columns on the tail's side of its place."""
     cdef int64_t low = work.columns.low, width = work.columns.high + 1 - low, a
     cdef const Lanes* terms = work.columns.terms + (low - work.columns.origin)
-    cdef const int32_t* places = stair.places
+    cdef const int32_t* places = cached.places
     cdef int32_t furthest = places[work.rows.low]
     for a in range(work.rows.low, work.rows.high + 1):
         furthest = max(furthest, places[a]) if is_head else min(furthest, places[a])
@@ -178,21 +180,21 @@ cdef inline void _add_stair(
     total[0] = added
 
 
-cdef Lanes _summed_by_stairs(LaneWork* work, Layer* layer) noexcept nogil:
+cdef Lanes _summed_by_edges(LaneWork* work, Layer* layer) noexcept nogil:
     """`_summed` with no list of runs, for a tail that `_is_plain`."""
     cdef Lanes total
     cdef int lane
     memset(&total, 0, sizeof(Lanes))
     if layer.head.present:
-        _add_stair(work, &layer.head, True, &total)
+        _add_edge(work, &layer.head, True, &total)
     if layer.foot.present:
-        _add_stair(work, &layer.foot, False, &total)
+        _add_edge(work, &layer.foot, False, &total)
     for lane in range(LANES):
         total.at[lane] /= work.columns.total.at[lane]
     return total
 
 
-cdef inline bint _is_plain(Tail* tail, Laws* rows) noexcept nogil:
+cdef inline bint _is_plain(Tail* tail, LaneLaws* rows) noexcept nogil:
     """Whether these rows have one layer, whose two parts are apart, and no blind corner."""
     cdef Layer* layer = &tail.layers[0]
     return (
@@ -271,7 +273,7 @@ cdef int lane_probabilities(
     ):
         fill_laws(&work.columns, tail.space.n2, event2, rest2, cutoff)
         if _is_plain(tail, &work.rows):
-            total = _summed_by_stairs(work, &tail.layers[0])
+            total = _summed_by_edges(work, &tail.layers[0])
         else:
             total = _summed(work, runs_within(tail, low, high))
         work.pacer.spent += 5 * (work.columns.high - work.columns.low)

@@ -5,13 +5,13 @@ cdef struct TailRow:
     int64_t length, members
 
 
-cdef struct GrowingTail:
+cdef struct TailMask:
     Space space
     uint8_t* holds  # for each outcome
     TailRow* rows
 
 
-cdef inline void _admit(GrowingTail tail, Outcome outcome) noexcept nogil:
+cdef inline void _admit(TailMask tail, Outcome outcome) noexcept nogil:
     cdef TailRow* row = &tail.rows[outcome.a]
     tail.holds[place_of(tail.space, outcome.a, outcome.b)] = True
     row.members += 1
@@ -21,7 +21,7 @@ cdef inline void _admit(GrowingTail tail, Outcome outcome) noexcept nogil:
         row.foot -= 1
 
 
-cdef Runs _collect_runs(GrowingTail tail, Run* room) noexcept nogil:
+cdef Runs _collect_runs(TailMask tail, Run* room) noexcept nogil:
     cdef int64_t count = 0, a, b
     cdef TailRow row
     for a in range(tail.space.n1 + 1):
@@ -54,7 +54,7 @@ def tails_at_own_rates(
     open_workspace(&work, memory, space_of(n1, n2, paired))
     cdef TieGroups groups = read_tie_groups(memory, outcomes, starts)
     cdef const Rates* rates = <const Rates*>memory.read(points, FLOAT, (groups.ranked, 4))
-    cdef GrowingTail growing = GrowingTail(
+    cdef TailMask growing = TailMask(
         work.space,
         <uint8_t*>memory.write(tail, FLAG, (n1 + 1, n2 + 1)),
         <TailRow*>memory.write(rows, INT, (n1 + 1, 4)),

@@ -1,4 +1,4 @@
-# Keys and ties of an ordering by a statistic, as engine/statistic.py and ordering.py define them.
+# Keys and ties of an ordering by a statistic, as engine/tails/ defines them.
 
 cdef struct Ranker:
     Statistic by

@@ -45,7 +45,7 @@ cdef struct Part:
     Tail* tail
 
 
-cdef struct Search:
+cdef struct PeakSearch:
     # What is searched is the sum of the parts' probabilities. Their curves have the same panels.
     Panels panels
     Part[2] parts
@@ -60,7 +60,7 @@ cdef struct Search:
 
 
 cdef int open_search(
-    Search* task, Memory memory, Space space, Panels panels, Pacer* pacer
+    PeakSearch* task, Memory memory, Space space, Panels panels, Pacer* pacer
 ) except -1 nogil:
     task.panels, task.pacer, task.lead = panels, pacer, 0
     task.bounds = memory.floats(panels.count)
@@ -71,7 +71,8 @@ cdef int open_search(
 
 
 cdef int _evaluate(
-    Search* task, const Point* points, int count, double cutoff, bint bound_will_do, double* values
+    PeakSearch* task, const Point* points, int count, double cutoff, bint bound_will_do,
+    double* values,
 ) except -1 nogil:
     """The sum at up to LANES points, which are in order and no more than a group apart."""
     cdef Rates[LANES] rates
@@ -99,7 +100,7 @@ cdef int _evaluate(
 
 
 cdef int _screen(
-    Search* task, const Point* points, int count, double share, double* values
+    PeakSearch* task, const Point* points, int count, double share, double* values
 ) except -1 nogil:
     """Quick upper bounds at the points."""
     cdef double cutoff = share * min(task.scale, 1.0)
@@ -111,7 +112,7 @@ cdef int _screen(
     return 0
 
 
-cdef int screen_groups(Search* task, double floor, double ceiling) except -1 nogil:
+cdef int screen_groups(PeakSearch* task, double floor, double ceiling) except -1 nogil:
     """Bound the panels above `floor` from their edges alone, or stop at a value above `ceiling`."""
     cdef int64_t panels = task.panels.count, groups = (panels + GAPS - 1) // GAPS
     cdef int64_t turn, group, first, count, panel, wanted
@@ -142,7 +143,7 @@ cdef int screen_groups(Search* task, double floor, double ceiling) except -1 nog
     return False
 
 
-cdef inline bint is_surely_above(Search* task, int64_t panel, double level) noexcept nogil:
+cdef inline bint is_surely_above(PeakSearch* task, int64_t panel, double level) noexcept nogil:
     """Whether a panel's bound shows that `screen_groups` met a value above `level` at its edge."""
     return 0 < level * task.slacks[2 * panel] < task.bounds[panel] < INFINITY
 
@@ -159,7 +160,7 @@ cdef double _interpolated_bound(const double* values) noexcept nogil:
     return bound
 
 
-cdef double screen_panel(Search* task, int64_t panel, double level) except -1 nogil:
+cdef double screen_panel(PeakSearch* task, int64_t panel, double level) except -1 nogil:
     """Bound a panel from LANES points, and return the highest value among them.
 
     `level` is 0, or else a height that no panel will be left to exceed.
@@ -187,7 +188,9 @@ cdef double screen_panel(Search* task, int64_t panel, double level) except -1 no
     return top
 
 
-cdef double refine_panel(Search* task, int64_t panel, double floor, Peak* best) except? -1 nogil:
+cdef double refine_panel(
+    PeakSearch* task, int64_t panel, double floor, Peak* best
+) except? -1 nogil:
     """A panel's supremum, which becomes its bound, and `best` if it is higher."""
     cdef Point[DEGREE + 1] points
     cdef double[DEGREE + 1] values
@@ -206,7 +209,7 @@ cdef double refine_panel(Search* task, int64_t panel, double floor, Peak* best) 
     return top.height
 
 
-cdef int _refine_highest(Search* task, double floor, Peak* best) except -1 nogil:
+cdef int _refine_highest(PeakSearch* task, double floor, Peak* best) except -1 nogil:
     cdef int64_t panel, highest = 0
     for panel in range(task.panels.count):
         if task.bounds[panel] > task.bounds[highest]:
@@ -216,7 +219,7 @@ cdef int _refine_highest(Search* task, double floor, Peak* best) except -1 nogil
     return 0
 
 
-cdef int find_peak(Search* task, double floor, double ceiling, Peak* best) except -1 nogil:
+cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) except -1 nogil:
     """The supremum over the panels with a bound above 0, exact between `floor` and `ceiling`."""
     cdef int64_t count = task.panels.count, turn, panel
     cdef double level
@@ -273,7 +276,7 @@ def search(
     cdef Memory memory = Memory()
     cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
     cdef Tail outcomes
-    cdef Search task
+    cdef PeakSearch task
     cdef Peak peak
     cdef int64_t panel
     read_tail(&outcomes, memory, space_of(n1, n2, paired), tail)

@@ -3,7 +3,7 @@
 # It is either a list of runs, or layers of convex tails whose edges are found on demand. The rows
 # of those count the smaller group, so their cost does not grow with the larger one.
 
-cdef struct Stair:
+cdef struct CachedEdge:
     bint present
     Edge edge
     int32_t* places  # for each row
@@ -12,7 +12,7 @@ cdef struct Stair:
 
 
 cdef struct Layer:
-    Stair head, foot
+    CachedEdge head, foot
 
 
 cdef struct Tail:
@@ -33,14 +33,14 @@ cdef int open_layers(Tail* tail, Memory memory, Space space, int layer_count) ex
     tail.layer_count = layer_count
     tail.room = <Run*>memory.scratch(2 * layer_count * widest_law(tail.space.n1), sizeof(Run))
     for index in range(layer_count):
-        _open_stair(&tail.layers[index].head, memory, tail.space.n1 // LANES + 1)
-        _open_stair(&tail.layers[index].foot, memory, tail.space.n1 // LANES + 1)
+        _open_edge(&tail.layers[index].head, memory, tail.space.n1 // LANES + 1)
+        _open_edge(&tail.layers[index].foot, memory, tail.space.n1 // LANES + 1)
     return 0
 
 
-cdef int _open_stair(Stair* stair, Memory memory, int64_t blocks) except -1 nogil:
-    stair.places = <int32_t*>memory.zeros(blocks * LANES, sizeof(int32_t))
-    stair.versions = <int32_t*>memory.zeros(blocks, sizeof(int32_t))
+cdef int _open_edge(CachedEdge* cached, Memory memory, int64_t blocks) except -1 nogil:
+    cached.places = <int32_t*>memory.zeros(blocks * LANES, sizeof(int32_t))
+    cached.versions = <int32_t*>memory.zeros(blocks, sizeof(int32_t))
     return 0
 
 
@@ -50,43 +50,45 @@ cdef void set_layer(
     """Make a layer {T ≤ limit} if `lower`, joined with {T ≥ −limit} if `upper`."""
     if tail.transposed:
         lower, upper = upper, lower
-    _set_stair(tail, &tail.layers[index].head, upper, by, -limit, True)
-    _set_stair(tail, &tail.layers[index].foot, lower, by, limit, False)
+    _set_edge(tail, &tail.layers[index].head, upper, by, -limit, True)
+    _set_edge(tail, &tail.layers[index].foot, lower, by, limit, False)
 
 
-cdef void _set_stair(
-    Tail* tail, Stair* stair, bint present, Statistic by, double level, bint is_head
+cdef void _set_edge(
+    Tail* tail, CachedEdge* cached, bint present, Statistic by, double level, bint is_head
 ) noexcept nogil:
-    cdef Edge* edge = &stair.edge
-    stair.present = present and not isnan(level)
-    if not stair.version:
+    cdef Edge* edge = &cached.edge
+    cached.present = present and not isnan(level)
+    if not cached.version:
         edge[0] = new_edge(by, tail.space, tail.transposed, level, is_head)
     elif edge.by.code == by.code and edge.by.null == by.null and edge.level == level:
         return
     edge.by, edge.level = by, level
-    stair.version += 1
+    cached.version += 1
 
 
 cdef int _find_places(
-    Stair* stair, int64_t first_row, int64_t last_row, Pacer* pacer
+    CachedEdge* cached, int64_t first_row, int64_t last_row, Pacer* pacer
 ) except -1 nogil:
-    cdef Edge* edge = &stair.edge
+    cdef Edge* edge = &cached.edge
     cdef int64_t block, start, a
     cdef bint follows
-    for block in range(first_row // LANES, last_row // LANES + 1 if stair.present else 0):
-        if stair.versions[block] == stair.version:
+    for block in range(first_row // LANES, last_row // LANES + 1 if cached.present else 0):
+        if cached.versions[block] == cached.version:
             continue
         start = block * LANES
         if is_score(edge.by):
             follows = edge.row == start - 1
-            if not (follows or stair.versions[block]):
+            if not (follows or cached.versions[block]):
                 locate(edge, start)
-            locate_scores(edge, start, stair.places + start, stair.versions[block] and not follows)
+            locate_scores(
+                edge, start, cached.places + start, cached.versions[block] and not follows
+            )
         else:
             for a in range(start, min(start + LANES, edge.space.n1 + 1)):
-                stair.places[a] = <int32_t>locate(edge, a)
+                cached.places[a] = <int32_t>locate(edge, a)
                 spend(pacer, 2 * statistic_work(edge.by, edge.space))
-        stair.versions[block] = stair.version
+        cached.versions[block] = cached.version
     return 0
 
 
@@ -117,7 +119,7 @@ cdef Runs runs_within(Tail* tail, int64_t first_row, int64_t last_row) noexcept 
 
 
 cdef int read_tail(Tail* tail, Memory memory, Space space, given) except -1:
-    """From an array of runs, or from `engine.ordering.Layers`."""
+    """From an array of runs, or from `engine.tails.ordering.Layers`."""
     if not isinstance(given, tuple):
         memset(tail, 0, sizeof(Tail))
         tail.space, tail.runs = space, read_runs(memory, given)

@@ -1,4 +1,4 @@
-# Turns tails into runs, the form in which probability.pxi takes a set of outcomes.
+# Turns tails into runs, the form in which probability/ takes a set of outcomes.
 
 cdef struct Run:
     int64_t a, low, high  # the outcomes (a, low) to (a, high); a row of a NumPy array of runs
