@@ -1,7 +1,5 @@
 """Fisher's, McNemar's and the melded tests, and the conditional estimate of the odds ratio."""
 
-from cpython.ref cimport PyObject
-
 include "shared/common.pxi"
 include "shared/pauses.pxi"
 include "shared/compensated.pxi"

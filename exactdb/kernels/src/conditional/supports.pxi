@@ -90,7 +90,7 @@ cdef int64_t _list(
     cdef double lower = 0.0, upper = 0.0, left, right, value = 0.0, before, first
     cdef double whole = extent.sum / 2 if form == CENTRAL else extent.sum
     cdef bint from_left = form == LESS, from_right = form == GREATER
-    cdef bint mirrored = _is_one(referee.psi) and (
+    cdef bint mirrored = is_one(referee.psi) and (
         law.paired or law.n1 == law.n2 or 2 * law.total == law.n1 + law.n2
     )
     cdef bint doubts_ties = form >= MINLIKE and not mirrored

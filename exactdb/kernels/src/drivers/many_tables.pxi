@@ -1,5 +1,7 @@
 # The p-values of many tables by a test with convex tails, all in one call so that threads can run.
 
+from libc.math cimport nextafter
+
 cdef struct ConvexSide:
     Ranker ranker
     bint lower, upper

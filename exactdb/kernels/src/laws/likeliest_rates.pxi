@@ -9,7 +9,7 @@ cdef struct Rates:
     double event1, rest1, event2, rest2
 
 
-cdef inline Rates _swapped_if(bint swap, Rates rates) noexcept nogil:
+cdef inline Rates swapped_if(bint swap, Rates rates) noexcept nogil:
     if swap:
         return Rates(rates.event2, rates.rest2, rates.event1, rates.rest1)
     return rates
@@ -44,7 +44,7 @@ cdef Rates under_difference(double x1, double n1, double x2, double n2, double n
             else:
                 high = s
             s = s + step if low < s + step < high else (low + high) / 2
-    return _swapped_if(null < 0, Rates(gap + s, room - s, s, gap + (room - s)))
+    return swapped_if(null < 0, Rates(gap + s, room - s, s, gap + (room - s)))
 
 
 cdef Rates under_ratio(double x1, double n1, double x2, double n2, double null) noexcept nogil:
@@ -54,7 +54,7 @@ cdef Rates under_ratio(double x1, double n1, double x2, double n2, double null) 
     cdef double left = null * (n1 + x2), right = x1 + n2
     cdef double root = sqrt((left - right) * (left - right) + 4 * null * (n1 - x1) * (n2 - x2))
     cdef double t = min(2 * (x1 + x2) / (left + right + root), 1.0)
-    return _swapped_if(swap, Rates(null * t, 1 - null * t, t, 1 - t))
+    return swapped_if(swap, Rates(null * t, 1 - null * t, t, 1 - t))
 
 
 cdef inline double _fitted_cell(
@@ -88,7 +88,7 @@ cdef Rates under_paired_difference(double x12, double x21, double n, double null
     cdef double root = sqrt(linear * linear + 8 * n * constant)
     cdef double t = 2 * constant / (linear + root) if linear > 0 else (root - linear) / (4 * n)
     cdef double concordant = max(1 - gap - 2 * t, 0.0)
-    return _swapped_if(null < 0, Rates(t + gap, concordant, t, concordant))
+    return swapped_if(null < 0, Rates(t + gap, concordant, t, concordant))
 
 
 cdef Rates likeliest_rates(

@@ -40,12 +40,12 @@ def scaled_factorials():
     return result
 
 
-cdef inline bint _is_one(Pair x) noexcept nogil:
+cdef inline bint is_one(Pair x) noexcept nogil:
     return x.value == 1 and x.error == 0
 
 
 cdef inline Source best_source(Cells t, Pair psi) noexcept nogil:
-    if _is_one(psi) and t.a + t.b + t.c + t.d <= LARGEST_FACTORIAL:
+    if is_one(psi) and t.a + t.b + t.c + t.d <= LARGEST_FACTORIAL:
         return FACTORIALS
     return RECURRENCE if other_tables(t) <= LONGEST_RECURRENCE else SADDLE_POINT
 
@@ -53,7 +53,7 @@ cdef inline Source best_source(Cells t, Pair psi) noexcept nogil:
 cdef inline Pair rise(Cells t, Pair psi) noexcept nogil:
     """P[X = a + 1] / P[X = a]."""
     cdef double up = t.b * t.c, down = (t.a + 1) * (t.d + 1), inverse
-    if _is_one(psi) and up + down < ldexp(1.0, 53):  # the usual case: both are exact
+    if is_one(psi) and up + down < ldexp(1.0, 53):  # the usual case: both are exact
         inverse = 1 / down
         return Pair(up * inverse, fma(-up * inverse, down, up) * inverse)
     return over(times(psi, product(t.b, t.c)), product(t.a + 1, t.d + 1))

@@ -258,7 +258,7 @@ cdef int lane_probabilities(
     cdef Rates point
     cdef int lane
     for lane in range(LANES):
-        point = _swapped_if(tail.transposed, rates[lane])
+        point = swapped_if(tail.transposed, rates[lane])
         event1.at[lane], rest1.at[lane] = point.event1, point.rest1
         event2.at[lane], rest2.at[lane] = point.event2, point.rest2
     cutoff = max(cutoff, SMALLEST_TERM)

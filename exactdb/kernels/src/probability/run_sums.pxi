@@ -2,16 +2,7 @@
 #
 # Every sum has positive terms only, so tiny results keep their digits.
 
-cdef double SMALLEST_TERM = 1e-320
 cdef double NEGLIGIBLE = 1e-17  # of the result: terms below this are left out
-
-cdef enum:
-    LANES = 8  # separate sums that the processor can carry at once
-
-
-cdef struct Law:
-    double* terms  # by count, scaled to 1 at the mode
-    int64_t low, high  # the counts that are filled in
 
 
 cdef struct Workspace:
@@ -23,15 +14,6 @@ cdef struct Workspace:
     double* at_most  # independent groups only: the sums of `second` from each end
     double* at_least
     int64_t room  # in each array
-
-
-cdef inline int64_t law_reach(int64_t n) noexcept nogil:
-    """Binomial terms further than this from the mode, or from a neighbouring law's, underflow."""
-    return <int64_t>(28 * sqrt(n)) + 400
-
-
-cdef inline int64_t widest_law(int64_t n) noexcept nogil:
-    return min(n, 2 * law_reach(n)) + 1
 
 
 cdef int open_workspace(Workspace* work, Memory memory, Space space) except -1 nogil:
@@ -49,38 +31,9 @@ cdef int open_workspace(Workspace* work, Memory memory, Space space) except -1 n
     return 0
 
 
-cdef inline double _fill_law(
-    Law* law, double n, double slope, double odds, double centre, int64_t last, double cutoff
-) noexcept nogil:
-    """Fill in terms whose ratios are (n − slope·k)·odds / (k + 1), and return their total."""
-    cdef int64_t mode = <int64_t>min(max(0.0, centre), <double>last)  # in range even for NaN
-    cdef int64_t low = mode, high = mode
-    cdef double* terms = law.terms
-    cdef double total = 1.0, term = 1.0, k = mode
-    terms[mode] = 1.0
-    while high < last and term > cutoff:
-        term *= (n - slope * k) * odds / (k + 1)
-        high, k = high + 1, k + 1
-        terms[high] = term
-        total += term
-    term, k = 1.0, mode
-    while low > 0 and term > cutoff:
-        term *= k / ((n - slope * (k - 1)) * odds)
-        low, k = low - 1, k - 1
-        terms[low] = term
-        total += term
-    law.low, law.high = low, high
-    return total
-
-
-cdef double fill_binomial(Law* law, int64_t n, double odds, double cutoff) noexcept nogil:
-    cdef double centre = <double>n if odds > 1e300 else (n + 1) * (odds / (1 + odds))
-    return _fill_law(law, n, 1.0, odds, centre, n, cutoff)
-
-
 cdef double _fill_poisson(Law* law, Workspace* work, double rate, double cutoff) noexcept nogil:
     cdef double n = work.space.n1
-    return _fill_law(law, n, 0.0, rate, n * rate, work.room - 1, cutoff)
+    return fill_terms(law, n, 0.0, rate, n * rate, work.room - 1, cutoff)
 
 
 cdef void set_factors(Workspace* work, Rates rates, double cutoff) noexcept nogil:

@@ -33,6 +33,9 @@ cdef object FLOAT = np.dtype(np.float64), INT = np.dtype(np.int64)
 cdef object RANK = np.dtype(np.int32), FLAG = np.dtype(np.bool_)
 cdef object contiguous = np.ascontiguousarray
 
+cdef enum:
+    LANES = 8  # separate sums that the processor can carry at once
+
 
 cdef struct Outcome:
     int64_t a, b  # (x1, x2), or (x12, x21) for pairs

@@ -1,5 +1,7 @@
 # Lets a long kernel call back to Python now and then, so that Ctrl-C and deadlines can raise.
 
+from cpython.ref cimport PyObject
+
 cdef double WORK_BETWEEN_PAUSES = 1e7  # in rough operations: about a hundredth of a second
 
 
