@@ -1,5 +1,7 @@
 """Fisher's, McNemar's and the melded tests, and the conditional estimate of the odds ratio."""
 
+# Uses: laws/hypergeometric, conditional/conditional_pvalues
+
 include "shared/common.pxi"
 include "shared/pauses.pxi"
 include "shared/compensated.pxi"

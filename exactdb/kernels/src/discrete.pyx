@@ -1,5 +1,7 @@
 """Sums over the supports of many tables, for the discrete adjustments."""
 
+# Uses: shared/common
+
 include "shared/common.pxi"
 
 from libc.string cimport memcpy

@@ -4,6 +4,8 @@ From one total of events to the next, each edge moves a step or so, and its tail
 follows by recurrence. So the work grows with the number of likely totals, and not with its square.
 """
 
+# Uses: shared/common, laws/hypergeometric
+
 include "shared/common.pxi"
 include "laws/hypergeometric.pxi"
 

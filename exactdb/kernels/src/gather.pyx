@@ -1,5 +1,7 @@
 """Single passes over many rows of counts: stored p-values, sample effects, lopsided designs."""
 
+# Uses: shared/common
+
 include "shared/common.pxi"
 
 from libc.stdint cimport uint64_t

@@ -1,5 +1,7 @@
 """The unconditional engine: statistics, tails, their probabilities and certified suprema."""
 
+# Uses: supremum/branch_and_bound, supremum/panels
+
 include "shared/common.pxi"
 include "shared/pauses.pxi"
 include "laws/hypergeometric.pxi"

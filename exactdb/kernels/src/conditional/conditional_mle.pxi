@@ -1,4 +1,6 @@
 # The conditional maximum-likelihood odds ratio.
+#
+# Uses: shared/common, laws/hypergeometric
 
 cdef double conditional_estimate(Cells t) noexcept nogil:
     """The odds ratio at which cell a is its conditional mean."""

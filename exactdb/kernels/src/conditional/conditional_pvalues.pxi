@@ -2,6 +2,8 @@
 #
 # They are worked out to about 22 digits and rounded once. So tied outcomes get the same float,
 # and a p-value of 1/20 is the float 0.05.
+#
+# Uses: shared/common, shared/compensated, laws/hypergeometric, laws/point_probability
 
 cpdef enum:
     LESS, GREATER, CENTRAL, MINLIKE, BLAKER

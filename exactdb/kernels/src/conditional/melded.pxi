@@ -2,6 +2,8 @@
 #
 # The curve crosses the unit square. It is given by the odds of each coordinate at its two ends;
 # their tops and bottoms are linear between.
+#
+# Uses: shared/common, laws/hypergeometric, conditional/conditional_pvalues
 
 cdef struct Beta:
     double a, b  # whole numbers; it is the point 0 if a = 0, and the point 1 if b = 0

@@ -1,4 +1,7 @@
 # The p-values that Fisher's and McNemar's tests can attain, for the discrete adjustments.
+#
+# Uses: shared/common, shared/compensated, shared/pauses, laws/hypergeometric
+# Uses: laws/point_probability, conditional/conditional_pvalues
 
 cdef extern from *:
     bint unlikely(bint) nogil

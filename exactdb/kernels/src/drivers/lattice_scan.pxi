@@ -2,6 +2,9 @@
 #
 # engine/intervals/lattice.py has the terms. A stretch of nulls is halved until a bound excludes it,
 # and a panel that is excluded for a stretch is not looked at again inside it.
+#
+# Uses: shared/common, shared/pauses, laws/likeliest_rates, statistics/formulas, statistics/rankers
+# Uses: tails/on_demand, supremum/branch_and_bound, supremum/panels
 
 cpdef enum:
     LATTICE = 2000000  # points for each unit

@@ -1,4 +1,6 @@
 # The levels at which outcomes enter the boundary-optimised rejection region.
+#
+# Uses: shared/common
 
 cdef enum:
     BLOCK = 128

@@ -1,4 +1,6 @@
 # Barnard's greedy ordering. Only + × ÷ in a fixed order, so that every machine agrees.
+#
+# Uses: shared/common, laws/factor_table
 
 cdef struct Candidate:
     int64_t place

@@ -3,6 +3,8 @@
 # A *place* from 0 to 1 names a point of each null boundary. Places crowd at the ends as peaks do,
 # so that a standard deviation spans about 1 / (π·√trials) of them everywhere. Nothing here is
 # certified: it chooses an ordering, and any ordering gives a valid test.
+#
+# Uses: shared/common, greedy/upper_tail
 
 cdef double PLACES_PER_ROOT = 12  # about four to a standard deviation
 cdef double NULL_NUDGE = 1e-8  # for slopes by differences

@@ -1,4 +1,6 @@
 # The probability of a convex upper tail at four points at once, from + × ÷ in a fixed order.
+#
+# Uses: shared/common
 
 cdef extern from *:
     """

@@ -1,6 +1,8 @@
 # Wang's inductive ordering, for `greater`. A row's only possible candidate is its first unranked
 # outcome. Limits only fall as the tail grows, so an old limit is a bound, and a candidate is looked
 # at again only when its bound could win.
+#
+# Uses: shared/common, greedy/lower_limit, greedy/upper_tail
 
 cdef enum:
     BARRED  # the row has no candidate of its own

@@ -1,4 +1,6 @@
 # The terms of a binomial or Poisson law, by recurrence from its mode.
+#
+# Uses: shared/common
 
 cdef double SMALLEST_TERM = 1e-320
 

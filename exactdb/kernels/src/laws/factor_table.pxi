@@ -1,4 +1,6 @@
 # Every outcome's probability at many points, held as an array [factor, count, point].
+#
+# Uses: shared/common
 
 cdef enum:
     FIRST, SECOND, JOINT  # the factors, whose counts are a, b and a + b; only pairs have the last

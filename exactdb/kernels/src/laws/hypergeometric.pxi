@@ -3,6 +3,8 @@
 # Among the tables with its margins, a table's probability is proportional to ψ^a / (a! b! c! d!).
 # A second row of two ENDLESS cells, which no step changes, makes `a` binomial out of a + b with
 # odds ψ.
+#
+# Uses: shared/common
 
 cdef struct Cells:
     double a, b, c, d  # x1, n1 − x1, x2, n2 − x2

@@ -1,4 +1,6 @@
 # The maximum-likelihood rates on the null boundary, in forms that keep their digits.
+#
+# Uses: shared/common
 
 cpdef enum:
     DIFFERENCE, RATIO, ODDS_RATIO, PAIRED_DIFFERENCE

@@ -1,4 +1,6 @@
 # Conditional probabilities of single tables, to about 22 digits wherever that is cheap.
+#
+# Uses: shared/common, shared/compensated, laws/hypergeometric
 
 cdef struct Scaled:
     Pair digits  # times 2^power, so that nothing underflows

@@ -1,6 +1,9 @@
 # A tail's probability at several neighbouring points at once, for two independent groups.
 #
 # The points' laws cover nearly the same counts, so the processor can carry them side by side.
+#
+# Uses: shared/common, shared/pauses, laws/binomial, laws/likeliest_rates, tails/on_demand
+# Uses: tails/runs
 
 cdef extern from *:
     """

@@ -1,4 +1,6 @@
 # Each outcome's tail probability at rates of its own, for E+M and Berger-Boos corners.
+#
+# Uses: shared/common, laws/likeliest_rates, tails/runs, tails/tie_groups, probability/run_sums
 
 cdef struct TailRow:
     int64_t head, foot  # the end of its leading run, and the start of its closing run

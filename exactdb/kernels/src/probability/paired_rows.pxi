@@ -2,6 +2,9 @@
 #
 # Given x12 = a, x21 is binomial out of n − a. A binomial tail changes by one term for each trial
 # more or less, so a convex tail costs its edge's length, not its area. Terms are only ever added.
+#
+# Uses: shared/common, shared/pauses, laws/binomial, laws/likeliest_rates, tails/on_demand
+# Uses: tails/runs, probability/run_sums
 
 cdef struct Chain:
     int64_t row, end  # the sum is over this row, from one side of it up to and including `end`

@@ -1,6 +1,8 @@
 # The probability of a set of outcomes at one pair of rates.
 #
 # Every sum has positive terms only, so tiny results keep their digits.
+#
+# Uses: shared/common, laws/binomial, laws/likeliest_rates, tails/runs
 
 cdef double NEGLIGIBLE = 1e-17  # of the result: terms below this are left out
 

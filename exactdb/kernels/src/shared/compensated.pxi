@@ -1,6 +1,8 @@
 # Arithmetic on pairs of floats, good to about 30 digits.
 #
 # `fma` is x·y + z with one rounding: an instruction in the AVX2 build, and otherwise C's function.
+#
+# Uses: shared/common
 
 cdef struct Pair:
     double value, error

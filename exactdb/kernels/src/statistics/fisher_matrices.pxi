@@ -1,4 +1,6 @@
 # Fisher's p-values for every outcome of a design, one diagonal x1 + x2 at a time.
+#
+# Uses: shared/common
 
 cdef double RESCALE = ldexp(1.0, 400), LOG_RESCALE = 400 * log(2)
 cdef double LOG_WEIGHT_TIE = 1e-11

@@ -1,4 +1,6 @@
 # The statistics that order outcomes. Larger always means that group 1 is higher.
+#
+# Uses: shared/common, laws/hypergeometric, laws/likeliest_rates
 
 cpdef enum:
     WALD_POOLED, WALD_UNPOOLED, SCORE_DIFFERENCE, SCORE_RATIO, SCORE_ODDS_RATIO

@@ -1,4 +1,6 @@
 # Keys and ties of an ordering by a statistic, as engine/tails/ defines them.
+#
+# Uses: shared/common, statistics/formulas
 
 cdef struct Ranker:
     Statistic by

@@ -1,4 +1,7 @@
 # The supremum of one set's probability along a null curve, by branch and bound.
+#
+# Uses: shared/common, shared/pauses, laws/likeliest_rates, tails/on_demand, probability/lanes
+# Uses: probability/paired_rows, probability/run_sums, supremum/interpolant, supremum/panels
 
 cdef double SMALLEST_PVALUE = 1e-300
 cdef double CERTAIN = 1 - 1e-9  # any supremum above this is reported as 1

@@ -1,4 +1,6 @@
 # The maximum of the polynomial through a panel's nodes.
+#
+# Uses: shared/common, supremum/panels
 
 cdef struct Top:
     double height, x

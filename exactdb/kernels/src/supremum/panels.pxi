@@ -3,6 +3,8 @@
 # Along a null curve, any set's probability is
 #
 #     f = Σ c_k t^k u^(N−k) / Π (u + w t)^trials,   with every c_k ≥ 0.
+#
+# Uses: shared/common, laws/likeliest_rates
 
 cdef struct Group:
     double start_event, start_rest  # the weights of an event and a non-event at the curve's start

@@ -2,6 +2,9 @@
 #
 # The points of the factor table, and of a tail's totals, are all the nodes and then a bound for
 # each panel.
+#
+# Uses: shared/common, laws/binomial, laws/factor_table, tails/tie_groups, probability/run_sums
+# Uses: supremum/branch_and_bound, supremum/interpolant, supremum/panels
 
 cdef struct Arc:
     double low, high  # odds t/u

@@ -1,4 +1,6 @@
 # Tails of a statistic that is not convex, but rises with a among outcomes with the same a + b.
+#
+# Uses: shared/common, shared/pauses, statistics/formulas, tails/runs
 
 def diagonal_edge(
     int code, int64_t n1, int64_t n2, double null, double level, bint inclusive, pause

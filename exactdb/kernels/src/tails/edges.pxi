@@ -1,4 +1,6 @@
 # The edge of a convex tail, found row by row from its statistic, and only where it is needed.
+#
+# Uses: shared/common, statistics/formulas
 
 cdef struct Edge:
     # Where a statistic that rises with a and falls with b passes a level.

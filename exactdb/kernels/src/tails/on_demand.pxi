@@ -2,6 +2,9 @@
 #
 # It is either a list of runs, or layers of convex tails whose edges are found on demand. The rows
 # of those count the smaller group, so their cost does not grow with the larger one.
+#
+# Uses: shared/common, shared/pauses, laws/binomial, statistics/formulas, tails/edges, tails/runs
+# Uses: tails/score_edges
 
 cdef struct CachedEdge:
     bint present

@@ -1,4 +1,6 @@
 # Turns tails into runs, the form in which probability/ takes a set of outcomes.
+#
+# Uses: shared/common
 
 cdef struct Run:
     int64_t a, low, high  # the outcomes (a, low) to (a, high); a row of a NumPy array of runs

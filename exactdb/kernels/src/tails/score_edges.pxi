@@ -3,6 +3,8 @@
 # The null is a line, w1·θ1 − w2·θ2 = δ, and T² = λ·gap, where λ is the multiplier that holds the
 # likeliest rates on it. So T passes z where λ passes z·|z| / |gap|. The rates that go with that
 # multiplier solve two quadratics, and the side of the line on which they lie decides.
+#
+# Uses: shared/common, statistics/formulas, tails/edges
 
 cdef int SECANT_ROUNDS = 4
 cdef double DOUBT = 1e-14  # of the terms of a `_score_excess`: well over its rounding error

@@ -1,4 +1,6 @@
 # A stretch of a ranking: outcomes from the most extreme on, in groups that are tied.
+#
+# Uses: shared/common
 
 cdef struct TieGroups:
     const Outcome* outcomes  # of the whole ranking
