@@ -10,7 +10,7 @@ from exactdb.store.files import file_layout, manifest
 from exactdb.store.files.manifest import Contents
 from exactdb_builder import costs, decimals, jobs
 from exactdb_builder.destination import Destination, data_files, locked
-from exactdb_builder.jobs import Job
+from exactdb_builder.jobs import BuildJob
 from exactdb_builder.plans import Request
 from exactdb_builder.progress import Say, progress, silent
 
@@ -66,14 +66,14 @@ def build(
     return _work(pending, destination, _size(destination) - before, _size(destination))
 
 
-def _pending(requests: Sequence[Request], destination: Destination) -> list[Job]:
+def _pending(requests: Sequence[Request], destination: Destination) -> list[BuildJob]:
     return jobs.split(
         requests, destination.stock, jobs.stock_of(destination.lost + destination.outdated)
     )
 
 
 def _run(
-    pending: list[Job],
+    pending: list[BuildJob],
     destination: Destination,
     workers: int,
     scheduler: str | None,
@@ -95,7 +95,9 @@ def _run(
             advance(job.seconds)
 
 
-def _work(pending: list[Job], destination: Destination, size: float, total_size: float) -> Work:
+def _work(
+    pending: list[BuildJob], destination: Destination, size: float, total_size: float
+) -> Work:
     outcomes = sum(_outcomes(contents) for job in pending for contents in job.files)
     seconds = sum(job.seconds for job in pending)
     return Work(

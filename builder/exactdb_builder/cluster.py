@@ -17,7 +17,7 @@ from exactdb.errors import ExactDBError, missing_extra
 from exactdb_builder import compute
 from exactdb_builder.compute import Built
 from exactdb_builder.executors import Finished
-from exactdb_builder.jobs import Job
+from exactdb_builder.jobs import BuildJob
 from exactdb_builder.progress import Say, duration
 
 _CONNECT_SECONDS = 10
@@ -27,12 +27,12 @@ _POLL_SECONDS = 1
 _KEPT = "Finished jobs are kept, and the same command goes on from them"
 
 
-def on_cluster(jobs: Sequence[Job], address: str, say: Say) -> Finished:
+def on_cluster(jobs: Sequence[BuildJob], address: str, say: Say) -> Finished:
     """Files come back as bytes, so the workers need no file system in common."""
     with _connected(address) as client:
         workers = _Workers(client, address, say)
         waiting = iter(jobs)
-        running: dict[Future[Built], Job] = {}
+        running: dict[Future[Built], BuildJob] = {}
         try:
             while True:
                 # Only a few jobs ahead of the workers, so that results never pile up.
@@ -122,14 +122,14 @@ class _RunWhenUnpickled:
     A worker that cannot unpickle one of Dask's own messages drops out and tells no client why.
     """
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: BuildJob) -> None:
         self._job = job
 
     def __reduce__(self) -> tuple[Any, ...]:
         return compute.run, (self._job, __version__)
 
 
-def _submit(client: Any, job: Job) -> Future[Built]:
+def _submit(client: Any, job: BuildJob) -> Future[Built]:
     remote = client.submit(pickle.loads, pickle.dumps(_RunWhenUnpickled(job)), pure=False)
 
     # Fetched in the background: if its worker dies first, a result waits for another worker.

@@ -13,13 +13,13 @@ from exactdb.question.models.design import Design, Table, combine_sides
 from exactdb.question.spec import Spec
 from exactdb.store.files import file_layout, writer
 from exactdb.store.files.manifest import Contents, Entry
-from exactdb_builder.jobs import Job
+from exactdb_builder.jobs import BuildJob
 
 Built = list[tuple[Entry, bytes]]
 Compute = Callable[[Contents, Design, float | None], Sequence[Any]]
 
 
-def run(job: Job, version: str = __version__) -> Built:
+def run(job: BuildJob, version: str = __version__) -> Built:
     if version != __version__:
         raise ExactDBError(
             f"a worker has exactdb {__version__}; install {version}, which the builder has"

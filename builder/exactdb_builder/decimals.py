@@ -19,7 +19,7 @@ def unify(destination: Destination) -> None:
         decimal = list(filter(_has_decimals, intervals))
         for file in decimal if len(decimal) < len(intervals) else ():
             contents = file.entry.contents
-            results: writer.Results = {
+            results: writer.Computed = {
                 (design, level): limits
                 for level in contents.levels
                 for design, limits in reader.read(file, list(contents.designs()), level).items()

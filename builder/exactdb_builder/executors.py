@@ -13,26 +13,26 @@ from threading import Lock
 from exactdb.errors import ExactDBError
 from exactdb_builder import compute
 from exactdb_builder.compute import Built
-from exactdb_builder.jobs import Job
+from exactdb_builder.jobs import BuildJob
 
-Finished = Generator[tuple[Job, Built], None, None]
+Finished = Generator[tuple[BuildJob, Built], None, None]
 
 _ATTEMPTS = 3
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
-def in_this_process(jobs: Sequence[Job]) -> Finished:
+def in_this_process(jobs: Sequence[BuildJob]) -> Finished:
     for job in jobs:
         yield job, compute.run(job)
 
 
-def in_processes(jobs: Sequence[Job], count: int) -> Finished:
+def in_processes(jobs: Sequence[BuildJob], count: int) -> Finished:
     workers = [_Worker() for _ in range(count)]
     idle: SimpleQueue[_Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
 
-    def run(job: Job) -> tuple[Job, Built]:
+    def run(job: BuildJob) -> tuple[BuildJob, Built]:
         worker = idle.get()
         try:
             return job, worker.run(job)
@@ -58,7 +58,7 @@ class _Worker:
         self._stopped = False
         self._lock = Lock()
 
-    def run(self, job: Job) -> Built:
+    def run(self, job: BuildJob) -> Built:
         for _ in range(_ATTEMPTS):
             process = self._started()
             assert process.stdin and process.stdout

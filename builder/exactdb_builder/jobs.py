@@ -22,7 +22,7 @@ Item = tuple[str, Spec, float | None]
 Stock = defaultdict[Item, set[Design]]
 
 
-class Job(NamedTuple):
+class BuildJob(NamedTuple):
     """Files that are computed together, because they come from the same tables."""
 
     files: tuple[Contents, ...]
@@ -38,7 +38,7 @@ def stock_of(files: Iterable[Contents]) -> Stock:
     return stock
 
 
-def split(requests: Iterable[Request], present: Stock, lost: Stock) -> list[Job]:
+def split(requests: Iterable[Request], present: Stock, lost: Stock) -> list[BuildJob]:
     """Jobs for what is requested or was lost, and is not present. The longest come first."""
     lacking: dict[tuple[bool, Spec], dict[Design, list[tuple[Item, Design]]]] = defaultdict(dict)
     for item, designs in _wanted(requests, present, lost).items():
@@ -95,7 +95,7 @@ def _as_stored(spec: Spec, designs: Iterable[Design]) -> dict[Spec, set[Design]]
     return found
 
 
-def _pack(by_design: dict[Design, list[tuple[Item, Design]]]) -> Iterator[Job]:
+def _pack(by_design: dict[Design, list[tuple[Item, Design]]]) -> Iterator[BuildJob]:
     """Consecutive designs, until a job has enough outcomes or would take long enough."""
     packed: list[tuple[Item, Design]] = []
     outcomes, seconds = 0, 0.0
@@ -124,7 +124,7 @@ def _seconds(parts: list[tuple[Item, Design]]) -> float:
     return seconds + math.fsum(costs.table_seconds(*table) for table in tables)
 
 
-def _job(packed: list[tuple[Item, Design]], seconds: float) -> Job:
+def _job(packed: list[tuple[Item, Design]], seconds: float) -> BuildJob:
     levels: dict[tuple[str, Spec, Design], list[float]] = defaultdict(list)
     for (kind, spec, level), design in packed:
         levels[kind, spec, design] += [] if level is None else [level]
@@ -136,4 +136,4 @@ def _job(packed: list[tuple[Item, Design]], seconds: float) -> Job:
         for (kind, spec, held), designs in files.items()
     )
     # P-values sort before regions, so an interrupted job never leaves regions without them.
-    return Job(tuple(sorted(contents, key=repr)), seconds + costs.FILE_SECONDS * len(files))
+    return BuildJob(tuple(sorted(contents, key=repr)), seconds + costs.FILE_SECONDS * len(files))

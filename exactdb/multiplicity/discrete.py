@@ -12,13 +12,13 @@ from exactdb.kernels.discrete import Sums, sorted_by
 from exactdb.lookup import Question
 from exactdb.multiplicity.classic import harmonic
 from exactdb.multiplicity.margins import MarginSupports
-from exactdb.multiplicity.supports import Progress, Supports
+from exactdb.multiplicity.supports import ShareDone, Supports
 from exactdb.multiplicity.whole_designs import DesignSupports
 from exactdb.question.models.design import Counts, Floats, Ints
 
 
 def adjust(
-    method: str, question: Question, counts: Counts, pvalues: Floats, progress: Progress
+    method: str, question: Question, counts: Counts, pvalues: Floats, progress: ShareDone
 ) -> tuple[Floats, Floats]:
     """Each table's adjusted p-value, and the smallest p-value that it could have had."""
     if not len(pvalues):
@@ -72,7 +72,7 @@ class _Charges:
         # Holm's rule charges a table only up to its own p-value.
         self._lasts = by_support if rule == "holm" else np.full(len(ranks), len(levels))
 
-    def between(self, start: int, stop: int, progress: Progress) -> Floats:
+    def between(self, start: int, stop: int, progress: ShareDone) -> Floats:
         levels, lasts = self._levels[start:stop], self._lasts - start
         reach = levels * (1 + self._supports.tie)
         sums, done = Sums(reach, self._rule == "bh"), 0

@@ -9,7 +9,7 @@ from exactdb.errors import TooLargeError
 from exactdb.kernels.conditional import fill_supports
 from exactdb.lookup import Question
 from exactdb.methods.direct.fisher import FORMS, factorials, null_odds
-from exactdb.multiplicity.supports import Steps
+from exactdb.multiplicity.supports import SupportValues
 from exactdb.question.models.design import Counts, Floats, Ints, distinct_rows
 from exactdb.runtime.pacing import Pace, checkpoint
 
@@ -60,7 +60,7 @@ class MarginSupports:
             self._smallest[rows] = np.minimum(*ends)
         return self._smallest
 
-    def steps(self, levels: Floats, wanted: Ints) -> Iterator[Steps]:
+    def steps(self, levels: Floats, wanted: Ints) -> Iterator[SupportValues]:
         if self._form is None:
             yield from self._listed(wanted)
             return
@@ -75,7 +75,7 @@ class MarginSupports:
             if stop == start:
                 values = np.empty(2 * len(values))
             else:
-                yield Steps(wanted[start:stop], values, ends[start:stop])
+                yield SupportValues(wanted[start:stop], values, ends[start:stop])
             start = stop
         self._smallest[wanted] = smallest
 
@@ -84,7 +84,7 @@ class MarginSupports:
         counts = self._model.join(design, (first, self._total[supports] - first))
         return lookup.many_pvalues(self._question, counts, Pace())[0]
 
-    def _listed(self, wanted: Ints) -> Iterator[Steps]:
+    def _listed(self, wanted: Ints) -> Iterator[SupportValues]:
         """One p-value at a time, for a test that is not a sum over a single law."""
         for support in wanted.tolist():
             low, high = int(self._low[support]), int(self._high[support])
@@ -96,4 +96,4 @@ class MarginSupports:
             first = np.arange(low, high + 1)
             values = np.sort(self._pvalues(np.full(len(first), support), first))
             self._smallest[support] = values[0]
-            yield Steps.of_one(support, values)
+            yield SupportValues.of_one(support, values)

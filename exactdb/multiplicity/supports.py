@@ -8,7 +8,7 @@ import numpy as np
 from exactdb.question.models.design import Floats, Ints
 
 
-class Steps(NamedTuple):
+class SupportValues(NamedTuple):
     """Some supports end to end, each in ascending order."""
 
     numbers: Ints
@@ -16,11 +16,11 @@ class Steps(NamedTuple):
     ends: Ints
 
     @classmethod
-    def of_one(cls, number: int, values: Floats) -> "Steps":
+    def of_one(cls, number: int, values: Floats) -> "SupportValues":
         return cls(np.array([number]), values, np.array([len(values)]))
 
 
-Progress = Callable[[float], None]
+ShareDone = Callable[[float], None]
 """Told the share of the work that is done."""
 
 
@@ -35,6 +35,6 @@ class Supports(Protocol):
         """The least value of each support."""
         ...
 
-    def steps(self, levels: Floats, wanted: Ints) -> Iterator[Steps]:
+    def steps(self, levels: Floats, wanted: Ints) -> Iterator[SupportValues]:
         """For the `wanted` supports, values that include the largest at or below each level."""
         ...

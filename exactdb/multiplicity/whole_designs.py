@@ -8,7 +8,7 @@ import numpy as np
 from exactdb import lookup
 from exactdb.errors import TooLargeError
 from exactdb.lookup import Question
-from exactdb.multiplicity.supports import Steps
+from exactdb.multiplicity.supports import SupportValues
 from exactdb.question.models.design import Counts, Design, Floats, Ints, cells, distinct_rows
 from exactdb.question.options.limits import limit_for
 from exactdb.runtime.pacing import checkpoint
@@ -35,7 +35,7 @@ class DesignSupports:
     def smallest(self) -> Floats:
         return np.array([support.smallest() for support in self._supports])
 
-    def steps(self, levels: Floats, wanted: Ints) -> Iterator[Steps]:
+    def steps(self, levels: Floats, wanted: Ints) -> Iterator[SupportValues]:
         found: dict[int, Floats] = {}
 
         def find(number: int) -> None:
@@ -47,7 +47,7 @@ class DesignSupports:
             some = wanted[start : start + step].tolist()
             slow = any(self._supports[number].is_live for number in some)
             share(find, some, self._workers if slow else 1)
-            yield from (Steps.of_one(number, found.pop(number)) for number in some)
+            yield from (SupportValues.of_one(number, found.pop(number)) for number in some)
 
 
 class _Support:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _NULL_VALUES = 301
 _FARTHEST_NULL = 3  # in widths of the stretch where the curves move; past it they would be a spike
 
-Curve = Callable[[float], float]
+_PvalueCurve = Callable[[float], float]
 
 
 def pvalue_function(
@@ -124,7 +124,7 @@ def _level(spec: Spec, alpha: float) -> float:
     return round(1 - len(spec.margins) * alpha, 15)
 
 
-def _curves(test: Result) -> dict[Spec, Curve]:
+def _curves(test: Result) -> dict[Spec, _PvalueCurve]:
     question, table = test._question, table_of(test)
 
     def pvalue(spec: Spec, null: float) -> float:
@@ -145,7 +145,11 @@ def _draw_nulls(ax: "Axes", specs: list[Spec], shown: Floats) -> None:
 
 
 def _null_values(
-    parameter: str, curves: list[Curve], alpha: float, landmarks: list[float], margins: list[float]
+    parameter: str,
+    curves: list[_PvalueCurve],
+    alpha: float,
+    landmarks: list[float],
+    margins: list[float],
 ) -> Floats:
     """A grid over the stretch where the curves move, widened to any margin that is near it."""
     ratio = parameter != "difference"
@@ -170,7 +174,9 @@ def _null_values(
     return np.union1d(grid, near)
 
 
-def _settled(curves: Sequence[Curve], alpha: float, start: float, step: float, end: float) -> float:
+def _settled(
+    curves: Sequence[_PvalueCurve], alpha: float, start: float, step: float, end: float
+) -> float:
     """The first place past `start` where every curve has all but reached its value at `end`."""
     finals = [curve(end) for curve in curves]
     while abs(step) < abs(end - start):

@@ -13,7 +13,7 @@ from exactdb.errors import ExactDBError
 from exactdb.runtime import ctrl_c
 from exactdb.runtime.pacing import Stopped, checkpoint, stop_when
 from exactdb.sql import clients
-from exactdb.sql.functions import Function, offered
+from exactdb.sql.functions import SqlFunction, offered
 from exactdb.sql.views import guard
 
 _CALLBACKS: dict[str, Callable[..., Any]] = {}
@@ -38,7 +38,7 @@ def register(connection: duckdb.DuckDBPyConnection, hidden: str) -> None:
     connection.create_function(f"{hidden}_checked", guard.checked, [BIGINT, paths], paths)
 
 
-def _callback(function: Function) -> Callable[..., Any]:
+def _callback(function: SqlFunction) -> Callable[..., Any]:
     def callback(*columns: Any) -> Any:
         number, place, transaction = map(int, columns[-1][0].as_py().split(",")[:3])
         client = clients.find(number, place)
@@ -68,7 +68,7 @@ def _callback(function: Function) -> Callable[..., Any]:
     return callback
 
 
-def _result_type(function: Function) -> str:
+def _result_type(function: SqlFunction) -> str:
     if len(function.columns) == 1:
         return next(iter(function.columns.values()))
     fields = ", ".join(f'"{name}" {kind}' for name, kind in function.columns.items())

@@ -16,7 +16,7 @@ from exactdb.question.options.keywords import checked_timeout
 from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import OPTION_NAMES, Spec
 from exactdb.runtime.pacing import time_limit
-from exactdb.sql.functions import Function, Results
+from exactdb.sql.functions import Results, SqlFunction
 from exactdb.sql.views import sql_name
 
 _TYPES = {"DOUBLE": pa.float64(), "INTEGER": pa.int32(), "VARCHAR": pa.string()}
@@ -24,7 +24,7 @@ _MAY_NOT_APPLY = {field.name for field in fields(Spec) if type(None) in get_args
 _OFF_WHEN_NULL = {"confidence_level", "timeout"}
 
 
-def answer(function: Function, columns: tuple[Any, ...], db: Any, recent: deque[Any]) -> Any:
+def answer(function: SqlFunction, columns: tuple[Any, ...], db: Any, recent: deque[Any]) -> Any:
     """An Arrow array with a value for each row.
 
     DuckDB tries a call on constants while it plans: once for each field that is taken from it, and
@@ -45,11 +45,11 @@ def answer(function: Function, columns: tuple[Any, ...], db: Any, recent: deque[
     return found
 
 
-def all_null(function: Function, rows: int) -> Any:
+def all_null(function: SqlFunction, rows: int) -> Any:
     return pa.nulls(rows, _arrow_type(function))
 
 
-def _answer(function: Function, columns: tuple[Any, ...], db: Any) -> Any:
+def _answer(function: SqlFunction, columns: tuple[Any, ...], db: Any) -> Any:
     numbers = np.array([column.to_numpy() for column in columns[:-1]])
     known = ~np.isnan(numbers).any(axis=0)
     parts, places, count = [], np.full(len(known), -1), 0
@@ -83,7 +83,7 @@ def _by_options(column: Any, known: Mask) -> Iterator[tuple[str, Ints]]:
 class _Call:
     """A function with one set of options."""
 
-    def __init__(self, function: Function, given: dict[str, Any], db: Any) -> None:
+    def __init__(self, function: SqlFunction, given: dict[str, Any], db: Any) -> None:
         self._function, self._given = function, given
         self._options = {
             name: tuple(value) if isinstance(value, list) else value
@@ -148,7 +148,7 @@ class _Call:
         return f"{self._function.name}({numbers})" + (options and f" with {options}")
 
 
-def _arrow_type(function: Function) -> Any:
+def _arrow_type(function: SqlFunction) -> Any:
     types = {name: _TYPES[kind] for name, kind in function.columns.items()}
     if len(types) == 1:
         return types.popitem()[1]
@@ -160,7 +160,7 @@ def _column(values: Any, kind: Any) -> Any:
     return pa.array(values, kind, mask=missing if missing.any() else None)
 
 
-def _arrow(function: Function, results: Results) -> Any:
+def _arrow(function: SqlFunction, results: Results) -> Any:
     rows = len(next(iter(results.values())))
     columns = [
         _column(results[name], _TYPES[kind]) if name in results else pa.nulls(rows, _TYPES[kind])

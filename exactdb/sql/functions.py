@@ -20,7 +20,7 @@ Results = dict[str, NDArray[Any]]
 """Columns by name. One that is absent, or a NaN, is NULL."""
 
 
-class Function(NamedTuple):
+class SqlFunction(NamedTuple):
     name: str
     model: Model
     arguments: tuple[str, ...]  # numbers, all required
@@ -81,19 +81,19 @@ def _outcomes(model: Model, mask: NDArray[np.bool_], **matrices: NDArray[Any]) -
     return counts | {name: matrix[mask] for name, matrix in matrices.items()}
 
 
-def offered() -> dict[str, Function]:
+def offered() -> dict[str, SqlFunction]:
     """By name, for each model that has SQL."""
     models = [model for model in MODELS.values() if model.prefix is not None]
     return {function.name: function for model in models for function in _functions(model)}
 
 
 @cache
-def _functions(model: Model) -> list[Function]:
+def _functions(model: Model) -> list[SqlFunction]:
     def function(
         name: str, arguments: tuple[str, ...], options: tuple[str, ...], *rest: Any
-    ) -> Function:
+    ) -> SqlFunction:
         options = (*options, "source", "timeout")
-        return Function(f"{model.prefix}{name}", model, arguments, options, *rest)
+        return SqlFunction(f"{model.prefix}{name}", model, arguments, options, *rest)
 
     counts, sizes, test, pvalue = model.counts, model.sizes, OPTION_NAMES, {"pvalue": "DOUBLE"}
     added = pvalue | {"log10_pvalue": "DOUBLE", "estimate": "DOUBLE", "source": "VARCHAR"}

@@ -3,7 +3,7 @@
 from typing import Any
 
 from exactdb.sql import clients
-from exactdb.sql.functions import Function, offered
+from exactdb.sql.functions import SqlFunction, offered
 from exactdb.sql.views import BINOMIAL_PMF, sql_name
 
 
@@ -24,7 +24,7 @@ def _if_given(name: str) -> str:
     return f'''replace({text}, ',{{"{name}":"default"}}', '')'''
 
 
-def _macro(function: Function, callback: str, asker: str) -> str:
+def _macro(function: SqlFunction, callback: str, asker: str) -> str:
     defaults = (f"{sql_name(name)} := 'default'" for name in function.options)
     parameters = [*function.arguments, *defaults]
     # Numbers pass as DOUBLE, so that 7.5 is refused where a cast to an integer would round it.

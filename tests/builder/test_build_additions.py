@@ -120,4 +120,4 @@ def test_verify_finds_missing_rows(tmp_path, monkeypatch):
 
 def test_a_worker_with_another_version_is_refused():
     with pytest.raises(exactdb.ExactDBError, match=r"install 0\.0\.1"):
-        compute.run(jobs.Job((), 0.0), version="0.0.1")
+        compute.run(jobs.BuildJob((), 0.0), version="0.0.1")

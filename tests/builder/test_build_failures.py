@@ -19,7 +19,7 @@ import pytest
 
 import exactdb
 from exactdb_builder import building, cluster, executors
-from exactdb_builder.jobs import Job
+from exactdb_builder.jobs import BuildJob
 from exactdb_builder.verification import verify
 from store.support import SMALL, build, cli, contents, hear_ctrl_c, requests, wait_until
 
@@ -154,7 +154,7 @@ def test_a_dead_worker_is_replaced_and_readers_are_undisturbed(small_database, f
 def test_a_job_that_kills_every_worker_ends_the_build_with_a_message(monkeypatch):
     monkeypatch.setattr(sys, "executable", shutil.which("false"))
     with pytest.raises(exactdb.ExactDBError, match="3 workers in turn died"):
-        list(executors.in_processes([Job((), 1.0)], 1))
+        list(executors.in_processes([BuildJob((), 1.0)], 1))
 
 
 def test_a_write_that_finds_no_room_loses_nothing(small_database, finished):
@@ -219,7 +219,7 @@ def dask(tmp_path):
 
 
 NO_EXACTDB = "raise ModuleNotFoundError(\"No module named 'exactdb'\")"
-EMPTY_JOBS = [Job((), 1.0)] * 100
+EMPTY_JOBS = [BuildJob((), 1.0)] * 100
 
 
 def test_a_cluster_that_loses_its_worker_says_so_and_goes_on(small_database, finished, dask):

@@ -10,7 +10,7 @@ import pytest
 import exactdb
 from exactdb.question.models.model import MODELS
 from exactdb.question.spec import OPTION_NAMES
-from exactdb.sql.functions import FUNCTIONS
+from exactdb.sql.functions import offered
 from exactdb.sql.views import sql_name
 from store.support import cli
 
@@ -115,8 +115,8 @@ def test_the_defaults_are_pythons(sql, varied_database):
 
 
 def test_every_function_takes_every_option():
-    assert len(FUNCTIONS) == 10
-    assert all(set(OPTION_NAMES) < set(each.options) for each in FUNCTIONS.values())
+    assert len(offered()) == 10
+    assert all(set(OPTION_NAMES) < set(each.options) for each in offered().values())
 
 
 def test_a_views_columns_name_its_test_again(sql):
@@ -136,7 +136,7 @@ def test_two_margins_are_a_list(sql):
         sql(query.format("[-0.15, 0, 0.15]"))
 
 
-@pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+@pytest.mark.parametrize("function", offered().values(), ids=offered())
 def test_nulls_give_null(sql, function):
     numbers = [{"x": "1", "n": "4", "p": "0.3"}[name[0]] for name in function.arguments]
     calls = [[*numbers[:i], "null", *numbers[i + 1 :]] for i in range(len(numbers))]
@@ -236,9 +236,9 @@ def test_the_users_macro_takes_a_functions_name(small_database):
     assert db.sql(query).fetchall() == [(2, 1, 3)]
 
 
-@pytest.mark.parametrize("name", [*FUNCTIONS, "binomial_pmf"])
+@pytest.mark.parametrize("name", [*offered(), "binomial_pmf"])
 def test_each_argument_is_evaluated_once(varied_database, name):
-    function = FUNCTIONS.get(name)
+    function = offered().get(name)
     arguments = function.arguments if function else "knp"
     given = [{"x": "1", "k": "1", "n": "4", "p": "0.3"}[each[0]] for each in arguments]
     given += [f"{sql_name(each)} := 'default'" for each in (function.options if function else ())]

@@ -130,7 +130,7 @@ def command(
     from exactdb.tabular.batch.files import open_rows
     from exactdb.tabular.batch.gathering.population import Population, population_layout
     from exactdb.tabular.batch.job import Job
-    from exactdb.tabular.batch.run import Run
+    from exactdb.tabular.batch.run import BatchRun
     from exactdb.tabular.layout.rows import Hints, Wording
     from exactdb.tabular.write.workbook_writer import require_xlsxwriter
     from exactdb.tabular.write.writing import is_typed, write
@@ -151,7 +151,7 @@ def command(
         open_rows(source_path, job.layout, Hints(encoding, sheet)) as rows,
     ):
         show = progress.update if sys.stderr.isatty() else None
-        run = Run(rows, job, show, population=population, typed=is_typed(form))
+        run = BatchRun(rows, job, show, population=population, typed=is_typed(form))
         forest = None if plot is None else Forest(run, job, label)
         batches = run.batches() if forest is None else forest.watch(run.batches())
         batches = progress.between(batches) if on_screen else batches

@@ -9,7 +9,7 @@ from exactdb.cli.pictures import canvas
 from exactdb.errors import InputError
 from exactdb.question.data.labels import listed
 from exactdb.tabular.batch.job import Job
-from exactdb.tabular.batch.run import Run
+from exactdb.tabular.batch.run import BatchRun
 from exactdb.tabular.layout import header
 from exactdb.tabular.layout.arrays import as_text, is_text, simplified
 
@@ -17,7 +17,7 @@ _DRAWN = ("estimate", "ci_low", "ci_high", "pvalue", "log10_pvalue", "adjusted_p
 
 
 class Forest:
-    def __init__(self, run: Run, job: Job, label: str | None) -> None:
+    def __init__(self, run: BatchRun, job: Job, label: str | None) -> None:
         self._job = job
         names = run.schema.names
         self._places = {role: names.index(run.names[role]) for role in _DRAWN if role in run.names}

@@ -23,7 +23,7 @@ _UNSIGNED = "0" * 64
 # No part starts with a dot or holds a colon or a backslash, so no path leaves the folder.
 _INSIDE = re.compile(r"(?:[A-Za-z0-9][\w=.-]*/)*[A-Za-z0-9][\w=.-]*", re.ASCII)
 
-Run = tuple[int, ...]
+SizeRun = tuple[int, ...]
 """Designs that differ in the last size alone: (n1, first n2, last n2), or (first n, last n)."""
 
 
@@ -36,7 +36,7 @@ class Contents(NamedTuple):
 
     kind: str
     spec: Spec
-    runs: tuple[Run, ...]
+    runs: tuple[SizeRun, ...]
     levels: tuple[float, ...] = ()
 
     def designs(self) -> Iterator[Design]:
@@ -73,8 +73,8 @@ def version_of(entries: Iterable[Entry]) -> int:
     return max((entry.version for entry in entries), default=1)
 
 
-def runs_of(designs: Iterable[Design]) -> tuple[Run, ...]:
-    runs: list[Run] = []
+def runs_of(designs: Iterable[Design]) -> tuple[SizeRun, ...]:
+    runs: list[SizeRun] = []
     for design in sorted(designs):
         if runs and runs[-1][:-2] == design[:-1] and runs[-1][-1] == design[-1] - 1:
             runs[-1] = (*runs[-1][:-1], design[-1])

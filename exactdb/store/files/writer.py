@@ -23,11 +23,11 @@ NAME_DIGITS = 16
 # A lookup decodes a whole row group; smaller ones would spend more on the file's footer.
 _ROW_GROUP_ROWS = 16_384
 
-Results = Mapping[tuple[Design, float | None], Sequence[Any]]
+Computed = Mapping[tuple[Design, float | None], Sequence[Any]]
 """The value columns for each design and level: matrices or, for a region's summary, numbers."""
 
 
-def encode(contents: Contents, results: Results) -> tuple[Entry, bytes]:
+def encode(contents: Contents, results: Computed) -> tuple[Entry, bytes]:
     groups: list[list[dict[str, NDArray[Any]]]] = []
     room = 0
     for design in contents.designs():

@@ -11,7 +11,7 @@ from exactdb.question.models.model import Model
 from exactdb.runtime.pacing import Overruns
 from exactdb.tabular.batch.remembering import Results
 
-Part = tuple[Ints | range, Results | ExactDBError]
+Answered = tuple[Ints | range, Results | ExactDBError]
 """Some rows, with their results or the reason why they have none. A range is all the rows."""
 
 _MOST_REFUSALS = 50_000
@@ -29,7 +29,7 @@ class Answerer:
     overruns: Overruns
     _refused: dict[Design, ExactDBError] = field(default_factory=dict, init=False)
 
-    def parts(self, counts: Counts) -> Iterator[Part]:
+    def parts(self, counts: Counts) -> Iterator[Answered]:
         late = self.overruns.tables
         for rows, answer in self._by_design(counts):
             if not late or not isinstance(answer, dict):
@@ -42,7 +42,7 @@ class Answerer:
                 yield rows[~timely], TimeLimitError(next(iter(late.values())))
             yield rows[timely], {name: column[timely] for name, column in answer.items()}
 
-    def _by_design(self, counts: Counts) -> Iterator[Part]:
+    def _by_design(self, counts: Counts) -> Iterator[Answered]:
         if not len(counts[0]):
             return
         if not self._refused and isinstance(answer := self._try(counts), dict):

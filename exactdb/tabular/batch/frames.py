@@ -20,7 +20,7 @@ from exactdb.runtime.cautions import warn
 from exactdb.tabular.batch.gathering.population import Population, population_layout
 from exactdb.tabular.batch.gathering.row_doubts import Spare
 from exactdb.tabular.batch.job import Job
-from exactdb.tabular.batch.run import Run
+from exactdb.tabular.batch.run import BatchRun
 from exactdb.tabular.batch.suggestions import advised
 from exactdb.tabular.layout import glance, header
 from exactdb.tabular.layout.arrays import python_values, simplified
@@ -39,7 +39,9 @@ def batch(model: Model, data: Any, arguments: Mapping[str, Any]) -> Any:
     job = Job.of(model, arguments, Wording(flags=False))
     source = _source(data, "data", job.layout)
     rows = source.rows(job.layout, job.gathering)
-    run = Run(rows, job, population=_population(arguments.get("population"), job), in_memory=True)
+    run = BatchRun(
+        rows, job, population=_population(arguments.get("population"), job), in_memory=True
+    )
     results = pa.Table.from_batches(list(run.batches()), run.schema)
     for note in run.notes():
         warn(note)

@@ -46,7 +46,7 @@ class Tally:
     floored: int = 0
 
 
-class Run:
+class BatchRun:
     """The rows with their results added. The tally is complete once they are read.
 
     With `typed`, counts that were text become integers. A frame is `in_memory`.

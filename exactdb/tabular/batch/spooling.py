@@ -12,7 +12,7 @@ from exactdb.errors import TimeLimitError
 from exactdb.lookup import Question
 from exactdb.multiplicity import DISCRETE
 from exactdb.multiplicity.classic import Adjustment
-from exactdb.multiplicity.supports import Progress
+from exactdb.multiplicity.supports import ShareDone
 from exactdb.question.models.design import Counts, Floats
 from exactdb.runtime.pacing import time_limit
 
@@ -37,7 +37,7 @@ class Family:
         batches: Iterator[pa.RecordBatch],
         names: dict[str, str],
         on_disk: bool,
-        progress: Progress,
+        progress: ShareDone,
     ) -> Iterator[pa.RecordBatch]:
         """`batches`, which `add` to the family as they are made, with their last columns filled."""
         with ExitStack() as stack:
@@ -62,7 +62,7 @@ class Family:
                     batch = batch.set_column(place, names[role], pa.array(filled, mask=empty))
                 yield batch
 
-    def _discrete(self, pvalues: Floats, progress: Progress) -> dict[str, Floats]:
+    def _discrete(self, pvalues: Floats, progress: ShareDone) -> dict[str, Floats]:
         from exactdb.multiplicity import discrete
 
         counts = tuple(np.frombuffer(column, dtype=np.int64) for column in self._counts)

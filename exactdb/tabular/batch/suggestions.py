@@ -54,7 +54,7 @@ class _Sample:
     def __init__(self, names: Sequence[str], rows: Sequence[Sequence[str]], spell: Wording) -> None:
         named = zip(names[: glance.MOST_COLUMNS], zip(*rows, strict=True), strict=False)
         cells = {header.tidy(name): column for name, column in named if name}
-        self._columns = [glance.Column.of(name, column) for name, column in cells.items()]
+        self._columns = [glance.Profile.of(name, column) for name, column in cells.items()]
         self._batch, self._spell = pa.record_batch(cells), spell
 
     def readings(self, model: Model) -> list[_Reading]:

@@ -28,14 +28,14 @@ _IDENTIFIERS = (
 _ORDERS = ((0, 1, 2, 3), (1, 0, 3, 2), (0, 2, 1, 3), (2, 0, 3, 1))
 
 
-class Column(NamedTuple):
+class Profile(NamedTuple):
     name: str
     cells: list[str]  # as keys, with "" where blank
     labels: dict[str, str]  # each key's first spelling
     counts: list[int] | None  # with −1 where blank
 
     @classmethod
-    def of(cls, name: str, cells: Sequence[str | None]) -> "Column":
+    def of(cls, name: str, cells: Sequence[str | None]) -> "Profile":
         keys: dict[str | None, str] = {}
         spellings: dict[str, str] = {}
         for cell in dict.fromkeys(cells):
@@ -51,7 +51,7 @@ class Column(NamedTuple):
         values = {key: int(re.sub(r"\D", "", key)) for key in numerals}
         return cls(name, found, spellings, [values.get(key, -1) for key in found])
 
-    def within(self, other: "Column") -> bool:
+    def within(self, other: "Profile") -> bool:
         pairs = zip(self.counts or (), other.counts or (), strict=True)
         return all(mine <= theirs or theirs < 0 for mine, theirs in pairs)
 
@@ -82,10 +82,10 @@ class Column(NamedTuple):
         )
 
 
-def columns_of(batch: pa.RecordBatch) -> list[Column]:
+def columns_of(batch: pa.RecordBatch) -> list[Profile]:
     top = batch[:TOP_ROWS]
     return [
-        Column.of(name, as_text(simplified(cells)).to_pylist())
+        Profile.of(name, as_text(simplified(cells)).to_pylist())
         for name, cells in zip(top.schema.names, top.columns, strict=True)
     ]
 
@@ -100,7 +100,7 @@ def is_telling(name: str) -> bool:
     return identifier_rank(name) is not None or bool(_COUNT.fullmatch(labels.key(name)))
 
 
-def named_identifier(columns: Sequence[Column]) -> Column | None:
+def named_identifier(columns: Sequence[Profile]) -> Profile | None:
     """A column called `subject` that holds Maths and French is none."""
     found = [
         (rank, place)
@@ -111,7 +111,7 @@ def named_identifier(columns: Sequence[Column]) -> Column | None:
     return columns[min(found)[1]] if found else None
 
 
-def sized_orders(four: Sequence[Column]) -> Iterator[tuple[tuple[str, ...], bool]]:
+def sized_orders(four: Sequence[Profile]) -> Iterator[tuple[tuple[str, ...], bool]]:
     """Each way to read four columns as x1, n1, x2 and n2, and whether their names say so."""
     for order in _ORDERS:
         x1, n1, x2, n2 = found = [four[place] for place in order]
@@ -140,7 +140,7 @@ def is_cluster(name: str) -> bool:
     return bool(re.search(f"{places}|block|strat|batch|cage|litter", labels.key(name)))
 
 
-def distinct(*columns: Column) -> int:
+def distinct(*columns: Profile) -> int:
     """The number of combinations of their values."""
     return len(set(zip(*(column.cells for column in columns), strict=True))) or 1
 

@@ -9,10 +9,10 @@ from typing import Any
 from exactdb.question.data import labels
 from exactdb.question.models.model import Model
 from exactdb.tabular.layout import glance
-from exactdb.tabular.layout.glance import Column, distinct
+from exactdb.tabular.layout.glance import Profile, distinct
 
 Arguments = dict[str, Any]
-Guesser = Callable[[list[Column]], Iterator[Arguments]]
+Guesser = Callable[[list[Profile]], Iterator[Arguments]]
 """Gives every reading of one kind that fits equally well."""
 
 UNKNOWN_GROUPS = {"group": "COLUMN", "groups": ("ONE", "TWO")}
@@ -31,7 +31,7 @@ def guessers(model: Model) -> list[Guesser]:
     return [_pairs, _subjects, _paired_counts] if model.has_pairs else []
 
 
-def listing(columns: list[Column]) -> Arguments | None:
+def listing(columns: list[Profile]) -> Arguments | None:
     """A row for each event: subjects have differing numbers of rows, all in one group."""
     subject = glance.named_identifier(columns)
     if subject is None or len(set(Counter(subject.cells).values())) < 2:
@@ -46,7 +46,7 @@ def listing(columns: list[Column]) -> Arguments | None:
     return found | UNKNOWN_GROUPS | by if by else None
 
 
-def dividers(columns: list[Column], arguments: Arguments) -> list[Column]:
+def dividers(columns: list[Profile], arguments: Arguments) -> list[Profile]:
     """Unused columns in which each subject, or else each cell of a table, occurs only once."""
     names = [arguments.get("group"), arguments.get("subject") or arguments["outcome"]]
     names = [name for some in names for name in (some if isinstance(some, tuple) else [some])]
@@ -61,8 +61,8 @@ def dividers(columns: list[Column], arguments: Arguments) -> list[Column]:
     ]
 
 
-def _fractions(columns: list[Column]) -> Iterator[Arguments]:
-    def matches(column: Column) -> list[re.Match[str]]:
+def _fractions(columns: list[Profile]) -> Iterator[Arguments]:
+    def matches(column: Profile) -> list[re.Match[str]]:
         found = [match for key in column.labels if (match := _FRACTION.fullmatch(key))]
         return found if 2 * len(found) > len(column.labels) else []
 
@@ -82,7 +82,7 @@ def _fractions(columns: list[Column]) -> Iterator[Arguments]:
         yield {"cells": names}
 
 
-def _group_columns(columns: list[Column]) -> list[Column]:
+def _group_columns(columns: list[Profile]) -> list[Profile]:
     """The likeliest first."""
     few = [c for c in columns if 2 <= len(c.labels) <= _MOST_GROUPS and not c.is_measure]
     few = [c for c in few if glance.identifier_rank(c.name) is None]
@@ -90,15 +90,15 @@ def _group_columns(columns: list[Column]) -> list[Column]:
     return sorted(named, key=lambda c: c.counts is not None) or [c for c in few if not c.counts]
 
 
-def _is_named_group(column: Column) -> bool:
+def _is_named_group(column: Profile) -> bool:
     return bool(_GROUP_NAME.search(labels.key(column.name)))
 
 
-def _group_arguments(group: Column) -> Arguments:
+def _group_arguments(group: Profile) -> Arguments:
     return {"group": group.name, "groups": tuple(group.labels.values())[:2]}
 
 
-def _groups(columns: list[Column]) -> Iterator[Arguments]:
+def _groups(columns: list[Profile]) -> Iterator[Arguments]:
     for group in _group_columns(columns)[:1]:
         rest = [column for column in columns if column is not group]
         by = next((column for column in rest if _makes_tables(column, group)), None)
@@ -118,18 +118,18 @@ def _groups(columns: list[Column]) -> Iterator[Arguments]:
                     return
 
 
-def _apart(events: Column, size: Column) -> bool:
+def _apart(events: Profile, size: Profile) -> bool:
     """Not merely two versions of the size."""
     return 2 * sum(a == b for a, b in zip(events.cells, size.cells, strict=True)) < len(size.cells)
 
 
-def _makes_tables(by: Column, group: Column) -> bool:
+def _makes_tables(by: Profile, group: Profile) -> bool:
     repeats = Counter(by.cells)
     once_each = distinct(by, group) == len(by.cells)
     return once_each and 2 * sum(count > 1 for count in repeats.values()) > len(repeats)
 
 
-def _event(outcome: Column) -> Arguments:
+def _event(outcome: Profile) -> Arguments:
     if set(outcome.labels) <= {"0", "1"}:
         return {}
     first, second = [*outcome.labels, *outcome.labels][:2]
@@ -137,7 +137,7 @@ def _event(outcome: Column) -> Arguments:
     return {"event": outcome.labels[second if flip else first]}
 
 
-def _outcome_columns(columns: list[Column]) -> list[Column]:
+def _outcome_columns(columns: list[Profile]) -> list[Profile]:
     """Those with two values, and flags that are blank where there was no event."""
     two = [c for c in columns if len(c.labels) == 2 and not (c.counts and _event(c))]
     flags = [c for c in columns if len(c.labels) == 1 and "" in c.cells and _YES & set(c.labels)]
@@ -146,14 +146,14 @@ def _outcome_columns(columns: list[Column]) -> list[Column]:
     return sorted(repeats, key=lambda column: not _YES & set(column.labels))
 
 
-def _pairs(columns: list[Column]) -> Iterator[Arguments]:
+def _pairs(columns: list[Profile]) -> Iterator[Arguments]:
     for first, second in combinations(_outcome_columns(columns), 2):
         if first.labels.keys() == second.labels.keys():
             yield {"paired": True, "outcome": (first.name, second.name)} | _event(first)
             return
 
 
-def _subjects(columns: list[Column]) -> Iterator[Arguments]:
+def _subjects(columns: list[Profile]) -> Iterator[Arguments]:
     outcomes, found = _outcome_columns(columns), []
     for group in _group_columns(columns):
         named = _is_named_group(group)
@@ -169,7 +169,7 @@ def _subjects(columns: list[Column]) -> Iterator[Arguments]:
             yield _group_arguments(group) | {"outcome": outcome.name} | _event(outcome)
 
 
-def _counts(columns: list[Column]) -> Iterator[Arguments]:
+def _counts(columns: list[Profile]) -> Iterator[Arguments]:
     four = [column for column in columns if column.may_count][:4]
     if len(four) < 4:
         return
@@ -185,7 +185,7 @@ def _counts(columns: list[Column]) -> Iterator[Arguments]:
         yield from ({"columns": order} for order, _ in orders[:1])
 
 
-def _paired_counts(columns: list[Column]) -> Iterator[Arguments]:
+def _paired_counts(columns: list[Profile]) -> Iterator[Arguments]:
     counts = [column for column in columns if column.may_count]
     for first, second, size in permutations(counts) if len(counts) == 3 else ():
         if first.within(size) and second.within(size):
@@ -195,12 +195,12 @@ def _paired_counts(columns: list[Column]) -> Iterator[Arguments]:
         yield {"paired": True, "cells": tuple(column.name for column in counts)}
 
 
-def _sized_counts(columns: list[Column]) -> Iterator[Arguments]:
+def _sized_counts(columns: list[Profile]) -> Iterator[Arguments]:
     found = list(_counts(columns))
     yield from found if found and "columns" in found[0] else ()
 
 
-def _varied_counts(columns: list[Column]) -> Iterator[Arguments]:
+def _varied_counts(columns: list[Profile]) -> Iterator[Arguments]:
     """Four counts side by side are likelier a table than four facts about a subject."""
     for start in range(len(columns) - 3):
         four = columns[start : start + 4]

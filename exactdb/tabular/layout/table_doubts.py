@@ -29,7 +29,7 @@ def _of_cells(layout: Layout, values: list[Ints]) -> Iterator[str]:
     spell, names = layout.spell, layout.columns
     rule = f"{spell('cells')} takes each group's events and then its non-events, but"
     if not layout.fractions:
-        four = [glance.Column(n, [], {}, v.tolist()) for n, v in zip(names, values, strict=True)]
+        four = [glance.Profile(n, [], {}, v.tolist()) for n, v in zip(names, values, strict=True)]
         for order, named in glance.sized_orders(four):
             if named:
                 yield (

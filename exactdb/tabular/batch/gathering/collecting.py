@@ -16,7 +16,7 @@ from exactdb.tabular.layout.arrays import as_mask, as_text, encoded, simplified
 from exactdb.tabular.layout.gathering_plan import Gathering
 from exactdb.tabular.layout.rows import CHUNK_ROWS, Chunk, Layout, Rows
 
-Progress = Callable[[int, float | None], None]
+RowsRead = Callable[[int, float | None], None]
 """Told the number of rows read, and the share of the file where its size is known."""
 
 _MOST_FOLLOWED = 500_000
@@ -60,7 +60,7 @@ def collect(
     layout: Layout,
     plan: Gathering,
     followed: Sequence[Followed] = (),
-    progress: Progress = lambda rows, share: None,
+    progress: RowsRead = lambda rows, share: None,
     can_keep: bool = True,
 ) -> Collected:
     roles = [role for role in plan.roles for _ in getattr(plan, role)]

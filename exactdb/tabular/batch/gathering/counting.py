@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from exactdb.tabular.batch.gathering.collecting import Followed, Progress, collect
-from exactdb.tabular.batch.gathering.grouping import Tables
+from exactdb.tabular.batch.gathering.collecting import Followed, RowsRead, collect
+from exactdb.tabular.batch.gathering.grouping import Grouping
 from exactdb.tabular.batch.gathering.outcomes import Outcomes
 from exactdb.tabular.batch.gathering.population import Population
 from exactdb.tabular.batch.gathering.row_doubts import Doubt, Spare, of_sizes
@@ -24,7 +24,7 @@ class Gathered(NamedTuple):
 
 
 def gather(
-    rows: Rows, layout: Layout, plan: Gathering, population: Population | None, progress: Progress
+    rows: Rows, layout: Layout, plan: Gathering, population: Population | None, progress: RowsRead
 ) -> Gathered:
     names = rows.schema.names
     plan = plan.respelt([names[position] for position in rows.positions])
@@ -32,7 +32,7 @@ def gather(
     spare = Spare(top, plan)
     followed = {name: Followed(names.index(name)) for name in spare.identifiers()}
     found = collect(replace(rows, chunks=chunks), layout, plan, [*followed.values()], progress)
-    tables = Tables(found, layout, plan, rows)
+    tables = Grouping(found, layout, plan, rows)
     doubts = list(spare.of_counts(layout.spell))
     for name, column in followed.items():
         doubts = doubts or [

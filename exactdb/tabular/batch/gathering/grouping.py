@@ -15,7 +15,7 @@ from exactdb.tabular.layout.numerals import Column, read_counts
 from exactdb.tabular.layout.rows import CHUNK_ROWS, Chunk, Layout, Rows, chunks_of
 
 
-class Tables:
+class Grouping:
     """`of` and `arms` give each kind of row's table, and its group as 0 or 1, or −1 for another."""
 
     def __init__(self, rows: Collected, layout: Layout, plan: Gathering, source: Rows) -> None:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from exactdb.question.models.design import Floats
 from exactdb.runtime.cautions import warn
 from exactdb.tabular.batch.gathering import coding, row_doubts, tallies
-from exactdb.tabular.batch.gathering.grouping import Tables
+from exactdb.tabular.batch.gathering.grouping import Grouping
 from exactdb.tabular.batch.gathering.population import Population
 from exactdb.tabular.batch.gathering.tallies import ABSENT, EVENT, MISSING, NON_EVENT
 from exactdb.tabular.layout import glance
@@ -20,7 +20,7 @@ _WHEN_MISSING = {"drop": MISSING, "event": EVENT, "non-event": NON_EVENT}
 
 class Outcomes:
     def __init__(
-        self, tables: Tables, layout: Layout, plan: Gathering, names: Sequence[str]
+        self, tables: Grouping, layout: Layout, plan: Gathering, names: Sequence[str]
     ) -> None:
         self._has_terms = any(glance.names_adverse_events(n) for n in names if n not in plan.by)
         self._tables, self._plan, self._spell = tables, plan, layout.spell

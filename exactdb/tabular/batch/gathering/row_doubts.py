@@ -13,7 +13,7 @@ from exactdb.question.models.design import Floats, Ints, distinct_rows
 from exactdb.tabular.batch.gathering.collecting import Followed
 from exactdb.tabular.layout import glance
 from exactdb.tabular.layout.gathering_plan import Gathering
-from exactdb.tabular.layout.glance import Column, distinct
+from exactdb.tabular.layout.glance import Profile, distinct
 from exactdb.tabular.layout.rows import Wording
 
 _MOST_FOLLOWED = 3
@@ -63,7 +63,7 @@ class Spare:
                 )
                 return
 
-    def _counts_cells(self, column: Column, named: list[Column]) -> bool:
+    def _counts_cells(self, column: Profile, named: list[Profile]) -> bool:
         if column.name.strip("_").lower() == "freq" and self._named is None:
             return True  # as R, SAS and Stata call it
         size = len(column.cells)
