@@ -3,9 +3,12 @@
 It also refuses to test compiled code that is older than its sources.
 """
 
+import math
 import os
+import random
 import signal
 import tempfile
+from itertools import groupby
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -41,6 +44,17 @@ def ctrl_c_raises():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for _, cases in groupby(items, lambda item: item.nodeid.partition("[")[0]):
+        cases = list(cases)
+        if mark := cases[0].get_closest_marker("sampled"):
+            # Not every nth, which could fall in step with one of the parameters.
+            random.Random(0).shuffle(cases)
+            for case in cases[math.ceil(len(cases) / mark.args[0]) :]:
+                case.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

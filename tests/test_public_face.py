@@ -63,6 +63,7 @@ def test_the_types_list_what_is_accepted(literal, accepted):
     assert set(get_args(literal)) == set(accepted)
 
 
+@pytest.mark.slow
 def test_mypy_catches_wrong_options_and_knows_the_results(tmp_path):
     (program := tmp_path / "program.py").write_text(PROGRAM)
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", program]

@@ -222,6 +222,7 @@ NO_EXACTDB = "raise ModuleNotFoundError(\"No module named 'exactdb'\")"
 EMPTY_JOBS = [BuildJob((), 1.0)] * 100
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_its_worker_says_so_and_goes_on(small_database, finished, dask):
     _, address = dask.scheduler(exactdb=NO_EXACTDB)
     doomed = dask.worker(address)
@@ -236,6 +237,7 @@ def test_a_cluster_that_loses_its_worker_says_so_and_goes_on(small_database, fin
     assert contents(small_database) == finished
 
 
+@pytest.mark.slow
 def test_a_cluster_without_fit_workers_ends_the_build_with_the_cause(dask, monkeypatch):
     monkeypatch.setattr(cluster, "_NO_WORKER_SECONDS", 0.1)
     _, address = dask.scheduler()
@@ -253,6 +255,7 @@ def test_a_cluster_without_fit_workers_ends_the_build_with_the_cause(dask, monke
             worker.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP])
 def test_a_lost_scheduler_is_named(dask, monkeypatch, capfd, stop):
     for name in ("_CONNECT_SECONDS", "_REPLY_SECONDS"):
@@ -263,6 +266,7 @@ def test_a_lost_scheduler_is_named(dask, monkeypatch, capfd, stop):
     assert "Traceback" not in capfd.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -87,6 +87,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_a_removal_stopped_at_any_step_is_whole_or_undone(small_database, fisher_alone, tmp_path):
     whole, outcomes = contents(small_database), set()
     for last in itertools.count():

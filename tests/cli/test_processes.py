@@ -35,6 +35,7 @@ def test_a_stored_answer_and_the_help_import_nothing_heavy():
     assert result.stderr == ""
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "command",
     [
@@ -70,6 +71,7 @@ def test_pipes_get_utf8_whatever_the_code_page(tmp_path):
         assert (result.returncode, "Łódź" in result.stdout.decode()) == (0, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("encoding", "flags"), [("utf-8", ()), ("utf-16", ()), ("cp1250", ("--encoding", "cp1250"))]
 )

@@ -45,6 +45,7 @@ SMALL = [
 ]
 
 
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize(("sizes", "options"), SMALL, ids=label)
 def test_pvalues_and_regions(sizes, options):
     plainly = cache(partial(plain.pvalues, sizes))
@@ -67,6 +68,7 @@ def has_exact_ranks(options):
     return not rounded and not has_two_orderings(options) and "berger_boos" not in options
 
 
+@pytest.mark.sampled(11)
 @pytest.mark.parametrize(("sizes", "options"), cases(3, 11, has_exact_ranks), ids=label)
 def test_ranks(sizes, options):
     np.testing.assert_array_equal(live_ranks(sizes, options), plain.ranks(sizes, **options))
@@ -87,6 +89,7 @@ def has_one_supremum(options):
     return searched and not has_two_orderings(options)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("sizes", "options"), cases(4, 8, has_one_supremum, 0.2), ids=label)
 def test_certificate_in_rational_arithmetic(sizes, options):
     matrix, space = live_matrix(sizes, options), Question.ask(sizes, options).space
@@ -140,6 +143,7 @@ def plain_estimate(sizes, outcome, options):
     return effects[options["parameter"]]
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("sizes", "options"), cases(6, 9, lambda options: not is_adjusted(options)), ids=label
 )
@@ -153,6 +157,7 @@ def test_statistic_and_estimate(sizes, options):
         assert result.statistic == pytest.approx(statistic, rel=1e-9)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("method", ["z-pooled", "z-unpooled", "santner-snell", "boschloo"])
 @pytest.mark.parametrize("alternative", ["less", "greater", "two-sided"])
 @pytest.mark.parametrize(("total", "berger_boos"), [(4, 0), (3, 0.3)])

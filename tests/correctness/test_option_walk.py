@@ -46,6 +46,7 @@ def combinations(method):
         yield options
 
 
+@pytest.mark.sampled(11)
 @pytest.mark.parametrize(("model", "method"), EVERY_METHOD, ids=label)
 def test_each_combination_is_right_or_says_what_to_use(model, method):
     sizes, outcome = TABLES[model]

@@ -11,6 +11,7 @@ from plain import multinomial, rational
 SMALL_ROWS = [row for row in reference_rows("tests", "pvalue") if max(row["counts"]) <= 12]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("row", SMALL_ROWS, ids=row_label)
 def test_matches_small_reference_rows(row):
     compute = multinomial.pvalue if row["design"] == "multinomial" else plain.pvalue

@@ -34,6 +34,7 @@ def is_symmetric(options):
     return options["method"] not in ("borr", arcsine)
 
 
+@pytest.mark.sampled(20)
 @each(11, holds_level)
 def test_size_is_at_most_alpha(sizes, options):
     matrix = live_matrix(sizes, options)
@@ -46,6 +47,7 @@ def test_size_is_at_most_alpha(sizes, options):
         assert region.size <= alpha * (1 + CERTIFICATE)
 
 
+@pytest.mark.sampled(6)
 @each(12, lambda options: not has_two_orderings(options) and "berger_boos" not in options)
 def test_pvalues_rise_with_rank_and_are_equal_for_ties(sizes, options):
     matrix, ranks = live_matrix(sizes, options), live_ranks(sizes, options)
@@ -58,12 +60,14 @@ def test_pvalues_rise_with_rank_and_are_equal_for_ties(sizes, options):
     assert np.all(rises[steps == 0] == 0)
 
 
+@pytest.mark.sampled(16)
 @each(13, is_symmetric)
 def test_swapping_the_groups_flips_the_side(sizes, options):
     swapped = live_matrix(sizes[::-1], opposite(options))
     np.testing.assert_allclose(swapped.T, live_matrix(sizes, options), rtol=2 * CERTIFICATE)
 
 
+@pytest.mark.sampled(11)
 @pytest.mark.parametrize(
     ("sizes", "options"),
     [
@@ -95,6 +99,7 @@ def test_boschloo_is_at_most_fisher(seed, side):
     assert np.all(boschloo <= fisher * (1 + CERTIFICATE))
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("sizes", "options"),
     cases(15, 45, lambda options: options["method"] != "borr", share=0.15),

@@ -32,6 +32,7 @@ def as_printed(text):
     return pytest.approx(float(text), rel=0, abs=10.0 ** Decimal(text).as_tuple().exponent)
 
 
+@pytest.mark.sampled(3)
 @each("pvalue", "tests", "hard")
 def test_pvalue(row):
     loose = row["design"] == "multinomial" or is_integrated(row["options"])
@@ -66,6 +67,7 @@ def assert_interval(row, close_to):
         assert not any(map(accepted, beyond))
 
 
+@pytest.mark.sampled(2)
 @each("interval", "tests", "hard")
 def test_interval(row):
     def close_to(expected, additive):
@@ -80,6 +82,7 @@ def test_published_pvalue(row):
     assert result_of(row).pvalue == as_printed(row["pvalue"])
 
 
+@pytest.mark.sampled(2)
 @each("interval", "published")
 def test_published_interval(row):
     assert_interval(row, lambda text, additive: as_printed(text))

@@ -21,6 +21,7 @@ def summed_power(sizes, rates, alpha, options):
     return plain.chances(sizes, rates)[live_matrix(sizes, options) <= alpha].sum()
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(("sizes", "options"), cases(31, 14, share=0.15), ids=label)
 def test_power_is_the_probability_of_the_region(sizes, options):
     first, second = np.array([[0], [0.1], [0.45]]), np.array([0, 0.3, 0.55])
@@ -64,6 +65,7 @@ def is_easy_to_plan(options):
     return near and not crude and options["method"] != "borr"
 
 
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize(("sizes", "options"), cases(32, 9, is_easy_to_plan, 0.2), ids=label)
 def test_sample_size_is_the_smallest_that_reaches_the_target(sizes, options):
     rates, goal = planning_problem(sizes, options)
@@ -114,6 +116,7 @@ def assert_no_size_is_missed(sizes, options, seed, largest, monkeypatch):
         record = max(record, power)
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize(
     ("sizes", "options"),
     cases(33, 9, share=0.04) + cases(34, 9, lambda options: options["method"] == "melded", 0.4),
@@ -162,6 +165,7 @@ def test_a_power_of_exactly_the_target_reaches_it(rate, source):
     assert exactdb.sample_size(float(rate), 0, power=target + 1e-9, **options).n1 > 3
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("ratio", [0.01, 0.07, 0.5, 1, 1.1])
 @pytest.mark.parametrize("rates", [(0.5, 0.02), (0.01, 0.6), (0.9, 1)])
 def test_an_approximate_size_is_the_smallest_however_n2_is_rounded(rates, ratio):

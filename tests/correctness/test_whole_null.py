@@ -48,6 +48,7 @@ def extreme_cases(seed, keep, share):
     return found
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize(("sizes", "options"), extreme_cases(31, holds_level, 0.7), ids=label)
 def test_size_is_at_most_alpha_over_the_whole_null(sizes, options):
     matrix, question = live_matrix(sizes, options), Question.ask(sizes, options)
@@ -64,6 +65,7 @@ def is_bent(options):
     return searches_whole_null(Question.ask(sizes, options))
 
 
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize(
     ("sizes", "options"),
     [

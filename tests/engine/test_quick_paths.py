@@ -178,6 +178,7 @@ def test_the_kernel_does_not_move_an_adjusted_interval(monkeypatch, counts, opti
     np.testing.assert_array_equal(quick, live.interval(spec, *split(counts), level))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "options"),
     [

@@ -82,6 +82,7 @@ def test_the_environment_gives_the_compiler_only_harmless_options(copy, monkeypa
     assert "compiled without -ffast-math" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("gcc"), reason="wraps gcc")
 @pytest.mark.parametrize(
     ("option", "fault"),

@@ -106,6 +106,7 @@ FORMS = [{"two_sided": form} for form in ("minlike", "central", "blaker")]
 FORMS += [{"alternative": side} for side in ("less", "greater")]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("null", [1, 0.4, 7])
 @pytest.mark.parametrize("form", FORMS, ids=str)
 def test_conditional_tests_follow_the_definition(form, null):
@@ -123,6 +124,7 @@ def test_a_near_tie_keeps_both_of_its_pvalues():
 NEAR_TIES = [1 / 3, 2 / 3, 1 / 7, 3.0, 1 + 1e-12, 1 - 1e-15, 1.0]
 
 
+@pytest.mark.sampled(7)
 @pytest.mark.parametrize("form", ["minlike", "blaker"])
 @pytest.mark.parametrize("null", NEAR_TIES)
 def test_near_ties_in_other_tables_follow_exact_fractions(null, form):

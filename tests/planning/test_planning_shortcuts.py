@@ -30,6 +30,7 @@ def summed(design, rates, alpha, options):
     return plain.chances(design, rates)[matrix(design, options) <= alpha].sum()
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "options",
     [

@@ -56,6 +56,7 @@ def call(model, name, numbers, options):
     return text, [list(value) if isinstance(value, tuple) else value for value in options.values()]
 
 
+@pytest.mark.sampled(12)
 @pytest.mark.parametrize(("model", "options"), WALK, ids=str)
 def test_every_function_agrees_with_python(sql, varied_database, model, options):
     library = exactdb.paired if model == "paired" else exactdb

@@ -8,6 +8,7 @@ import exactdb
 from store.support import cli
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("form", ["table", "csv", "json"])
 @pytest.mark.parametrize(
     ("query", "said"),

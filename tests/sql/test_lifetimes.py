@@ -49,6 +49,7 @@ def test_a_relation_on_a_view_outlives_its_database_object(small_database):
     assert ours.fetchall() == attached.fetchall() == [(4,)]
 
 
+@pytest.mark.slow
 def test_nothing_grows_with_connections_or_cursors(small_database):
     root = duckdb.connect()
 

@@ -96,6 +96,7 @@ def test_a_collation_that_is_set_later_loses_no_rows(folder):
 QUERY = "from coverage c join range(3) r on c.n2 = 2 where method in ('yates') and n1 < 3"
 
 
+@pytest.mark.slow
 def test_whatever_duckdb_renames_or_drops_the_rows_stay(folder, copies, monkeypatch):
     expected = Counter(copies.sql(QUERY).fetchall())
     db, parse = exactdb.connect(folder), Session._parse

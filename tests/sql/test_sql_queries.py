@@ -38,6 +38,7 @@ def test_the_printed_views_equal_the_built_in_ones(varied_database, bare):
     assert bare.sql("select binomial_pmf(1, 2, 0.5)").fetchall() == [(pytest.approx(0.5),)]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("query", "params"),
     [

@@ -206,6 +206,7 @@ def test_files_of_format_2_are_renewed_in_format_3(tmp_path, monkeypatch):
     assert exactdb.rejection_region(1, 1, 0.5, **test).size == 1
 
 
+@pytest.mark.slow
 def test_a_berger_boos_limit_that_was_left_open_may_stay(tmp_path, monkeypatch):
     test = {"method": "santner-snell", "two_sided": "square", "parameter": "ratio"}
     plan = "".join(f"{name} = {value!r}\n" for name, value in test.items())

@@ -151,6 +151,7 @@ def test_preload_stops_at_the_bound_and_checks_its_arguments(limit, monkeypatch)
             exactdb.connect().preload(**wrong)
 
 
+@pytest.mark.slow
 def test_the_bound_holds_in_measured_memory(limit):
     tables = random_tables(2, 150, largest=40)
     expected = exactdb.pvalue(*tables, source="stored")

@@ -171,6 +171,7 @@ def test_the_starter_holds_its_plan_in_under_20_mb():
     assert sum(path.stat().st_size for path in STARTER.rglob("*") if path.is_file()) < 20e6
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_starter_is_recomputed():
     report = verify(STARTER, sample=2, seed=0)
     assert report.problems == []
