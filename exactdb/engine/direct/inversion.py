@@ -1,18 +1,16 @@
-"""Searches for the greatest null value that a test does not reject.
+"""The levels and the scale at which a direct test is inverted to give confidence limits.
 
-They work on a scale without ends, the logarithm of a ratio or the inverse hyperbolic tangent of a
-difference, and their answers err only upward.
+The scale has no ends: it is the logarithm of a ratio, or the inverse hyperbolic tangent of a
+difference.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from exactdb.engine.numerics.logits import logit
 from exactdb.question.spec import Spec
 
-PRECISION = 1e-9
 LARGEST_LOG = 130.0
 LARGEST_ATANH = 17.0
 NEAR_PLATEAUS = 0.2  # a mid-p can level off at 1/4, 1/2 or 3/4; lower levels are clear of those
@@ -40,86 +38,3 @@ def excess_of_mean(logits: list[float], alpha: float) -> float:
         return math.inf
     log_p, log_rest = (np.logaddexp.reduce(-np.logaddexp(0, sign * varying)) for sign in (-1, 1))
     return float(log_p - log_rest) - logit(wanted / len(varying))
-
-
-def crossing(
-    falling: Callable[[float], float], target: float, start: float, step: float, end: float
-) -> float:
-    """Where a falling function reaches `target`; ±∞ if it does not between ±`end`."""
-
-    def excess(point: float) -> float:
-        return min(max(falling(point) - target, -1e6), 1e6)
-
-    tolerance = PRECISION * min(step, 1) / 2
-    at_start = excess(start)
-    direction = 1 if at_start > 0 else -1
-    while True:
-        further = min(max(start + direction * step, -end), end)
-        at_further = excess(further)
-        if (at_further > 0) != (direction > 0):
-            root = _root(excess, (start, at_start), (further, at_further), tolerance)
-            return root + 2 * tolerance + 1e-14 * (1 + abs(root))
-        if abs(further) == end:
-            return direction * math.inf
-        start, at_start, step = further, at_further, 2 * step
-
-
-def _root(
-    function: Callable[[float], float],
-    first: tuple[float, float],
-    second: tuple[float, float],
-    tolerance: float,
-) -> float:
-    """Chandrupatla's method, from two points (x, value) on opposite sides of zero.
-
-    SciPy has such searches, but importing them takes hundreds of times as long as an interval.
-    """
-    (new, at_new), (other, at_other), share = first, second, 0.5
-    while True:
-        best, at_best = (new, at_new) if abs(at_new) < abs(at_other) else (other, at_other)
-        least_share = (tolerance + 4 * math.ulp(best)) / 2 / abs(other - new)
-        if at_best == 0 or least_share >= 0.5:
-            return best
-        trial = new + min(max(share, least_share), 1 - least_share) * (other - new)
-        at_trial = function(trial)
-        if (at_trial > 0) == (at_new > 0):
-            old, at_old = new, at_new
-        else:
-            old, at_old, other, at_other = other, at_other, new, at_new
-        new, at_new, share = trial, at_trial, 0.5
-        place, height = (new - other) / (old - other), (at_new - at_other) / (at_old - at_other)
-        if height**2 < place and (1 - height) ** 2 < 1 - place:  # x is monotone in the value
-            towards_other = at_new / (at_other - at_new) * at_old / (at_other - at_old)
-            towards_old = at_new / (at_old - at_new) * at_other / (at_old - at_other)
-            share = towards_other + towards_old * (old - new) / (other - new)
-
-
-def last_accepted(
-    pvalue_and_cut: Callable[[float], tuple[float, float]],
-    both_tails: Callable[[float, float], float],
-    alpha: float,
-    inside: float,
-    outside: float,
-) -> float:
-    """The end of a minlike or Blaker confidence set, given that nothing past `outside` is in it.
-
-    As the odds ratio grows, the opposite tail only loses outcomes. With its cut held still, the
-    two tails' probability falls and then rises, so over a stretch it is greatest at one end. A
-    stretch is thus wholly rejected if the cut of its left end gives at most α at both ends.
-
-    The fall and rise needs only that the outcomes' weights fall and then rise, as the 1, ½, 0, 1 of
-    a mid-p do. An outcome that ties at the left end counts half there, and not at all further on.
-    If nothing past `inside` is in the set, that is the answer.
-    """
-    pending = [(inside, *pvalue_and_cut(inside))]
-    while pending:
-        left, pvalue, cut = pending[-1]
-        if pvalue <= alpha and both_tails(outside, cut) <= alpha:
-            outside = left
-            pending.pop()
-        elif outside - left < (PRECISION if pvalue > alpha else PRECISION / 1000):
-            return outside + PRECISION
-        else:
-            middle = (left + outside) / 2
-            pending.append((middle, *pvalue_and_cut(middle)))
-    return inside

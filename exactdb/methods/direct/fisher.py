@@ -6,16 +6,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from exactdb.engine.direct.inversion import (
-    LARGEST_LOG,
-    NEAR_PLATEAUS,
-    PRECISION,
-    crossing,
-    excess_of_mean,
-    last_accepted,
-    side_levels,
-)
+from exactdb.engine.direct.inversion import LARGEST_LOG, NEAR_PLATEAUS, excess_of_mean, side_levels
 from exactdb.engine.numerics.logits import expit, logit
+from exactdb.engine.numerics.roots import PRECISION, crossing, last_accepted
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.records.bases import Direct
 from exactdb.kernels import conditional as kernels

@@ -8,11 +8,11 @@ from exactdb.engine.direct.inversion import (
     LARGEST_ATANH,
     LARGEST_LOG,
     NEAR_PLATEAUS,
-    crossing,
     excess_of_mean,
     side_levels,
 )
 from exactdb.engine.numerics.logits import logit
+from exactdb.engine.numerics.roots import crossing
 from exactdb.engine.records.answers import Answers, central, one_sided
 from exactdb.engine.records.bases import Direct
 from exactdb.kernels.conditional import fill_logits
