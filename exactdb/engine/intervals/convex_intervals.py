@@ -5,8 +5,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from exactdb.engine.intervals.lattice import Lattice
+from exactdb.engine.numerics.chances import space
 from exactdb.engine.records.bases import ByStatistic
-from exactdb.engine.tails.boundary import Boundary, boundary_code, space
+from exactdb.engine.tails.boundary import Boundary, boundary_code
 from exactdb.engine.tails.statistic import Statistic
 from exactdb.kernels.unconditional import last_rejected
 from exactdb.question import shapes

@@ -4,15 +4,56 @@ import math
 
 import numpy as np
 
-from exactdb.question.models.design import Design, Floats, Mask
+from exactdb.kernels.unconditional import probabilities, runs_up_to
+from exactdb.question.models.design import Design, Floats, Ints, Mask
 from exactdb.question.models.geometry import is_paired
-from exactdb.runtime.pacing import checkpoint
+from exactdb.runtime.pacing import checkpoint, pieces
 
 Window = tuple[range, range]
 """The rows and columns of a block of outcomes."""
 
 NEGLIGIBLE = 1e-12  # the most probability that a sum of power leaves out
 _BLOCK = 1_000_000  # numbers held at once
+
+
+def space(design: Design) -> tuple[int, int, bool]:
+    """A sample space as kernels take it."""
+    return design[0], design[-1], len(design) == 1
+
+
+def evaluation_work(design: Design, runs: int) -> float:
+    """Rough operations for the probability of so many runs at one point."""
+    if is_paired(design):
+        return 100 + design[0] * min(design[0], 1500) / 4
+    return 100 + 400 * math.sqrt(sum(design)) + runs
+
+
+def probability_at(design: Design, runs: Ints, points: Floats, cutoff: float = 0.0) -> Floats:
+    """The probability of `runs` at each row of `points`."""
+    n1, n2, paired = space(design)
+    parts = (points[i:j] for i, j in pieces(len(points), evaluation_work(design, len(runs))))
+    return np.concatenate([probabilities(runs, n1, n2, paired, part, cutoff) for part in parts])
+
+
+def as_points(design: Design, first: Floats, second: Floats) -> Floats:
+    """Rates (θ1, θ2) or (θ12, θ21) in the form that `kernels/probability.pxi` takes."""
+    if is_paired(design):
+        concordant = np.maximum(1 - first - second, 0.0)
+        return np.column_stack((first, concordant, second, concordant))
+    return np.column_stack((first, 1 - first, second, 1 - second))
+
+
+def runs_chance(design: Design, runs: Ints, point: Floats, cutoff: float = 1e-16) -> float:
+    """At one row of `as_points`, without terms below `cutoff` times the likeliest."""
+    checkpoint()
+    return probabilities(runs, *space(design), point, cutoff).item()
+
+
+def mask_runs(mask: Mask) -> Ints:
+    bands = []
+    for start, stop in pieces(len(mask), 10 * mask.shape[1]):
+        bands.append(runs_up_to(np.where(mask[start:stop], 0.0, 1.0), 0.0)[0] + (start, 0, 0))
+    return np.concatenate(bands)
 
 
 def likely_window(design: Design, first: float, second: float) -> Window:

@@ -9,13 +9,14 @@ from exactdb.engine import direct
 from exactdb.engine.numerics.chances import (
     NEGLIGIBLE,
     Window,
+    as_points,
     likely_counts,
     likely_totals,
     likely_window,
     mask_chances,
+    probability_at,
 )
 from exactdb.engine.regions.region_search import region_runs
-from exactdb.engine.tails.boundary import as_points, probability_at
 from exactdb.kernels import fisher_power
 from exactdb.question.models.design import Design, Floats, Mask, cells, shape
 from exactdb.question.options.limits import check_size

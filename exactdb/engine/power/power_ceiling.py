@@ -10,9 +10,8 @@ import math
 
 import numpy as np
 
-from exactdb.engine.numerics.chances import likely_counts
-from exactdb.engine.regions.staircase import runs_chance
-from exactdb.engine.tails.boundary import as_points, likeliest_points
+from exactdb.engine.numerics.chances import as_points, likely_counts, runs_chance
+from exactdb.engine.tails.boundary import likeliest_points
 from exactdb.question.models.design import Design, Ints
 from exactdb.question.models.geometry import is_paired
 from exactdb.question.shapes import is_convex

@@ -9,14 +9,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from exactdb.engine.numerics.chances import NEGLIGIBLE, core_window, likely_counts, mask_chances
+from exactdb.engine.numerics.chances import (
+    NEGLIGIBLE,
+    as_points,
+    core_window,
+    likely_counts,
+    mask_chances,
+    runs_chance,
+)
 from exactdb.engine.power.exact_power import can_walk, power, rejected, walked_power
 from exactdb.engine.power.power_ceiling import nearest_null
 from exactdb.engine.regions.region_search import region_search
-from exactdb.engine.regions.staircase import runs_chance
 from exactdb.engine.regions.witness import ROUNDS, Witness
 from exactdb.engine.supremum.unconditional import sides_of
-from exactdb.engine.tails.boundary import as_points
 from exactdb.question.models.design import Design, Ints
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from exactdb.engine.numerics.chances import mask_runs
 from exactdb.engine.numerics.logits import logit
 from exactdb.engine.records.bases import unconditional_record
 from exactdb.engine.regions.key_search import KeySearch
@@ -12,7 +13,7 @@ from exactdb.engine.regions.witness import Witness
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.unconditional import Side
 from exactdb.engine.tails.boundary import largest_rejected
-from exactdb.engine.tails.ordering import mask_runs, stacked, union
+from exactdb.engine.tails.ordering import stacked, union
 from exactdb.question.models.design import Design, Ints, shape
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec

@@ -6,12 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.supremum.adjustments import make_ordering
-from exactdb.engine.tails.boundary import space
 from exactdb.engine.tails.statistic import StatisticOrdering, larger_of
-from exactdb.kernels.unconditional import probabilities
-from exactdb.question.models.design import Design, Floats, Ints
+from exactdb.question.models.design import Design, Ints
 from exactdb.question.spec import Spec
-from exactdb.runtime.pacing import checkpoint
 
 
 class Steps(NamedTuple):
@@ -72,9 +69,3 @@ class Staircase:
         if self.ordering.blind_corners > 1 and rows[-1] == design[0]:
             runs[-1, :, 2] = np.minimum(runs[-1, :, 2], design[1] - 1)
         return runs.reshape(-1, 3)
-
-
-def runs_chance(design: Design, runs: Ints, point: Floats, cutoff: float = 1e-16) -> float:
-    """At one row of `as_points`, without terms below `cutoff` times the likeliest."""
-    checkpoint()
-    return probabilities(runs, *space(design), point, cutoff).item()

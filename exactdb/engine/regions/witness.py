@@ -10,11 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactdb.engine.numerics.chances import likely_counts
+from exactdb.engine.numerics.chances import as_points, likely_counts, runs_chance
 from exactdb.engine.regions.key_search import KeySearch
-from exactdb.engine.regions.staircase import Staircase, runs_chance
+from exactdb.engine.regions.staircase import Staircase
 from exactdb.engine.supremum.unconditional import Side
-from exactdb.engine.tails.boundary import as_points, largest_rejected
+from exactdb.engine.tails.boundary import largest_rejected
 from exactdb.engine.tails.ordering import Cut
 from exactdb.kernels.unconditional import CERTAIN
 from exactdb.question.models.design import Design, Ints

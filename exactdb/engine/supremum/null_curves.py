@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from exactdb.engine.tails.boundary import as_points, probability_at
+from exactdb.engine.numerics.chances import as_points, probability_at
 from exactdb.question.models.design import Design, Floats, Ints
 from exactdb.question.models.geometry import is_paired
 from exactdb.question.spec import Spec

@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from exactdb.engine.numerics.chances import probability_at
 from exactdb.engine.supremum import whole_null
 from exactdb.engine.supremum.adjustments import make_ordering
 from exactdb.engine.supremum.berger_boos import null_patches, restriction
-from exactdb.engine.tails.boundary import Boundary, Peak, certified, probability_at
+from exactdb.engine.tails.boundary import Boundary, Peak, certified
 from exactdb.engine.tails.hulls import BOTH_AXES, Tail, bent_groups, hull_ranking
 from exactdb.engine.tails.ordering import Layers, Ordering, Ranking, stacked
 from exactdb.engine.tails.rank_sweep import arc_suprema, tail_suprema, tails_at

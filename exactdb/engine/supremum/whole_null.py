@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactdb.engine.tails.boundary import Boundary, Peak, as_points, certified
+from exactdb.engine.numerics.chances import as_points
+from exactdb.engine.tails.boundary import Boundary, Peak, certified
 from exactdb.engine.tails.hulls import BOTH_AXES, SAME_TOTAL, Axes, Tail, bent_groups, hull_ranking
 from exactdb.engine.tails.ordering import Ranking
 from exactdb.engine.tails.rank_sweep import tail_suprema

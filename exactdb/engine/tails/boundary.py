@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactdb.engine.numerics.chances import probability_at, space
 from exactdb.engine.tails.ordering import Layers
 from exactdb.kernels import unconditional as kernels
 from exactdb.kernels.unconditional import (
@@ -14,13 +15,12 @@ from exactdb.kernels.unconditional import (
     SMALLEST_PVALUE,
     certify,
     panel_edges,
-    probabilities,
     search,
 )
 from exactdb.question.models.design import Design, Floats, Ints
 from exactdb.question.models.geometry import is_paired
 from exactdb.question.options.values import complement, lower_rate
-from exactdb.runtime.pacing import checkpoint, pieces
+from exactdb.runtime.pacing import checkpoint
 
 
 class Peak(NamedTuple):
@@ -28,11 +28,6 @@ class Peak(NamedTuple):
 
     height: float
     nuisance: float
-
-
-def space(design: Design) -> tuple[int, int, bool]:
-    """A sample space as kernels take it."""
-    return design[0], design[-1], len(design) == 1
 
 
 def boundary_code(paired: bool, parameter: str) -> int:
@@ -47,13 +42,6 @@ def null_rest(parameter: str, null: float) -> float:
     if parameter == "difference":
         return 1 - abs(null) if abs(null) <= 0.5 else complement(abs(null))
     return lower_rate(null)[1] if parameter == "ratio" else math.nan
-
-
-def evaluation_work(design: Design, runs: int) -> float:
-    """Rough operations for the probability of so many runs at one point."""
-    if is_paired(design):
-        return 100 + design[0] * min(design[0], 1500) / 4
-    return 100 + 400 * math.sqrt(sum(design)) + runs
 
 
 class Boundary:
@@ -125,21 +113,6 @@ class Boundary:
 
     def exceeds(self, tail: Ints | Layers, limit: float) -> bool:
         return self.supremum(tail, limit, limit).height > limit
-
-
-def probability_at(design: Design, runs: Ints, points: Floats, cutoff: float = 0.0) -> Floats:
-    """The probability of `runs` at each row of `points`."""
-    n1, n2, paired = space(design)
-    parts = (points[i:j] for i, j in pieces(len(points), evaluation_work(design, len(runs))))
-    return np.concatenate([probabilities(runs, n1, n2, paired, part, cutoff) for part in parts])
-
-
-def as_points(design: Design, first: Floats, second: Floats) -> Floats:
-    """Rates (θ1, θ2) or (θ12, θ21) in the form that `kernels/probability.pxi` takes."""
-    if is_paired(design):
-        concordant = np.maximum(1 - first - second, 0.0)
-        return np.column_stack((first, concordant, second, concordant))
-    return np.column_stack((first, 1 - first, second, 1 - second))
 
 
 def likeliest_points(design: Design, parameter: str, null: float, outcomes: Floats) -> Floats:

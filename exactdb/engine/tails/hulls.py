@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.engine.tails.ordering import Ranking, mask_runs, stacked
+from exactdb.engine.numerics.chances import mask_runs
+from exactdb.engine.tails.ordering import Ranking, stacked
 from exactdb.kernels.unconditional import runs_outside
 from exactdb.question.models.design import Design, Ints, Mask, shape
 from exactdb.question.models.geometry import is_paired, possible

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactdb.engine.numerics.chances import mask_runs as mask_runs  # for live.py and plots
 from exactdb.kernels.unconditional import runs_up_to
 from exactdb.question.models.design import Design, Floats, Ints, Mask, Outcome, Ranks, shape
 from exactdb.question.models.geometry import possible
@@ -154,13 +155,6 @@ def ascending(values: Floats) -> Ints:
         left[indices] = False
         parts.append(indices[np.argsort(values[indices])])
     return np.concatenate(parts)
-
-
-def mask_runs(mask: Mask) -> Ints:
-    bands = []
-    for start, stop in pieces(len(mask), 10 * mask.shape[1]):
-        bands.append(runs_up_to(np.where(mask[start:stop], 0.0, 1.0), 0.0)[0] + (start, 0, 0))
-    return np.concatenate(bands)
 
 
 def runs_mask(runs: Ints, design: Design) -> Mask:

@@ -5,16 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactdb.engine.tails.boundary import space
-from exactdb.engine.tails.ordering import (
-    ROUNDED,
-    Cut,
-    Layers,
-    Ordering,
-    Tolerance,
-    mask_runs,
-    stacked,
-)
+from exactdb.engine.numerics.chances import mask_runs, space
+from exactdb.engine.tails.ordering import ROUNDED, Cut, Layers, Ordering, Tolerance, stacked
 from exactdb.kernels import unconditional as codes
 from exactdb.kernels.unconditional import runs_outside, tail_logits
 from exactdb.question.models.design import Design, Floats, Ints, Outcome, shape

@@ -7,9 +7,10 @@ from types import MappingProxyType
 
 import numpy as np
 
+from exactdb.engine.numerics.chances import mask_runs
 from exactdb.engine.records.bases import ByStatistic, Unconditional
 from exactdb.engine.tails.boundary import Boundary
-from exactdb.engine.tails.ordering import Ordering, mask_runs
+from exactdb.engine.tails.ordering import Ordering
 from exactdb.engine.tails.statistic import oriented
 from exactdb.kernels.greedy import CsmOrdering
 from exactdb.methods.unconditional.binomial_grid import binomial_grid

@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from exactdb.engine.numerics.chances import space
 from exactdb.engine.records.bases import Unconditional
-from exactdb.engine.tails.boundary import Boundary, largest_rejected, space
+from exactdb.engine.tails.boundary import Boundary, largest_rejected
 from exactdb.engine.tails.ordering import Ordering
 from exactdb.kernels.greedy import GrowingTail, WangOrdering
 from exactdb.kernels.unconditional import LATTICE

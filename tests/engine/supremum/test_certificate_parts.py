@@ -6,9 +6,9 @@ from numpy.polynomial import Chebyshev
 from scipy import optimize, stats
 
 import exactdb
-from exactdb.engine.tails import boundary as boundaries
-from exactdb.engine.tails.boundary import Boundary, largest_rejected, probability_at
-from exactdb.engine.tails.ordering import mask_runs, runs_mask, union
+from exactdb.engine.numerics.chances import as_points, mask_runs, probability_at
+from exactdb.engine.tails.boundary import Boundary, largest_rejected
+from exactdb.engine.tails.ordering import runs_mask, union
 from exactdb.kernels.unconditional import (
     INTERPOLATION_ERROR,
     certify,
@@ -51,7 +51,7 @@ def test_a_sets_probability_is_the_sum_over_its_outcomes(design, rates):
         second = stats.binom.pmf(b, design[1], rates[1])
     else:
         second = stats.binom.pmf(b, design[0] - a, rates[1] / (1 - rates[0]))
-    point = boundaries.as_points(design, *np.array(rates)[:, None])
+    point = as_points(design, *np.array(rates)[:, None])
     found = probability_at(design, mask_runs(mask), point)[0]
     assert found == pytest.approx((first * second).sum(), rel=1e-12, abs=0)
 
