@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from exactdb.kernels.unconditional import probabilities, runs_up_to
-from exactdb.question.models.design import Design, Floats, Ints, Mask
+from exactdb.kernels.unconditional import probabilities
+from exactdb.question.models.design import Design, Floats, Ints, Mask, shape
 from exactdb.question.models.geometry import is_paired
 from exactdb.runtime.pacing import checkpoint, pieces
 
@@ -13,7 +13,6 @@ Window = tuple[range, range]
 """The rows and columns of a block of outcomes."""
 
 NEGLIGIBLE = 1e-12  # the most probability that a sum of power leaves out
-_BLOCK = 1_000_000  # numbers held at once
 
 
 def space(design: Design) -> tuple[int, int, bool]:
@@ -52,7 +51,11 @@ def runs_chance(design: Design, runs: Ints, point: Floats, cutoff: float = 1e-16
 def mask_runs(mask: Mask) -> Ints:
     bands = []
     for start, stop in pieces(len(mask), 10 * mask.shape[1]):
-        bands.append(runs_up_to(np.where(mask[start:stop], 0.0, 1.0), 0.0)[0] + (start, 0, 0))
+        padded = np.zeros((stop - start, mask.shape[1] + 2), dtype=bool)
+        padded[:, 1:-1] = mask[start:stop]
+        flat = padded.ravel()
+        rows, columns = np.divmod(np.flatnonzero(flat[1:] != flat[:-1]), padded.shape[1])
+        bands.append(np.column_stack((rows[::2] + start, columns[::2], columns[1::2] - 1)))
     return np.concatenate(bands)
 
 
@@ -66,7 +69,7 @@ def core_window(design: Design, first: float, second: float, skipped: float) -> 
 
     def core(n: int, rate: float) -> range:
         counts = likely_counts(n, rate)
-        below = np.cumsum(_normalised(_log_binomial(n, counts, np.array([rate]))))
+        below = np.cumsum(_binomial(n, counts, rate))
         tail = skipped / 4 - 1e-12
         low, high = np.searchsorted(below, (tail, 1 - tail)).tolist()
         return counts[low : high + 1]
@@ -97,57 +100,39 @@ def mask_chances(
     design: Design, mask: Mask, window: Window, first: Floats, second: Floats
 ) -> Floats:
     """The probability of a mask at each pair of rates, given that the outcome is in the window."""
-    if is_paired(design):
-        pairs = zip(first.tolist(), second.tolist(), strict=True)
-        return np.array([_paired_chance(design, mask, window, rates) for rates in pairs])
-    result = np.zeros(len(first))
-    step = _BLOCK // max(mask.shape) + 1
-    for start in range(0, len(first), step):
-        part = slice(start, start + step)
-        rows = _normalised(_log_binomial(design[0], window[0], first[part]))
-        columns = _normalised(_log_binomial(design[1], window[1], second[part]))
-        for top in range(0, len(mask), step):
-            checkpoint()
-            band = slice(top, top + step)
-            result[part] += ((rows[:, band] @ mask[band].astype(float)) * columns).sum(axis=1)
-    return np.minimum(result, 1.0)
-
-
-def _paired_chance(design: Design, mask: Mask, window: Window, rates: tuple[float, float]) -> float:
-    inside = total = 0.0
-    step = _BLOCK // mask.shape[1] + 1
-    for top in range(0, len(mask), step):
-        checkpoint()
-        chances = np.exp(_log_paired(design, (window[0][top : top + step], window[1]), rates))
-        inside, total = inside + chances[mask[top : top + step]].sum(), total + chances.sum()
-    return inside / total  # dividing cancels the rounding of the large factorials
-
-
-def _log_paired(design: Design, window: Window, rates: tuple[float, float]) -> Floats:
-    """The log probability of each paired outcome in a window; −∞ for impossible ones."""
     rows, columns = window
-    first, second = np.array(rates)[:, None]
-    n = design[0]
-    discordant = range(rows[0] + columns[0], rows[-1] + columns[-1] + 1)
-    concordant = n - np.array(discordant)
-    third = _log_powers(np.maximum(concordant, 0), np.maximum(1 - first - second, 0.0))[0]
-    third = np.where(concordant < 0, -np.inf, third + math.lgamma(n + 1))
-    by_sum = np.lib.stride_tricks.sliding_window_view(third, len(columns))
-    return _log_powers(np.array(rows), first).T + _log_powers(np.array(columns), second) + by_sum
+    runs, points = mask_runs(mask), as_points(design, first, second)
+    runs += (rows.start, columns.start, columns.start)
+    found = np.empty(len(points))
+    for start, stop in pieces(len(points), mask.size):  # a run inside a row is summed term by term
+        found[start:stop] = probability_at(design, runs, points[start:stop])
+        if mask.shape != shape(design):
+            found[start:stop] /= _window_chances(design, window, points[start:stop])
+    return np.minimum(found, 1.0)
 
 
-def _log_binomial(n: int, counts: range, rates: Floats) -> Floats:
+def _window_chances(design: Design, window: Window, points: Floats) -> Floats:
+    """As a difference of runs that start their rows, which the kernel sums quickest."""
+    rows, columns = window
+
+    def before(column: int) -> Floats:
+        runs = np.full((len(rows), 3), (0, 0, column - 1))
+        runs[:, 0] = np.arange(rows.start, rows.stop)
+        return probability_at(design, runs, points, 1e-17)
+
+    return before(columns.stop) - before(columns.start)
+
+
+def _binomial(n: int, counts: range, rate: float) -> Floats:
+    """The probability of each count, given that it is one of `counts`."""
     events = np.array(counts)
-    return math.lgamma(n + 1) + _log_powers(events, rates) + _log_powers(n - events, 1 - rates)
+    logs = math.lgamma(n + 1) + _log_powers(events, rate) + _log_powers(n - events, 1 - rate)
+    chances = np.exp(logs)
+    return chances / chances.sum()
 
 
-def _log_powers(counts: np.ndarray, rates: Floats) -> Floats:
-    """log(rate^count / count!), indexed [rate, count]."""
+def _log_powers(counts: Ints, rate: float) -> Floats:
+    """log(rate^count / count!)."""
     factorials = np.array([math.lgamma(count + 1) for count in counts.tolist()])
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(counts == 0, 0.0, counts * np.log(rates)[:, None]) - factorials
-
-
-def _normalised(logs: Floats) -> Floats:
-    chances = np.exp(logs)
-    return chances / chances.sum(axis=1, keepdims=True)
+        return np.where(counts == 0, 0.0, counts * np.log(rate)) - factorials
