@@ -176,7 +176,8 @@ class _ByWitness(_Shortcut):
         for skipped in (self._skipped, NEGLIGIBLE):
             rows = likely_counts(design[0], self.rates[0], skipped / 2)
             tails = [
-                each.steps(design, key, rows) for each, key in zip(staircases, keys, strict=True)
+                each.ordering.tail_edges(design, key, rows)
+                for each, key in zip(staircases, keys, strict=True)
             ]
             found = runs_chance(design, join(design, rows, *tails), self.point, 1e-4 * skipped)
             if (verdict := self._compare(found, 2 * skipped)) is not None:

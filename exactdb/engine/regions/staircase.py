@@ -1,23 +1,11 @@
 """The tails of a convex ordering in a band of rows, which is all that one pair of rates needs."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from exactdb.engine.supremum.adjustments import make_ordering
-from exactdb.engine.tails.statistic import StatisticOrdering, larger_of
+from exactdb.engine.tails.statistic import StatisticOrdering, TailEdges
 from exactdb.question.models.design import Design, Ints
 from exactdb.question.spec import Spec
-
-
-class Steps(NamedTuple):
-    """Each row's tail is what lies before its head, and from its foot on. None is no such part."""
-
-    heads: Ints | None
-    feet: Ints | None
-    last: float  # the largest key inside and the smallest outside, in these rows; or NaN
-    following: float
 
 
 class Staircase:
@@ -28,21 +16,7 @@ class Staircase:
         assert isinstance(ordering, StatisticOrdering)
         self.ordering = ordering  # for its statistic and its ties, which no design changes
 
-    def steps(self, design: Design, limit: float, rows: range) -> Steps:
-        """The outcomes in these rows whose key is at most `limit`; none if it is NaN."""
-        side = self.ordering.alternative
-        heads = feet = None
-        last = following = math.nan
-        if side != "greater" and not math.isnan(limit):
-            feet, last, following = self.ordering.statistic.edge(design, limit, True, rows)
-        if side != "less" and not math.isnan(limit):
-            heads, outside, inside = self.ordering.statistic.edge(design, -limit, False, rows)
-            last, following = larger_of(last, -inside), -larger_of(-following, outside)
-        if side == "two-sided" and not following <= 0:
-            following = math.nan  # the two parts have met
-        return Steps(heads, feet, last, following)
-
-    def either(self, design: Design, rows: range, *tails: Steps) -> Ints:
+    def either(self, design: Design, rows: range, *tails: TailEdges) -> Ints:
         """The runs of outcomes in any of the tails, of which one has heads and one feet at most."""
         heads = next((tail.heads for tail in tails if tail.heads is not None), None)
         feet = next((tail.feet for tail in tails if tail.feet is not None), None)
@@ -51,7 +25,7 @@ class Staircase:
             spans.append((feet if heads is None else np.maximum(heads, feet), design[-1]))
         return self._runs(design, rows, spans)
 
-    def both(self, design: Design, rows: range, less: Steps, greater: Steps) -> Ints:
+    def both(self, design: Design, rows: range, less: TailEdges, greater: TailEdges) -> Ints:
         if less.feet is None or greater.heads is None:
             return self._runs(design, rows, [])
         return self._runs(design, rows, [(less.feet, greater.heads - 1)])

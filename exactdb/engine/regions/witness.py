@@ -91,8 +91,8 @@ class Witness:
 
     def _cut(self, design: Design, limit: float, skipped: float = _SKIPPED) -> Cut:
         rows = likely_counts(design[0], self._rate, skipped * self._scale)
-        steps = self.staircase.steps(design, limit, rows)
-        return Cut(self.staircase.either(design, rows, steps), steps.last, steps.following)
+        edges = self._ordering.tail_edges(design, limit, rows)
+        return Cut(self.staircase.either(design, rows, edges), edges.last, edges.following)
 
     def _accepts(self, design: Design, key: float, runs: Ints) -> bool:
         cutoff = 1e-11 * self._scale

@@ -1,6 +1,7 @@
 """Orderings by a statistic T, whose tails can often be found by walking along their edge."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class Statistic(NamedTuple):
             nearest = codes.walk_edge(
                 self.code, n1, n2, paired, self.null, level, inclusive, *band, edge
             )
-            below, above = larger_of(below, nearest[0]), -larger_of(-above, -nearest[1])
+            below, above = _larger_of(below, nearest[0]), -_larger_of(-above, -nearest[1])
         return edge[rows.start : rows.stop], below, above
 
     def diagonal_edge(
@@ -77,6 +78,18 @@ def oriented(values: Floats, alternative: str) -> Floats:
     if alternative == "two-sided":
         return -np.abs(values)
     return values if alternative == "less" else -values
+
+
+class TailEdges(NamedTuple):
+    """Where a tail ends in each row: it holds the columns before a *head*, and from a *foot* on.
+
+    Heads bound the large values of T, and feet the small ones. None is no such part.
+    """
+
+    heads: Ints | None
+    feet: Ints | None
+    last: float  # the largest key inside and the smallest outside, in these rows; or NaN
+    following: float
 
 
 class StatisticOrdering(Ordering):
@@ -125,27 +138,45 @@ class StatisticOrdering(Ordering):
         low, high = self.statistic.matrix(self.design), upper.statistic.matrix(self.design)
         return mask_runs(((low <= limit) | (high >= -limit)) & ~np.isnan(self.keys()))
 
-    def _walk(self, limit: float, upper: "StatisticOrdering") -> Cut:
-        """`envelope`, from its edges: row by row if both are convex, or else sum by sum."""
-        n1, n2, paired = space(self.design)
-        by_rows = self.convex and upper.convex
-        edge = Statistic.edge if by_rows else Statistic.diagonal_edge
-        lines, beyond = (n1 + 1, n2 + 1) if by_rows else (n1 + n2 + 1, n1 + 1)
-        feet, heads = np.full(lines, beyond * by_rows), np.full(lines, beyond * (not by_rows))
+    def tail_edges(
+        self,
+        design: Design,
+        limit: float,
+        rows: range | None = None,
+        upper: "StatisticOrdering | None" = None,
+    ) -> TailEdges:
+        """The edges of a `cut`, or with `upper` of an `envelope`, in any design.
+
+        They go row by row if the tails are convex, or else sum by sum, where `rows` has no say.
+        """
+        upper = upper or self
+        convex = self.convex and upper.convex
+        edge = partial(Statistic.edge, rows=rows) if convex else Statistic.diagonal_edge
+        heads = feet = None
         last = following = math.nan
         if self.alternative != "greater" and not math.isnan(limit):
-            feet, last, following = edge(self.statistic, self.design, limit, True)
+            feet, last, following = edge(self.statistic, design, limit, True)
         if self.alternative != "less" and not math.isnan(limit):
-            heads, outside, inside = edge(upper.statistic, self.design, -limit, False)
-            last, following = larger_of(last, -inside), -larger_of(-following, outside)
+            heads, outside, inside = edge(upper.statistic, design, -limit, False)
+            last, following = _larger_of(last, -inside), -_larger_of(-following, outside)
         if self.alternative == "two-sided" and not following <= 0:
             following = math.nan  # the two parts have met
+        return TailEdges(heads, feet, last, following)
+
+    def _walk(self, limit: float, upper: "StatisticOrdering") -> Cut:
+        """`envelope`, from its edges."""
+        n1, n2, paired = space(self.design)
+        by_rows = self.convex and upper.convex
+        lines, beyond = (n1 + 1, n2 + 1) if by_rows else (n1 + n2 + 1, n1 + 1)
+        heads, feet, last, following = self.tail_edges(self.design, limit, upper=upper)
+        heads = np.full(lines, beyond * (not by_rows)) if heads is None else heads
+        feet = np.full(lines, beyond * by_rows) if feet is None else feet
         if by_rows:
             return Cut(runs_outside(heads, feet, n2, paired, self.blind_corners), last, following)
         runs = codes.diagonal_runs(feet, heads, n1, n2, self.blind_corners)
         return Cut(stacked(runs), last, following)
 
 
-def larger_of(first: float, second: float) -> float:
+def _larger_of(first: float, second: float) -> float:
     """The larger of two values, where NaN stands for none."""
     return second if math.isnan(first) or second > first else first
