@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactdb.engine.regions.key_search import WIDEST, KeySearch, tail_at
 from exactdb.engine.supremum.unconditional import Side, sides_of
 from exactdb.engine.tails.boundary import certified
+from exactdb.engine.tails.ordering import Cut
 from exactdb.kernels.unconditional import CERTAIN
 from exactdb.question.models.design import Design, Floats
 from exactdb.question.spec import Spec
-from exactdb.runtime.pacing import checkpoint
-
-_WIDEST = 700.0  # asinh of nearly the largest float
 
 
 def follows_ranks(spec: Spec) -> bool:
@@ -52,47 +51,50 @@ class Attainable:
 
 
 def _first_tail(side: Side) -> _Tail:
-    cut = side.ordering.cut(-math.inf)
-    key = cut.following if math.isnan(cut.last) else cut.last
-    return _Tail(1.0, math.inf, math.nan) if math.isnan(key) else _tail_at(side, key)
-
-
-def _tail_at(side: Side, probe: float) -> _Tail:
-    checkpoint()
     ordering = side.ordering
-    cut = ordering.cut(ordering.reach(probe))
-    key = cut.last
-    if cut.following <= ordering.reach(key):  # the probe fell inside a tie
-        cut = ordering.cut(ordering.reach(key))
-    height = side.height(side.tail(key, cut.runs), 0.0, CERTAIN).height
-    return _Tail(certified(height), key, cut.following)
+    cut = ordering.cut(-math.inf)
+    key = cut.following if math.isnan(cut.last) else cut.last
+    if math.isnan(key):
+        return _Tail(1.0, math.inf, math.nan)
+    return _measured(side, tail_at(key, ordering.cut, ordering.reach))
+
+
+def _measured(side: Side, cut: Cut) -> _Tail:
+    height = side.height(side.tail(cut.last, cut.runs), 0.0, CERTAIN).height
+    return _Tail(certified(height), cut.last, cut.following)
 
 
 def _last_rejected(side: Side, tails: list[_Tail], level: float) -> float:
     """Closes in from the nearest of `tails`, which it adds to and keeps in order."""
-    place = bisect_right(tails, level, key=lambda tail: tail.pvalue)
+    place, streak = bisect_right(tails, level, key=lambda tail: tail.pvalue), 0
     if place == 0:
         return 0.0
-    reach, streak = side.ordering.reach, 0
-    while True:
-        low, high = tails[place - 1], tails[place] if place < len(tails) else None
-        if math.isnan(low.following) or (high and reach(low.following) >= high.key):
-            return low.pvalue
-        probe = _between(low, high, level, streak)
-        if not probe >= low.following or (high and reach(probe) >= high.key):
-            probe = low.following
-        tails.insert(place, tail := _tail_at(side, probe))
+
+    def accepts(cut: Cut) -> bool:
+        nonlocal place, streak
+        tails.insert(place, tail := _measured(side, cut))
         if tail.pvalue <= level:
             place, streak = place + 1, max(streak, 0) + 1
-        else:
-            streak = min(streak, 0) - 1
+            return False
+        streak = min(streak, 0) - 1
+        return True
+
+    def guess() -> float:
+        high = tails[place] if place < len(tails) else None
+        return _between(tails[place - 1], high, level, streak)
+
+    search = KeySearch(side.ordering, side.ordering.cut, accepts, guess=guess)
+    search.undecided = tails[place - 1].following
+    search.accepted = tails[place].key if place < len(tails) else math.nan
+    search.finish()
+    return tails[place - 1].pvalue
 
 
 def _between(low: _Tail, high: _Tail | None, level: float, streak: int) -> float:
     """Interpolates, leaning ever further from the end that `streak` probes in a row have moved."""
-    start = max(math.asinh(low.following), -_WIDEST)
+    start = max(math.asinh(low.following), -WIDEST)
     if high is None or math.isinf(high.key):
-        return math.sinh(min(start + 2.0 ** min(streak - 1, 10), _WIDEST))
+        return math.sinh(min(start + 2.0 ** min(streak - 1, 10), WIDEST))
     below, above = (abs(_depth(tail.pvalue) - _depth(level)) for tail in (low, high))
     below *= 4.0 ** math.copysign(min(max(abs(streak) - 1, 0), 50), streak)
     share = min(below / (below + above), 0.999) if above and high.pvalue < 1 else 0.5

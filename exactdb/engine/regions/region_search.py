@@ -13,7 +13,7 @@ from exactdb.engine.regions.witness import Witness
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.unconditional import Side
 from exactdb.engine.tails.boundary import largest_rejected
-from exactdb.engine.tails.ordering import stacked, union
+from exactdb.engine.tails.ordering import Cut, stacked, union
 from exactdb.question.models.design import Design, Ints, shape
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
@@ -27,8 +27,8 @@ def region_search(
     """`rejected` is a key up to which all outcomes are known to be rejected."""
     limit = largest_rejected(level)
 
-    def accepts(key: float, runs: Ints) -> bool:
-        return not key <= rejected and side.exceeds(side.tail(key, runs), limit)
+    def accepts(cut: Cut) -> bool:
+        return not cut.last <= rejected and side.exceeds(side.tail(cut.last, cut.runs), limit)
 
     return KeySearch(side.ordering, side.ordering.cut, accepts, hints)
 

@@ -52,7 +52,7 @@ class Witness:
         search = KeySearch(
             self._ordering,
             lambda limit: self._cut(design, limit),
-            lambda key, runs: self._accepts(design, key, runs),
+            lambda cut: self._accepts(design, cut.last, cut.runs),
             _spreading(self._latest),
         )
         self._latest = search.finish().accepted
