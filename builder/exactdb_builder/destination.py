@@ -10,6 +10,7 @@ import filelock
 
 from exactdb.errors import DatabaseError
 from exactdb.question.catalog import MATRIX_MODELS
+from exactdb.runtime.aside import renamed_when_whole
 from exactdb.store.files import file_layout, manifest, writer
 from exactdb.store.files.folder import Folder, sha256
 from exactdb.store.files.manifest import Contents, Entry, NewerFormatError
@@ -145,14 +146,9 @@ def write_whole(folder: Path, name: str, data: bytes) -> None:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         partial.unlink(missing_ok=True)
-        with open(partial, "xb") as file:
+        with renamed_when_whole(partial, target, patiently) as file:
             file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        patiently(lambda: partial.replace(target))
     except OSError as error:
-        with suppress(OSError):
-            partial.unlink()
         held = isinstance(error, PermissionError) and target.exists()
         reason = f"{error.strerror}{'; another program may have it open' if held else ''}"
         raise DatabaseError(

@@ -5,8 +5,8 @@ import secrets
 import shutil
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -14,7 +14,26 @@ _ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if ha
 
 
 @contextmanager
+def renamed_when_whole(
+    aside: Path,
+    target: Path,
+    attempt: Callable[[Callable[[], object]], object] = lambda rename: rename(),
+) -> Iterator[IO[bytes]]:
+    """Create `aside`, and once it is on the disk `attempt` to rename it. A failure removes it."""
+    try:
+        with aside.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        attempt(lambda: aside.replace(target))
+    except BaseException:
+        _remove(aside)
+        raise
+
+
+@contextmanager
 def written_aside(path: Path) -> Iterator[IO[bytes]]:
+    """For a path that the user named. It keeps its links and its permissions."""
     # A pipe or a device must not be replaced, nor a file that the shell has opened.
     if str(path).startswith(("/dev/std", "/dev/fd/")) or (path.exists() and not path.is_file()):
         with path.open("ab") as stream:
@@ -23,14 +42,10 @@ def written_aside(path: Path) -> Iterator[IO[bytes]]:
     target = path.resolve()  # through a link, to the file itself
     aside = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.part")
     try:
-        with _removed_at_the_end(aside):
-            with aside.open("xb") as stream:
-                if target.exists():
-                    shutil.copymode(target, aside)
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            aside.replace(target)
+        with _removed_on_signals(aside), renamed_when_whole(aside, target) as stream:
+            if target.exists():
+                shutil.copymode(target, aside)
+            yield stream
     except OSError as error:
         if error.filename == str(aside):
             error.filename = str(path)
@@ -38,16 +53,12 @@ def written_aside(path: Path) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def _removed_at_the_end(path: Path) -> Iterator[None]:
-    """Also when a signal ends the process, which by default runs no `finally`."""
-
-    def remove() -> None:
-        if path.exists():
-            path.unlink()
+def _removed_on_signals(path: Path) -> Iterator[None]:
+    """By default a signal ends the process without raising anything."""
 
     def remove_and_end(number: int, _: object) -> None:
         try:
-            remove()
+            _remove(path)
         finally:
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)
@@ -61,8 +72,10 @@ def _removed_at_the_end(path: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        try:
-            remove()
-        finally:
-            for number in taken:
-                signal.signal(number, signal.SIG_DFL)
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):  # which would hide the failure that led here
+        path.unlink()
