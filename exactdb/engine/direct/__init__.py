@@ -29,11 +29,11 @@ def pvalues(spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
 
 def table(spec: Spec, design: Design) -> Table:
     cells = possible(design)
-    pvalue, depth = _answers(spec, _counts(design, *np.nonzero(cells)))
+    pvalue, signed_log = _answers(spec, _counts(design, *np.nonzero(cells)))
     if direct_record(spec).integrates(spec):
-        key, tie = depth, _INTEGRAL_TIE
+        key, tie = signed_log, _INTEGRAL_TIE
     else:
-        key, tie = np.where(pvalue < 1e-300, depth, np.where(depth > 0, depth, pvalue)), 0.0
+        key, tie = np.where((pvalue < 1e-300) | (signed_log > 0), signed_log, pvalue), 0.0
     order = ascending(key)
     key = key[order]
     starts = np.append(True, key[1:] > key[:-1] + tie)
@@ -82,8 +82,8 @@ def _rejects(spec: Spec, side: str, design: Design, level: float, x1: Ints, x2: 
     counts = _counts(design, x1, x2)
     if spec.two_sided not in ("minlike", "blaker"):
         return _answers(spec.side(side), counts).pvalue <= level
-    pvalue, cut = direct_record(spec).cuts(spec, counts)
-    return (pvalue <= level) & ((cut > 0) == (side == "less"))
+    pvalue, offset = direct_record(spec).pvalues_and_offsets(spec, counts)
+    return (pvalue <= level) & ((offset > 0) == (side == "less"))
 
 
 def _counts(design: Design, first: Ints, second: Ints) -> Counts:

@@ -1,4 +1,8 @@
-"""Probabilities of outcomes at true rates."""
+"""Probabilities of outcomes at true rates.
+
+A *chance* is such a probability, at given rates, as opposed to a p-value. A set of outcomes is a
+mask, or *runs*: triples of a row, a first column and a last column, sorted by row.
+"""
 
 import math
 

@@ -11,16 +11,16 @@ NEAR_ONE = 0.9  # as in kernels/conditional_pvalues.pxi
 
 
 class Answers(NamedTuple):
-    """P-values, and depths that keep them apart where floats cannot.
+    """P-values, and logarithms that keep them apart where floats cannot.
 
-    The depth is log p, or −log(1 − p) for a one-sided p-value above NEAR_ONE.
+    `signed_log` is log p, or −log(1 − p) for a one-sided p-value above NEAR_ONE.
     """
 
     pvalue: Floats
-    depth: Floats
+    signed_log: Floats
 
     def log10(self) -> Floats:
-        logs = self.depth.copy()
+        logs = self.signed_log.copy()
         near_one = logs > 0
         logs[near_one] = np.log1p(-np.exp(-logs[near_one])) + 0.0
         return logs / math.log(10)
@@ -32,5 +32,5 @@ def one_sided(pvalue: Floats, log_pvalue: Floats, log_rest: Floats) -> Answers:
 
 def central(less: Answers, greater: Answers) -> Answers:
     pvalue = np.minimum(2 * np.minimum(less.pvalue, greater.pvalue), 1.0)
-    depth = np.minimum(np.minimum(less.depth, greater.depth) + math.log(2), 0.0)
-    return Answers(pvalue, np.where(pvalue == 1, 0.0, depth))
+    signed_log = np.minimum(np.minimum(less.signed_log, greater.signed_log) + math.log(2), 0.0)
+    return Answers(pvalue, np.where(pvalue == 1, 0.0, signed_log))

@@ -158,8 +158,8 @@ class Direct(MethodRecord):
     def answers(self, spec: Spec, counts: Counts) -> Answers:
         raise NotImplementedError
 
-    def cuts(self, spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
-        """Minlike or Blaker p-values, and the signed steps from x1 to the other tail."""
+    def pvalues_and_offsets(self, spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
+        """Minlike or Blaker p-values, and *offsets*: the signed steps from x1 to the other tail."""
         raise NotImplementedError
 
     def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:

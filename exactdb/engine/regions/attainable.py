@@ -21,7 +21,7 @@ def follows_ranks(spec: Spec) -> bool:
     return spec.unconditional and not spec.is_equivalence and not spec.berger_boos
 
 
-class _Tail(NamedTuple):
+class _Attained(NamedTuple):
     pvalue: float
     key: float  # of its last outcome
     following: float  # the next key, or NaN
@@ -32,7 +32,7 @@ class Attainable:
 
     def __init__(self, spec: Spec, design: Design) -> None:
         self._spec, self._design = spec, design
-        self._met: list[list[_Tail]] = [[] for _ in spec.sides()]
+        self._met: list[list[_Attained]] = [[] for _ in spec.sides()]
 
     def smallest(self) -> float:
         if not all(self._met):
@@ -50,21 +50,21 @@ class Attainable:
         return found
 
 
-def _first_tail(side: Side) -> _Tail:
+def _first_tail(side: Side) -> _Attained:
     ordering = side.ordering
     cut = ordering.cut(-math.inf)
     key = cut.following if math.isnan(cut.last) else cut.last
     if math.isnan(key):
-        return _Tail(1.0, math.inf, math.nan)
+        return _Attained(1.0, math.inf, math.nan)
     return _measured(side, tail_at(key, ordering.cut, ordering.reach))
 
 
-def _measured(side: Side, cut: Cut) -> _Tail:
+def _measured(side: Side, cut: Cut) -> _Attained:
     height = side.height(side.tail(cut.last, cut.runs), 0.0, CERTAIN).height
-    return _Tail(certified(height), cut.last, cut.following)
+    return _Attained(certified(height), cut.last, cut.following)
 
 
-def _last_rejected(side: Side, tails: list[_Tail], level: float) -> float:
+def _last_rejected(side: Side, tails: list[_Attained], level: float) -> float:
     """Closes in from the nearest of `tails`, which it adds to and keeps in order."""
     place, streak = bisect_right(tails, level, key=lambda tail: tail.pvalue), 0
     if place == 0:
@@ -90,17 +90,17 @@ def _last_rejected(side: Side, tails: list[_Tail], level: float) -> float:
     return tails[place - 1].pvalue
 
 
-def _between(low: _Tail, high: _Tail | None, level: float, streak: int) -> float:
+def _between(low: _Attained, high: _Attained | None, level: float, streak: int) -> float:
     """Interpolates, leaning ever further from the end that `streak` probes in a row have moved."""
     start = max(math.asinh(low.following), -WIDEST)
     if high is None or math.isinf(high.key):
         return math.sinh(min(start + 2.0 ** min(streak - 1, 10), WIDEST))
-    below, above = (abs(_depth(tail.pvalue) - _depth(level)) for tail in (low, high))
+    below, above = (abs(_deviate(tail.pvalue) - _deviate(level)) for tail in (low, high))
     below *= 4.0 ** math.copysign(min(max(abs(streak) - 1, 0), 50), streak)
     share = min(below / (below + above), 0.999) if above and high.pvalue < 1 else 0.5
     return math.sinh(start + share * (math.asinh(high.key) - start))
 
 
-def _depth(pvalue: float) -> float:
+def _deviate(pvalue: float) -> float:
     """About linear in a normal statistic."""
     return math.sqrt(-math.log(pvalue))

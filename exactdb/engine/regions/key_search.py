@@ -1,4 +1,4 @@
-"""The search of an ordering's keys, for the first whose tail is too likely to be rejected."""
+"""Searches an ordering's keys for the first whose tail is too likely to be rejected."""
 
 import math
 from collections.abc import Callable, Iterable

@@ -1,4 +1,7 @@
-"""The tails of a convex ordering in a band of rows, which is all that one pair of rates needs."""
+"""The tails of a convex ordering in a band of rows, which is all that one pair of rates needs.
+
+Such a tail's edge moves only one way from row to row, so it is a *staircase*.
+"""
 
 import numpy as np
 

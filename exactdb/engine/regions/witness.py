@@ -1,8 +1,8 @@
 """Bounds on the region of a convex ordering, from one null point at a time.
 
-A tail whose probability passes α at any one null point is not rejected. Such a point, the witness,
-costs one sum to consult, where a proof that a tail is rejected searches the whole boundary. A good
-witness for one design is a good one for its neighbours.
+A tail whose probability passes α at any one null point is not rejected. Such a point, the
+*witness*, costs one sum to consult, where a proof that a tail is rejected searches the whole
+boundary. A good witness for one design is a good one for its neighbours.
 """
 
 import math

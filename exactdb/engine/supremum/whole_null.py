@@ -1,10 +1,10 @@
 """The supremum of a tail that is not convex, which can lie anywhere in a one-sided null.
 
-The null is cut into *patches*. A patch is swept by a curve that starts on the side of the
-alternative, at depth 0, and moves in straight lines to depth 1. The supremum along each such curve
-is certified as on the boundary. Between two depths the chord bound applies, and beyond a depth the
-tail's convex hull gives a bound, since a convex set only gets less likely further in. A third
-bound, in `drifts_over`, crosses plateaus.
+The null is split into *patches*. A patch is swept by a curve that starts on the side of the
+alternative, at *depth* 0, and moves in straight lines to depth 1. The supremum along each such
+curve is certified as on the boundary. Between two depths the chord bound applies, and beyond a
+depth the tail's convex hull gives a bound, since a convex set only gets less likely further in. A
+third bound, in `drifts_over`, crosses plateaus.
 """
 
 import heapq
@@ -125,14 +125,14 @@ def in_band(design: Design, alternative: str, null: float, limits: Span) -> list
         def inner(total: float) -> tuple[float, ...]:
             return max(total - corner, 0.0) / (1 - corner), min(total / corner, 1.0)
 
-    cuts = sorted({*limits, min(max(corner, limits[0]), limits[1])})
+    ends = sorted({*limits, min(max(corner, limits[0]), limits[1])})
     return [
         Patch(
             _segment(design, outer(low)[::flip], outer(high)[::flip]),
             _segment(design, inner(low)[::flip], inner(high)[::flip]).curve[:, :4],
             SAME_TOTAL if is_paired(design) else BOTH_AXES,
         )
-        for low, high in pairwise(cuts)
+        for low, high in pairwise(ends)
     ]
 
 
@@ -154,7 +154,7 @@ def _rounded_off_boundary(value: float) -> float:
     return min(math.ldexp(math.ceil(mantissa * 2**22), exponent - 22), 1.0)
 
 
-class _Search:
+class _BranchAndBound:
     """Branch and bound over depths. Heights are offset + weight × the tail's probability."""
 
     def __init__(self, tail: Tail, on_boundary: Peak, scale: Span, wanted: Span) -> None:
@@ -220,7 +220,7 @@ def supremum(
     The result need only be exact within `wanted`, and `on_boundary` from `OFF_BOUNDARY_ERROR`
     below that.
     """
-    search = _Search(tail, on_boundary, scale, wanted)
+    search = _BranchAndBound(tail, on_boundary, scale, wanted)
     for patch in patches:
         search.explore(patch)
     return search.best

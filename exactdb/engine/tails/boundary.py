@@ -1,4 +1,10 @@
-"""The null boundary as a curve, and the certified supremum of a set's probability along it."""
+"""The null boundary as a curve, and the certified supremum of a set's probability along it.
+
+A place on the curve is (t, u), where t runs from 0 to 1 and u is 1 − t. An *arc* is the part of
+the curve between two places. The curve is split at its `edges` into *panels*, on each of which a
+probability is interpolated from its values at Chebyshev *nodes*. A *height* is a probability on
+the curve, or its supremum, before `certified` rounds it up to a p-value.
+"""
 
 import math
 from functools import lru_cache

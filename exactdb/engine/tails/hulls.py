@@ -1,7 +1,7 @@
 """Convex hulls of tails. A set is convex if it holds each member's more extreme neighbours.
 
 `axes` says which neighbours count: those in the first count (0), the second (1), both, or
-those with the same total.
+those with the same total. A tail that is not convex is *bent*.
 """
 
 from itertools import count
@@ -59,13 +59,13 @@ class Tail:
 
     def filler(self, axes: Axes) -> Ints:
         """Convex sets that make the tail a sum of convex sets once they are added to it."""
-        layers, rest = [], self._counts
-        for depth in count():
+        sets, rest = [], self._counts
+        for turn in count():
             hull = self._closed(rest, axes)
-            layers += [hull] if depth % 2 else []
+            sets += [hull] if turn % 2 else []
             if not (rest := hull - rest).any():
                 break
-        return _runs(layers)
+        return _runs(sets)
 
     def _closed(self, counts: NDArray[np.int8], axes: Axes) -> NDArray[np.int8]:
         return _closure(counts, self.alternative, axes, np.maximum) * possible(self.design)
@@ -100,6 +100,6 @@ def _closure(values: NDArray[Any], alternative: str, axes: Axes, best: np.ufunc)
     return np.flip(values, reversed_axis)
 
 
-def _runs(layers: list[NDArray[np.int8]]) -> Ints:
-    sets = [mask_runs(layer > level) for layer in layers for level in range(layer.max())]
-    return stacked(np.empty((0, 3), dtype=np.int64), *sets)
+def _runs(sets: list[NDArray[np.int8]]) -> Ints:
+    parts = [mask_runs(counts > level) for counts in sets for level in range(counts.max())]
+    return stacked(np.empty((0, 3), dtype=np.int64), *parts)

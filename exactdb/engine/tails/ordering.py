@@ -1,4 +1,9 @@
-"""What an ordering is: a key for each outcome, small when extreme, and the tails that follow."""
+"""What an ordering is: a key for each outcome, small when extreme, and the tails that follow.
+
+A *cut* is the set of outcomes whose key is at most some limit. An outcome's *tail* is the cut that
+just holds it and its ties. A *blind* outcome says nothing about the effect, as no events in either
+group say nothing about a ratio. It is in no tail, and its p-value is 1.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -77,8 +82,8 @@ class Ranking(NamedTuple):
 class Ordering:
     """An ordering held as a matrix of keys, which is computed on first use.
 
-    `blind_corners` counts the outcomes without information: (0, 0), then (n1, n2) too. They
-    belong to no tail, and like impossible outcomes their key is NaN.
+    `blind_corners` counts the blind outcomes: (0, 0), then (n1, n2) too. Like impossible outcomes,
+    they have NaN for a key.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Runs through a whole ranking, tail by tail, in pieces short enough for Ctrl-C to get in."""
+"""A *sweep* goes through a whole ranking, tail by tail, in pieces short enough for Ctrl-C."""
 
 import numpy as np
 

@@ -43,12 +43,12 @@ class Conditional(Direct):
         return ("midp",)
 
     def answers(self, spec: Spec, counts: Counts) -> Answers:
-        pvalue, depth, _ = _at_null(spec, counts)
-        return Answers(pvalue, depth)
+        pvalue, signed_log, _ = _at_null(spec, counts)
+        return Answers(pvalue, signed_log)
 
-    def cuts(self, spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
-        pvalue, _, cut = _at_null(spec, counts)
-        return pvalue, cut
+    def pvalues_and_offsets(self, spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
+        pvalue, _, offset = _at_null(spec, counts)
+        return pvalue, offset
 
     def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
         a, b, c, d = _cells(counts)[:, 0].tolist()
@@ -86,7 +86,7 @@ def null_odds(spec: Spec) -> tuple[float, float]:
 
 
 def _at_null(spec: Spec, counts: Counts) -> Floats:
-    """Rows of p-values, depths, and the signed steps from x1 to a two-sided test's other tail."""
+    """Rows of p-values, their `signed_log`, and the offsets of a two-sided test's other tail."""
     return _evaluate(spec, _cells(counts), null_odds(spec))
 
 
@@ -120,16 +120,16 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
         return math.inf
     column = np.array(cells)[:, None]
 
-    def pvalue_and_cut(log_psi: float) -> tuple[float, float]:
-        pvalue, _, cut = _evaluate(spec, column, (math.exp(log_psi), 0.0))[:, 0].tolist()
-        if spec.midp and cut <= 1:  # the observed table is the likeliest
+    def pvalue_and_offset(log_psi: float) -> tuple[float, float]:
+        pvalue, _, offset = _evaluate(spec, column, (math.exp(log_psi), 0.0))[:, 0].tolist()
+        if spec.midp and offset <= 1:  # the observed table is the likeliest
             return both_tails(log_psi, 1.0), 1.0
-        return (pvalue, cut) if cut > 0 else (1.0, 1.0)  # p = 1 at some greater odds ratio
+        return (pvalue, offset) if offset > 0 else (1.0, 1.0)  # p = 1 at some greater odds ratio
 
-    def both_tails(log_psi: float, cut: float) -> float:
+    def both_tails(log_psi: float, offset: float) -> float:
         total = expit(less(log_psi))
-        if cut <= room:
-            far = b - cut, a + cut, d + cut, c - cut
+        if offset <= room:
+            far = b - offset, a + offset, d + offset, c - offset
             total += expit(kernels.less_logit(*far, math.exp(-log_psi), 1.0))
         return total
 
@@ -138,14 +138,14 @@ def _upper_limit(spec: Spec, cells: Cells, alpha: float) -> float:
     while outside < LARGEST_LOG and less(outside) > logit(alpha / (1 + room / share)):
         outside += scale
     if not spec.midp:
-        while pvalue_and_cut(inside)[0] <= alpha:
+        while pvalue_and_offset(inside)[0] <= alpha:
             inside -= scale
     elif min(a, d) > 0:
         # A mid-p never reaches 1, so start where the observed table becomes the likeliest.
         inside = math.log(a / (b + 1) * d / (c + 1))
         if room == 0 and excess(inside) > 0:  # from there on it is the one-sided mid-p
             return crossing(excess, 0.0, inside, scale, LARGEST_LOG)
-    limit = last_accepted(pvalue_and_cut, both_tails, alpha, inside, outside)
+    limit = last_accepted(pvalue_and_offset, both_tails, alpha, inside, outside)
     # A tie at no effect counts half, so the set can run right up to 1 and yet leave it out.
     if spec.midp and 0 < limit < 3 * PRECISION and _evaluate(spec, column, (1.0, 0.0))[0] <= alpha:
         return 0.0
