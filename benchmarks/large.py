@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from timing import Line, at_most, repeated, unit
+from timing import Line, at_most, repeated, unit, untargeted
 
 import exactdb
 from exactdb._calls import row_results
@@ -91,7 +91,7 @@ def growth() -> Iterator[Line]:
             x1 = round(0.4 * n)
             counts = x1, n, x1 + round(1.5 * math.sqrt(n)), n  # a p-value near 0.03 at every size
             seconds = repeated(partial(ask, counts), 1 if n > 10_000 else 5)
-            yield Line(f"{work}, {n:,} a group", seconds, "", f"{seconds / unit():.3g} U", "", None)
+            yield untargeted(f"{work}, {n:,} a group", seconds)
 
 
 ROWS = [adverse_events, large_intervals, large_pvalues, safety_signals, growth]

@@ -1,4 +1,4 @@
-"""The benchmark's rows for batches: frames, discrete adjustments and files of subjects."""
+"""The benchmark's rows for batches: frames, discrete adjustments and files."""
 
 import multiprocessing
 import tempfile
@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from batch import measure
-from timing import Line, at_most, repeated, within
+from timing import Line, at_most, repeated, untargeted, within
 
 import exactdb
+from exactdb.runtime.aside import written_aside
+from exactdb_builder.destination import write_whole
 
 SUBJECTS = 10_000_000
 
@@ -57,6 +59,30 @@ def discrete_adjustment() -> Iterator[Line]:
     )
 
 
+def searched_supports() -> Iterator[Line]:
+    """Designs so large that their attainable p-values are searched for, not read from a matrix."""
+    random, n1 = np.random.default_rng(0), np.repeat([2000, 2500, 3000], 10)
+    x1, x2 = random.binomial(n1, 0.06), random.binomial(n1 + 100, 0.045)
+    tables = {"x1": x1, "n1": n1, "x2": x2, "n2": n1 + 100}
+    seconds = repeated(partial(exactdb.batch, tables, adjust="discrete-bh"), 3)
+    yield untargeted("`discrete-bh` with `z-pooled`, 30 tables of 2,000 to 3,000 a group", seconds)
+
+
+def whole_files() -> Iterator[Line]:
+    data = bytes(1_000_000)
+
+    def output(folder: Path) -> None:
+        with written_aside(folder / "out") as stream:
+            stream.write(data)
+
+    with tempfile.TemporaryDirectory() as name:
+        for work, write in (
+            ("a command's output", partial(output, Path(name))),
+            ("a database's file", partial(write_whole, Path(name), "out", data)),
+        ):
+            yield untargeted(f"Writing 1 MB whole, as {work}", repeated(write, 51))
+
+
 def _write_subjects(path: Path) -> None:
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -96,4 +122,4 @@ def subject_file() -> Iterator[Line]:
             )
 
 
-ROWS = [subject_file, stored_frame, discrete_adjustment]
+ROWS = [subject_file, stored_frame, discrete_adjustment, searched_supports, whole_files]

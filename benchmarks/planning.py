@@ -1,10 +1,11 @@
-"""Sample sizes of large studies, in calls of SciPy's `boschloo_exact`."""
+"""Power, and sample sizes of large studies, in calls of SciPy's `boschloo_exact`."""
 
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from timing import Line, at_most, once, unit
+import numpy as np
+from timing import Line, at_most, once, repeated, unit, untargeted
 
 import exactdb
 
@@ -28,4 +29,26 @@ def fisher_sample_size() -> Iterator[Line]:
     yield from _searches("Fisher sample size", 80, *problems, method="fisher")
 
 
-ROWS = [large_sample_size, fisher_sample_size]
+def summed_power() -> Iterator[Line]:
+    """Power that is summed over a mask of rejected outcomes."""
+    grid = np.linspace(0.01, 0.49, 100)
+    large = exactdb.rejection_region(3000, 3000, method="pearson")
+    for work, ask in {
+        "stored power, 40 v 40, 10,000 pairs of rates": partial(
+            exactdb.power, grid[:, None], grid, 40, 40, source="stored"
+        ),
+        "a region's power, 3,000 v 3,000": partial(large.power, 0.3, 0.33),
+        "Pearson power, 100,000 a group": partial(
+            exactdb.power, 0.3, 0.305, 100_000, 100_000, method="pearson"
+        ),
+        "McNemar power, 100,000 pairs": partial(
+            exactdb.paired.power, 0.3, 0.305, 100_000, method="mcnemar"
+        ),
+        "Pearson sample size, 0.3 v 0.35": partial(
+            exactdb.sample_size, 0.3, 0.35, method="pearson"
+        ),
+    }.items():
+        yield untargeted(work, repeated(ask))
+
+
+ROWS = [large_sample_size, fisher_sample_size, summed_power]

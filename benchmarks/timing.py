@@ -91,5 +91,9 @@ def at_most(work: str, seconds: float, peer: str, peer_seconds: float, factor: f
     return Line(work, seconds, yardstick, f"{cost:.2f}×", f"at most {factor:g}×", cost <= factor)
 
 
+def untargeted(work: str, seconds: float) -> Line:
+    return Line(work, seconds, "", f"{seconds / unit():.3g} U", "", None)
+
+
 def within(work: str, seconds: float, limit: float) -> Line:
     return Line(work, seconds, "", "", duration(limit), seconds <= limit)
