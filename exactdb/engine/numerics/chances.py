@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from exactdb.kernels.unconditional import probabilities
-from exactdb.question.models.design import Design, Floats, Ints, Mask, shape
+from exactdb.question.models.design import Design, Floats, Ints, Mask
 from exactdb.question.models.geometry import is_paired
 from exactdb.runtime.pacing import checkpoint, pieces
 
@@ -103,28 +103,24 @@ def _around(mean: float, variance: float, most: int, skipped: float) -> range:
 def mask_chances(
     design: Design, mask: Mask, window: Window, first: Floats, second: Floats
 ) -> Floats:
-    """The probability of a mask at each pair of rates, given that the outcome is in the window."""
+    """The probability at each pair of rates of a set that `mask` shows in a window.
+
+    It is off by no more than the probability outside the window.
+    """
     rows, columns = window
     runs, points = mask_runs(mask), as_points(design, first, second)
     runs += (rows.start, columns.start, columns.start)
+    # The kernel sums a run at once if it reaches an end of its row, and otherwise term by term.
+    runs[runs[:, 1] == columns[0], 1] = 0
+    runs[runs[:, 2] == columns[-1], 2] = design[-1]
+    whole_rows = np.full((len(rows), 3), (0, 0, design[-1]))
+    whole_rows[:, 0] = np.arange(rows.start, rows.stop)
     found = np.empty(len(points))
-    for start, stop in pieces(len(points), mask.size):  # a run inside a row is summed term by term
+    for start, stop in pieces(len(points), mask.size):
         found[start:stop] = probability_at(design, runs, points[start:stop])
-        if mask.shape != shape(design):
-            found[start:stop] /= _window_chances(design, window, points[start:stop])
+        if len(rows) <= design[0]:  # so that a certainty is still 1
+            found[start:stop] /= probability_at(design, whole_rows, points[start:stop], 1e-17)
     return np.minimum(found, 1.0)
-
-
-def _window_chances(design: Design, window: Window, points: Floats) -> Floats:
-    """As a difference of runs that start their rows, which the kernel sums quickest."""
-    rows, columns = window
-
-    def before(column: int) -> Floats:
-        runs = np.full((len(rows), 3), (0, 0, column - 1))
-        runs[:, 0] = np.arange(rows.start, rows.stop)
-        return probability_at(design, runs, points, 1e-17)
-
-    return before(columns.stop) - before(columns.start)
 
 
 def _binomial(n: int, counts: range, rate: float) -> Floats:
