@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine import direct, live
+from exactdb.engine.numerics.geometry import part, split
 from exactdb.engine.records.bases import direct_record
 from exactdb.engine.records.plain import Plain
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.convex_pvalues import convex_pvalue
 from exactdb.errors import TimeLimitError
 from exactdb.question.models.design import Counts, Design, Floats, Ints, distinct_rows, take
-from exactdb.question.models.geometry import part, split
 from exactdb.question.options.limits import check_size, limit_for
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import Pace, checkpoint, time_limit

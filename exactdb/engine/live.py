@@ -7,6 +7,7 @@ import numpy as np
 from exactdb.engine import direct
 from exactdb.engine.intervals import interval_search
 from exactdb.engine.numerics.chances import mask_chances
+from exactdb.engine.numerics.geometry import as_columns, possible
 from exactdb.engine.power import exact_power
 from exactdb.engine.records.bases import unconditional_record
 from exactdb.engine.records.plain import Plain
@@ -14,10 +15,8 @@ from exactdb.engine.regions import region_search
 from exactdb.engine.regions.attainable import Attainable, follows_ranks
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.adjustments import make_ordering
-from exactdb.engine.tails.boundary import probability_at
 from exactdb.engine.tails.ordering import mask_runs, runs_mask
 from exactdb.question.models.design import Design, Floats, Mask, Outcome, Ranks, Table, shape
-from exactdb.question.models.geometry import as_columns, possible
 from exactdb.question.options.limits import check_size
 from exactdb.question.spec import Spec
 
@@ -104,21 +103,3 @@ def nuisance(spec: Spec, design: Design, outcome: Outcome) -> float:
     if 0 in design or not spec.unconditional:
         return math.nan
     return unconditional.smallest_peak(unconditional.sides_of(spec, design), outcome).nuisance
-
-
-def tail_curve(spec: Spec, design: Design, outcome: Outcome) -> list[tuple[str, Floats, Floats]]:
-    """For each side of an unconditional test: its name, rates θ2, and the tail's probabilities."""
-    check_size(spec, design, "power")  # which also holds a tail's every row
-    curves = []
-    for side in unconditional.sides_of(spec, design):
-        boundary = side.boundary
-        # Panels are short where the curve can turn quickly.
-        places = np.linspace(0, len(boundary.edges) - 1, max(600, 4 * len(boundary.edges)))
-        t, u = (np.interp(places, np.arange(len(column)), column) for column in boundary.edges.T)
-        heights = np.ones(len(t))
-        if not side.ordering.is_blind(outcome):
-            runs = side.tail(side.ordering.key(outcome))
-            heights = side.weight * probability_at(design, runs, boundary.points(t, u))
-        rates = np.array([boundary.nuisance(*point) for point in zip(t, u, strict=True)])
-        curves.append((side.spec.alternative, rates, heights))
-    return curves

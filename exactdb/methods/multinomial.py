@@ -13,7 +13,7 @@ from exactdb.methods.unconditional.boschloo import BOSCHLOO
 from exactdb.methods.unconditional.santner_snell import SANTNER_SNELL
 from exactdb.methods.unconditional.score import SCORE
 from exactdb.methods.unconditional.wald import Z_UNPOOLED
-from exactdb.question.method_record import DIFFERENCE_ONLY, Obstacle
+from exactdb.question.method_facts import DIFFERENCE_ONLY, Obstacle
 from exactdb.question.models.design import Counts, Design, Floats
 from exactdb.question.models.model import Model
 from exactdb.question.models.two_groups import TWO_GROUPS

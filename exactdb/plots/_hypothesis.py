@@ -61,7 +61,7 @@ def draw_null_outcomes(ax: "Axes", design: Design, tests: Sequence[Described]) -
     """On a grid of outcomes, the lines on which the sample effect is the null value."""
     from matplotlib.patheffects import withStroke
 
-    from exactdb.engine.supremum.null_curves import boundary_rates
+    from exactdb.engine.null_curves import boundary_rates
 
     specs = [test._question.spec for test in tests]
     by_label = {null_label(spec): spec for spec in specs}

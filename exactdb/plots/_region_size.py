@@ -86,10 +86,9 @@ def region_size(regions: Region | Iterable[Region], *, ax: "Axes | None" = None)
 
 def _curves(region: Region, name: str) -> list[_Curve]:
     """One for each null boundary, and one for the whole null if the size lies off the boundary."""
-    from exactdb.engine.supremum import null_curves
-    from exactdb.engine.tails.ordering import mask_runs
+    from exactdb.engine import null_curves
 
-    spec, design, runs = region._question.spec, region.design, mask_runs(region.mask)
+    spec, design, runs = region._question.spec, region.design, null_curves.runs_of(region.mask)
     curves = []
     for side in map(spec.at, spec.margins):
         first, second = null_curves.boundary_rates(side, design)

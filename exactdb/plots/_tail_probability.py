@@ -92,14 +92,12 @@ def _how_found(spec: Spec, pvalue: float) -> str:
 def _draw_side(
     ax: "Axes", spec: Spec, design: Design, outcome: Outcome, colours: tuple[str, str]
 ) -> None:
-    from exactdb.engine import live
-    from exactdb.engine.supremum import null_curves
-    from exactdb.engine.supremum.unconditional import Side
+    from exactdb.engine import null_curves
 
-    ((_, rates, heights),) = live.tail_curve(spec, design, outcome)
+    ((_, rates, heights),) = null_curves.tail_curve(spec, design, outcome)
     label = f"{spec.alternative} tail, where {effect_is(spec)}"
     ax.plot(rates, heights, color=colours[0], label=label)
-    side = Side(spec, design)
+    side = null_curves.side_of(spec, design)
     height, nuisance = side.peak(outcome)
     if math.isnan(nuisance):
         reason = "the outcome carries no information"

@@ -6,7 +6,7 @@ from types import MappingProxyType
 from typing import Any
 
 from exactdb.question.effects import PARAMETERS, sample_effects
-from exactdb.question.method_record import Costs, Limit, Obstacle, Shape
+from exactdb.question.method_facts import Costs, Limit, Obstacle, Shape
 from exactdb.question.models.design import Counts, Design, Floats
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.models.model import MODELS, Effect, Model

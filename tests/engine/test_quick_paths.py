@@ -8,10 +8,10 @@ import exactdb
 from exactdb.engine import live
 from exactdb.engine.intervals.convex_intervals import ConvexSearch
 from exactdb.engine.numerics.chances import probability_at
+from exactdb.engine.numerics.geometry import join, possible, split
 from exactdb.engine.supremum.unconditional import sides_of
 from exactdb.engine.tails.boundary import certified
 from exactdb.engine.tails.ordering import Ordering, runs_mask
-from exactdb.question.models.geometry import join, possible, split
 from exactdb.question.options.validation import make_spec
 
 

@@ -12,7 +12,7 @@ from exactdb.engine.records.bases import Unconditional
 from exactdb.engine.tails.ordering import ROUNDED, Ordering
 from exactdb.engine.tails.statistic import oriented
 from exactdb.question.catalog import register
-from exactdb.question.method_record import DIFFERENCE_ONLY, Shape
+from exactdb.question.method_facts import DIFFERENCE_ONLY, Shape
 from exactdb.question.models.model import MODELS
 from store.support import build
 

@@ -9,7 +9,7 @@ import pytest
 
 import exactdb
 from exactdb.engine import live
-from exactdb.question.models.geometry import possible
+from exactdb.engine.numerics.geometry import possible
 from exactdb.question.options.validation import make_spec
 from exactdb.store import stored
 from exactdb.store.search_path import STARTER

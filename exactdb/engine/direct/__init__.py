@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 
 from exactdb.engine.direct.window import low_stretches
+from exactdb.engine.numerics.geometry import as_columns, is_paired, possible
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.records.bases import direct_record
 from exactdb.engine.tails.ordering import ascending
 from exactdb.question.models.design import Counts, Design, Floats, Ints, Mask, Outcome, Table
-from exactdb.question.models.geometry import as_columns, is_paired, possible
 from exactdb.question.options.values import error_rate
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint, pieces

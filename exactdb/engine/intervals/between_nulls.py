@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from exactdb.engine.numerics.geometry import is_paired
 from exactdb.engine.supremum.unconditional import Side, whole_null_exceeds
 from exactdb.engine.tails.statistic import StatisticOrdering
 from exactdb.kernels.unconditional import DEGREE, chord_slack
 from exactdb.question import shapes
 from exactdb.question.models.design import Design, Ints
-from exactdb.question.models.geometry import is_paired
 
 
 def rejects_between(left: Side, right: Side, reach: float, threshold: float) -> bool:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from exactdb.engine.intervals.lattice import Lattice
 from exactdb.engine.numerics.chances import space
+from exactdb.engine.numerics.geometry import sample_effect
 from exactdb.engine.records.bases import ByStatistic
 from exactdb.engine.tails.boundary import Boundary, boundary_code
 from exactdb.engine.tails.statistic import Statistic
 from exactdb.kernels.unconditional import last_rejected
 from exactdb.question import shapes
 from exactdb.question.models.design import Outcome, shape
-from exactdb.question.models.geometry import sample_effect
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint
 
@@ -22,7 +22,7 @@ Twins = list[tuple[list[int], bool]]  # each cell's image, and whether the effec
 
 
 class ConvexTest(NamedTuple):
-    """A test with one ordering, as `kernels/inversion.pxi` reads it."""
+    """A test with one ordering, as `lattice_scan.pxi` reads it."""
 
     boundary: int
     blind_corners: int

@@ -15,11 +15,11 @@ import numpy as np
 from exactdb.engine.intervals.between_nulls import by_statistic, rejects_between
 from exactdb.engine.intervals.convex_intervals import ConvexSearch
 from exactdb.engine.intervals.lattice import Lattice
+from exactdb.engine.numerics.geometry import possible, sample_effect
 from exactdb.engine.records.bases import unconditional_record
 from exactdb.engine.supremum.unconditional import Side, sides_of
 from exactdb.question import shapes
 from exactdb.question.models.design import Design, Floats, Outcome, cells, shape
-from exactdb.question.models.geometry import possible, sample_effect
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import images
 from exactdb.runtime.caching import cached_attribute

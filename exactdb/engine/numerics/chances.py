@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from exactdb.engine.numerics.geometry import is_paired
 from exactdb.kernels.unconditional import probabilities
 from exactdb.question.models.design import Design, Floats, Ints, Mask
-from exactdb.question.models.geometry import is_paired
 from exactdb.runtime.pacing import checkpoint, pieces
 
 Window = tuple[range, range]
@@ -39,7 +39,7 @@ def probability_at(design: Design, runs: Ints, points: Floats, cutoff: float = 0
 
 
 def as_points(design: Design, first: Floats, second: Floats) -> Floats:
-    """Rates (θ1, θ2) or (θ12, θ21) in the form that `kernels/probability.pxi` takes."""
+    """Rates (θ1, θ2) or (θ12, θ21) in the form that `run_sums.pxi` takes."""
     if is_paired(design):
         concordant = np.maximum(1 - first - second, 0.0)
         return np.column_stack((first, concordant, second, concordant))

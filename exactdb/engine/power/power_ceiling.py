@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from exactdb.engine.numerics.chances import as_points, likely_counts, runs_chance
+from exactdb.engine.numerics.geometry import is_paired
 from exactdb.engine.tails.boundary import likeliest_points
 from exactdb.question.models.design import Design, Ints
-from exactdb.question.models.geometry import is_paired
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from exactdb.question.models.design import Floats
 
-NEAR_ONE = 0.9  # as in kernels/conditional_pvalues.pxi
+NEAR_ONE = 0.9  # as in conditional_pvalues.pxi
 
 
 class Answers(NamedTuple):

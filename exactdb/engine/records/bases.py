@@ -6,7 +6,7 @@ from exactdb.engine.numerics.logits import expit
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.tails.ordering import Ordering
 from exactdb.engine.tails.statistic import Statistic, StatisticOrdering
-from exactdb.question.method_record import Costs, Limit
+from exactdb.question.method_facts import Costs, Limit
 from exactdb.question.models.design import Counts, Design, Floats, Outcome
 from exactdb.question.shapes import (
     blind_corners,

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactdb.engine.numerics.geometry import is_paired
 from exactdb.engine.supremum.whole_null import Patch, in_band, in_rectangle
 from exactdb.engine.tails.boundary import Boundary
 from exactdb.question.models.design import Design, Floats, Ints, Mask, Outcome
-from exactdb.question.models.geometry import is_paired
 from exactdb.question.spec import Spec
 
 

@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactdb.engine.numerics.geometry import part
 from exactdb.engine.records.bases import ByStatistic
 from exactdb.engine.tails.boundary import boundary_code, null_rest
 from exactdb.engine.tails.statistic import Statistic
 from exactdb.kernels.unconditional import convex_pvalues
 from exactdb.question import shapes
 from exactdb.question.models.design import Counts, Floats
-from exactdb.question.models.geometry import part
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint
 
 
 class ConvexPvalue(NamedTuple):
-    """A test as `kernels/many_tables.pxi` reads it."""
+    """A test as `many_tables.pxi` reads it."""
 
     boundary: int
     null: float

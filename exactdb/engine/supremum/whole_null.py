@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.numerics.chances import as_points
+from exactdb.engine.numerics.geometry import is_paired
 from exactdb.engine.tails.boundary import Boundary, Peak, certified
 from exactdb.engine.tails.hulls import BOTH_AXES, SAME_TOTAL, Axes, Tail, bent_groups, hull_ranking
 from exactdb.engine.tails.ordering import Ranking
 from exactdb.engine.tails.rank_sweep import tail_suprema
 from exactdb.kernels.unconditional import CERTAIN, certify
 from exactdb.question.models.design import Design, Floats, Mask
-from exactdb.question.models.geometry import is_paired
 
 Span = tuple[float, float]
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.numerics.chances import probability_at, space
+from exactdb.engine.numerics.geometry import is_paired
 from exactdb.engine.tails.ordering import Layers
 from exactdb.kernels import unconditional as kernels
 from exactdb.kernels.unconditional import (
@@ -24,7 +25,6 @@ from exactdb.kernels.unconditional import (
     search,
 )
 from exactdb.question.models.design import Design, Floats, Ints
-from exactdb.question.models.geometry import is_paired
 from exactdb.question.options.values import complement, lower_rate
 from exactdb.runtime.pacing import checkpoint
 
@@ -44,14 +44,14 @@ def boundary_code(paired: bool, parameter: str) -> int:
 
 
 def null_rest(parameter: str, null: float) -> float:
-    """What `null_curve` in `kernels/panels.pxi` calls `rest`."""
+    """What `null_curve` in `panels.pxi` calls `rest`."""
     if parameter == "difference":
         return 1 - abs(null) if abs(null) <= 0.5 else complement(abs(null))
     return lower_rate(null)[1] if parameter == "ratio" else math.nan
 
 
 class Boundary:
-    """A null boundary, or an arc of one. `kernels/panels.pxi` describes `curve`."""
+    """A null boundary, or an arc of one. `panels.pxi` describes `curve`."""
 
     def __init__(self, design: Design, curve: Floats, edges: Floats | None = None) -> None:
         self.design = design
@@ -76,7 +76,7 @@ class Boundary:
         return Boundary(self.design, self.curve, edges)
 
     def points(self, t: Floats | float, u: Floats | float) -> Floats:
-        """The rates at (t, u), in the form that `kernels/probability.pxi` takes."""
+        """The rates at (t, u), in the form that `run_sums.pxi` takes."""
         return np.multiply.outer(u, self.curve[:, :2].ravel()) + np.multiply.outer(
             t, self.curve[:, 2:4].ravel()
         )

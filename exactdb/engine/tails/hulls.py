@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactdb.engine.numerics.chances import mask_runs
+from exactdb.engine.numerics.geometry import is_paired, possible
 from exactdb.engine.tails.ordering import Ranking, stacked
 from exactdb.kernels.unconditional import runs_outside
 from exactdb.question.models.design import Design, Ints, Mask, shape
-from exactdb.question.models.geometry import is_paired, possible
 from exactdb.runtime.caching import cached_attribute
 
 Axes = tuple[int, ...]

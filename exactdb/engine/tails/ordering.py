@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.numerics.chances import mask_runs as mask_runs  # for live.py and plots
+from exactdb.engine.numerics.geometry import possible
 from exactdb.kernels.unconditional import runs_up_to
 from exactdb.question.models.design import Design, Floats, Ints, Mask, Outcome, Ranks, shape
-from exactdb.question.models.geometry import possible
 from exactdb.runtime.pacing import checkpoint, per_call, pieces
 
 

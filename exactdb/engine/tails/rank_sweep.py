@@ -3,11 +3,11 @@
 import numpy as np
 
 from exactdb.engine.numerics.chances import evaluation_work, space
+from exactdb.engine.numerics.geometry import is_paired, possible
 from exactdb.engine.tails.boundary import Boundary
 from exactdb.engine.tails.ordering import Ranking
 from exactdb.kernels.unconditional import DEGREE, sweep, sweep_arcs, tabulate, tails_at_own_rates
 from exactdb.question.models.design import Design, Floats, shape
-from exactdb.question.models.geometry import is_paired, possible
 from exactdb.runtime.pacing import pieces
 
 

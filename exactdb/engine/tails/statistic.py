@@ -21,7 +21,7 @@ _FISHER = (codes.FISHER_LESS, codes.FISHER_GREATER, codes.FISHER_MID)
 
 
 class Statistic(NamedTuple):
-    """A statistic of `kernels/statistics.pxi` at a null value."""
+    """A statistic of `formulas.pxi` at a null value."""
 
     code: int
     null: float

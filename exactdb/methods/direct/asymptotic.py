@@ -5,13 +5,13 @@ from types import MappingProxyType
 
 import numpy as np
 
+from exactdb.engine.numerics.geometry import as_columns
 from exactdb.engine.records.answers import Answers, central, one_sided
 from exactdb.engine.records.bases import Direct
 from exactdb.methods.unconditional.paired_score import CORRECTED_TANGO, TANGO
 from exactdb.methods.unconditional.score import SCORE
-from exactdb.question.method_record import DIFFERENCE_ONLY, Obstacle
+from exactdb.question.method_facts import DIFFERENCE_ONLY, Obstacle
 from exactdb.question.models.design import Counts, Design, Floats, Outcome
-from exactdb.question.models.geometry import as_columns
 from exactdb.question.spec import MethodRecord, Spec
 
 

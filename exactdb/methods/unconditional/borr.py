@@ -8,7 +8,7 @@ from exactdb.engine.records.bases import Unconditional
 from exactdb.engine.tails.ordering import Ordering
 from exactdb.kernels.greedy import region_rows
 from exactdb.methods.unconditional.binomial_grid import binomial_grid
-from exactdb.question.method_record import Costs, Limit, Shape
+from exactdb.question.method_facts import Costs, Limit, Shape
 from exactdb.question.models.design import Design, Floats, Mask, Ranks, shape
 from exactdb.question.shapes import blind_corners
 from exactdb.question.spec import Spec

@@ -7,7 +7,7 @@ from exactdb.engine.tails.ordering import LOGARITHMIC, Ordering
 from exactdb.engine.tails.statistic import Statistic
 from exactdb.kernels import unconditional as codes
 from exactdb.methods.unconditional.score import SCORE
-from exactdb.question.method_record import Obstacle, Shape
+from exactdb.question.method_facts import Obstacle, Shape
 from exactdb.question.models.design import Design
 from exactdb.question.shapes import blind_corners
 from exactdb.question.spec import Spec

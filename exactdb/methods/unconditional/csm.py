@@ -8,6 +8,7 @@ from types import MappingProxyType
 import numpy as np
 
 from exactdb.engine.numerics.chances import mask_runs
+from exactdb.engine.numerics.geometry import is_paired, possible
 from exactdb.engine.records.bases import ByStatistic, Unconditional
 from exactdb.engine.tails.boundary import Boundary
 from exactdb.engine.tails.ordering import Ordering
@@ -16,9 +17,8 @@ from exactdb.kernels.greedy import CsmOrdering
 from exactdb.methods.unconditional.binomial_grid import binomial_grid
 from exactdb.methods.unconditional.paired_score import TANGO
 from exactdb.methods.unconditional.score import SCORE
-from exactdb.question.method_record import DIFFERENCE_ONLY, SQUARE_FIRST, Costs, Limit, Shape
+from exactdb.question.method_facts import DIFFERENCE_ONLY, SQUARE_FIRST, Costs, Limit, Shape
 from exactdb.question.models.design import Design, Floats, Outcome, Ranks
-from exactdb.question.models.geometry import is_paired, possible
 from exactdb.question.options.validation import DEFAULT_CSM_GRID
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import canonical

@@ -7,7 +7,7 @@ from exactdb.engine.tails.ordering import Tolerance
 from exactdb.engine.tails.statistic import Statistic
 from exactdb.kernels import unconditional as codes
 from exactdb.methods.unconditional.wald import Z_UNPOOLED
-from exactdb.question.method_record import CENTRAL_FIRST, Shape
+from exactdb.question.method_facts import CENTRAL_FIRST, Shape
 from exactdb.question.models.design import Design, Floats, shape
 from exactdb.question.spec import Spec
 

@@ -5,7 +5,7 @@ from types import MappingProxyType
 from exactdb.engine.records.bases import ByStatistic
 from exactdb.engine.tails.statistic import Statistic, tolerance_at
 from exactdb.kernels import unconditional as codes
-from exactdb.question.method_record import SQUARE_FIRST, Shape
+from exactdb.question.method_facts import SQUARE_FIRST, Shape
 from exactdb.question.spec import Spec
 
 _WITH_MARGIN = {

@@ -8,7 +8,7 @@ from exactdb.engine.records.bases import Unconditional
 from exactdb.engine.tails.ordering import ROUNDED, Ordering
 from exactdb.engine.tails.statistic import oriented
 from exactdb.errors import InputError
-from exactdb.question.method_record import CENTRAL_FIRST
+from exactdb.question.method_facts import CENTRAL_FIRST
 from exactdb.question.models.design import Design, Floats, Outcome, shape
 from exactdb.question.shapes import blind_corners
 from exactdb.question.spec import Spec

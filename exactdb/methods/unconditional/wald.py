@@ -3,7 +3,7 @@
 from exactdb.engine.records.bases import ByStatistic
 from exactdb.engine.tails.statistic import RATIONAL, Statistic, tolerance_at
 from exactdb.kernels import unconditional as codes
-from exactdb.question.method_record import (
+from exactdb.question.method_facts import (
     CENTRAL_FIRST,
     DIFFERENCE_ONLY,
     SQUARE_FIRST,

@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from exactdb.engine.numerics.chances import space
+from exactdb.engine.numerics.geometry import is_paired, possible
 from exactdb.engine.records.bases import Unconditional
 from exactdb.engine.tails.boundary import Boundary, largest_rejected
 from exactdb.engine.tails.ordering import Ordering
 from exactdb.kernels.greedy import GrowingTail, WangOrdering
 from exactdb.kernels.unconditional import LATTICE
-from exactdb.question.method_record import DIFFERENCE_ONLY, Costs, Limit, Shape
+from exactdb.question.method_facts import DIFFERENCE_ONLY, Costs, Limit, Shape
 from exactdb.question.models.design import Design, Floats, Ints, Ranks, shape
-from exactdb.question.models.geometry import is_paired, possible
 from exactdb.question.options.values import error_rate
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image

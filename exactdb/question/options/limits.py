@@ -2,7 +2,7 @@
 
 from exactdb.errors import InputError, TooLargeError
 from exactdb.question.catalog import first_method, records_of
-from exactdb.question.method_record import Limit
+from exactdb.question.method_facts import Limit
 from exactdb.question.models.design import Design
 from exactdb.question.models.model import Model
 from exactdb.question.options.validation import check_interval, make_spec

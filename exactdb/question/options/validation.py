@@ -11,7 +11,7 @@ import numpy as np
 
 from exactdb.errors import InputError
 from exactdb.question.catalog import first_method, records_of
-from exactdb.question.method_record import Obstacle
+from exactdb.question.method_facts import Obstacle
 from exactdb.question.models.model import MODELS, Model
 from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.values import choice, either, flag, fraction, letters, number

@@ -3,7 +3,7 @@
 import numpy as np
 
 from exactdb.engine import direct
-from exactdb.question.models.geometry import split
+from exactdb.engine.numerics.geometry import split
 from exactdb.question.options.validation import make_spec
 
 FORMS = [

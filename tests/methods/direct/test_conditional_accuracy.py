@@ -9,9 +9,9 @@ import mpmath
 import numpy as np
 import pytest
 
+from exactdb.engine.numerics.geometry import possible
 from exactdb.kernels.unconditional import minlike_logs, tail_logit, tail_logits
 from exactdb.methods.direct.conditional_mle import conditional_estimates
-from exactdb.question.models.geometry import possible
 from methods.direct.conditional_forms import FORMS
 from methods.direct.direct_calls import answer, label, pvalue, table
 from plain.conditional import conditional_estimate, given_total

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import exactdb
-from exactdb.question.models.geometry import possible
+from exactdb.engine.numerics.geometry import possible
 from methods.direct.conditional_forms import MINLIKE_MIDP
 from methods.direct.direct_calls import interval, pvalue
 from plain.conditional import given_total, weights

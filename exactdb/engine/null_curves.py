@@ -1,15 +1,45 @@
-"""A set's probability under the null, on a grid of rates. For pictures: nothing is certified."""
+"""The door for pictures: a set's probability under the null, on a grid. Nothing is certified."""
 
 import math
 
 import numpy as np
 
-from exactdb.engine.numerics.chances import as_points, probability_at
-from exactdb.question.models.design import Design, Floats, Ints
-from exactdb.question.models.geometry import is_paired
+from exactdb.engine.numerics.chances import as_points, mask_runs, probability_at
+from exactdb.engine.numerics.geometry import is_paired
+from exactdb.engine.supremum import unconditional
+from exactdb.question.models.design import Design, Floats, Ints, Mask, Outcome
+from exactdb.question.options.limits import check_size
 from exactdb.question.spec import Spec
 
 _RIDGE_POINTS = 201
+
+
+def tail_curve(spec: Spec, design: Design, outcome: Outcome) -> list[tuple[str, Floats, Floats]]:
+    """For each side of an unconditional test: its name, rates θ2, and the tail's probabilities."""
+    check_size(spec, design, "power")  # which also holds a tail's every row
+    curves = []
+    for side in unconditional.sides_of(spec, design):
+        boundary = side.boundary
+        # Panels are short where the curve can turn quickly.
+        places = np.linspace(0, len(boundary.edges) - 1, max(600, 4 * len(boundary.edges)))
+        t, u = (np.interp(places, np.arange(len(column)), column) for column in boundary.edges.T)
+        heights = np.ones(len(t))
+        if not side.ordering.is_blind(outcome):
+            runs = side.tail(side.ordering.key(outcome))
+            heights = side.weight * probability_at(design, runs, boundary.points(t, u))
+        rates = np.array([boundary.nuisance(*point) for point in zip(t, u, strict=True)])
+        curves.append((side.spec.alternative, rates, heights))
+    return curves
+
+
+def side_of(spec: Spec, design: Design) -> unconditional.Side:
+    """A test with one ordering, which gives an outcome's tail and the peak of its probability."""
+    return unconditional.Side(spec, design)
+
+
+def runs_of(mask: Mask) -> Ints:
+    """A set of outcomes, as the functions here take it."""
+    return mask_runs(mask)
 
 
 def boundary_rates(spec: Spec, design: Design) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The two matrices of outcomes, told apart by a design's length. Others ask the model."""
+"""The two matrices of outcomes, told apart by a design's length."""
 
 import numpy as np
 
