@@ -2,6 +2,7 @@
 
 import _thread
 import atexit
+import gc
 import os
 import signal
 import socket
@@ -11,12 +12,10 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from types import CodeType, FrameType
-
-CALLBACKS: set[CodeType] = set()
-"""The code that a compiled library calls, perhaps in the main thread as that waits for it."""
+from types import FrameType
 
 _SECONDS_TO_ACT = 0.05
+_WAITS_FOR_THREADS = ("threading", "queue", "selectors", "concurrent.futures.thread")
 _ends: list[socket.socket] = []  # to read and to write
 _presses = 0
 
@@ -39,29 +38,35 @@ def listen() -> None:
 
 
 def watch() -> Callable[[], bool]:
-    """A test of whether Ctrl-C has come since now, and the main thread is too stuck to act on it.
+    """A test of whether Ctrl-C has come since now, while the main thread is stuck in a library.
 
-    If it has moved on, the program has caught the interrupt, and other threads' work is its affair.
+    Otherwise the program can catch the interrupt, and other threads' work is its own affair.
     """
-    heard, waiting = _count(), _main_call()
+    heard = _count()
 
     def pressed() -> bool:
         nonlocal heard
         if heard == (heard := _count()):
             return False
+        before = _main_place()
         time.sleep(_SECONDS_TO_ACT)
-        return _main_call() == waiting
+        return before == _main_place() and before[0] not in _WAITS_FOR_THREADS
 
     return pressed
 
 
-def _main_call() -> tuple[FrameType | None, int]:
-    """Where the main thread is, outside any callback."""
-    place = frame = sys._current_frames().get(threading.main_thread().ident or 0)
-    while frame is not None:
-        called_back, frame = frame.f_code in CALLBACKS, frame.f_back
-        place = frame if called_back else place
-    return place, place.f_lasti if place else 0
+def _main_place() -> tuple[str, int, int]:
+    """The module, line and instruction that the main thread is at."""
+    collecting = gc.isenabled()
+    gc.disable()  # in Python 3.11, a collection inside `_current_frames` can hang or crash
+    try:
+        frame = sys._current_frames()[threading.main_thread().ident or 0]
+        return frame.f_globals.get("__name__", ""), frame.f_lineno, frame.f_lasti
+    except KeyError:  # it has ended
+        return "threading", 0, 0
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _count() -> int:

@@ -61,7 +61,6 @@ def _callback(function: SqlFunction) -> Callable[..., Any]:
                 ctrl_c.raise_on_return(error, sys._getframe().f_back)
             return all_null(function, len(columns[0]))
 
-    ctrl_c.CALLBACKS.add(callback.__code__)
     names = (*function.arguments, "options")
     signature = Signature([Parameter(name, Parameter.POSITIONAL_ONLY) for name in names])
     vars(callback)["__signature__"] = signature  # DuckDB counts the parameters
