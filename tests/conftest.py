@@ -3,6 +3,7 @@
 It also refuses to test compiled code that is older than its sources.
 """
 
+import gc
 import math
 import os
 import random
@@ -55,6 +56,10 @@ def pytest_collection_modifyitems(items):
             random.Random(0).shuffle(cases)
             for case in cases[math.ceil(len(cases) / mark.args[0]) :]:
                 case.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks ten thousand tests
 
 
 @pytest.fixture(scope="session")

@@ -33,6 +33,7 @@ def test_fisher_on_random_tables(alternative):
             assert ours == pytest.approx(theirs, rel=1e-9, abs=1e-250, nan_ok=True), table
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 @pytest.mark.parametrize(
     ("name", "method", "extra"),

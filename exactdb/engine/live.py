@@ -6,7 +6,7 @@ import numpy as np
 
 from exactdb.engine import direct
 from exactdb.engine.intervals import interval_search
-from exactdb.engine.numerics.chances import mask_chances
+from exactdb.engine.numerics.chances import mask_chances, mask_runs
 from exactdb.engine.numerics.geometry import as_columns, possible
 from exactdb.engine.power import exact_power
 from exactdb.engine.records.bases import unconditional_record
@@ -15,7 +15,7 @@ from exactdb.engine.regions import region_search
 from exactdb.engine.regions.attainable import Attainable, follows_ranks
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.adjustments import make_ordering
-from exactdb.engine.tails.ordering import mask_runs, runs_mask
+from exactdb.engine.tails.ordering import runs_mask
 from exactdb.question.models.design import Design, Floats, Mask, Outcome, Ranks, Table, shape
 from exactdb.question.options.limits import check_size
 from exactdb.question.spec import Spec

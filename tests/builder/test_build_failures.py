@@ -85,6 +85,7 @@ def assert_resumes(folder, earlier_manifest, finished):
     assert contents(folder) == finished
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["kill -9", "Ctrl-C"])
 def test_a_stopped_build_leaves_the_database_whole_and_resumes(small_database, finished, stop):
     earlier = (small_database / "manifest.json").read_bytes()
@@ -127,6 +128,7 @@ def test_a_crash_at_every_step_of_writing_is_survived(small_database, tmp_path, 
         assert contents(build(plan, copy)) == contents(small_database)
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_replaced_and_readers_are_undisturbed(small_database, finished):
     db = exactdb.connect(small_database)
     query = (
@@ -157,6 +159,7 @@ def test_a_job_that_kills_every_worker_ends_the_build_with_a_message(monkeypatch
         list(executors.in_processes([BuildJob((), 1.0)], 1))
 
 
+@pytest.mark.slow
 def test_a_write_that_finds_no_room_loses_nothing(small_database, finished):
     earlier = (small_database / "manifest.json").read_bytes()
     largest = max(len(data) for name, data in finished.items() if name != "manifest.json")

@@ -17,6 +17,8 @@ from scipy import stats
 import exactdb
 from exactdb.errors import TooLargeError
 from exactdb.multiplicity import classic
+from exactdb.question.models.two_groups import TWO_GROUPS
+from exactdb.runtime.pacing import Overruns
 from exactdb.tabular.batch import remembering
 from exactdb.tabular.batch.answerer import Answerer
 from exactdb.tabular.read import decoding
@@ -95,6 +97,7 @@ def test_empty_groups_missing_counts_and_infinities(run):
     ]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("method", ["bh", "fdr", "fdr_bh", "by", "holm", "bonferroni"])
 def test_adjustment_spans_chunks_and_leaves_out_empty_rows(run, monkeypatch, method):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 500)
@@ -175,7 +178,7 @@ def test_refusals_are_traced_to_their_designs_and_every_row_is_answered_once():
             raise TooLargeError("too large")
         return {"pvalue": counts[0]}
 
-    answerer = Answerer(ask)
+    answerer = Answerer(TWO_GROUPS, ask, Overruns(True, {}))
     for seed in range(3):
         n1, n2 = np.random.default_rng(seed).integers(1, 30, (2, 2000))
         found = []

@@ -21,6 +21,7 @@ def started(folder, number, action):
     return process
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_leaves_only_the_earlier_file(tmp_path, number):
     (tmp_path / "out.csv").write_text("earlier")
@@ -32,6 +33,7 @@ def test_a_signal_leaves_only_the_earlier_file(tmp_path, number):
     ]
 
 
+@pytest.mark.slow
 def test_a_run_under_nohup_outlives_its_terminal(tmp_path):
     with started(tmp_path, signal.SIGHUP, signal.SIG_IGN) as process:
         process.send_signal(signal.SIGHUP)

@@ -35,7 +35,7 @@ def test_a_stored_answer_and_the_help_import_nothing_heavy():
     assert result.stderr == ""
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     "command",
     [
@@ -63,6 +63,7 @@ def in_cp1252(*arguments, stdin=b"", stdout=subprocess.PIPE):
     return subprocess.run((*EXACTDB, *arguments), env=environment, **streams)
 
 
+@pytest.mark.slow
 def test_pipes_get_utf8_whatever_the_code_page(tmp_path):
     folder = tmp_path / "Łódź"
     assert "Łódź" in in_cp1252("info", folder).stderr.decode()
@@ -96,6 +97,7 @@ def test_a_closed_pipe_ends_the_run_quietly(tmp_path):
         assert (process.stderr.read(), process.wait()) == (b"", 141)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
 def test_a_failed_write_spares_the_earlier_file(tmp_path, name):
     (tmp_path / name).write_text("earlier")
@@ -130,6 +132,7 @@ def test_rows_stream_and_ctrl_c_leaves_no_partial_file(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("arguments", "shown"),
     [("batch", b"3 rows"), ("sample-size 0.1 0.8 --source stored", b"Trying n1 = ")],

@@ -89,7 +89,7 @@ def has_one_supremum(options):
     return searched and not has_two_orderings(options)
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(12)
 @pytest.mark.parametrize(("sizes", "options"), cases(4, 8, has_one_supremum, 0.2), ids=label)
 def test_certificate_in_rational_arithmetic(sizes, options):
     matrix, space = live_matrix(sizes, options), Question.ask(sizes, options).space
@@ -101,6 +101,7 @@ def test_certificate_in_rational_arithmetic(sizes, options):
             assert Fraction(found) <= low * (1 + Fraction(1, 10**8))
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize(("sizes", "options"), cases(5, 8, has_one_supremum, 0.3), ids=label)
 def test_nuisance_is_where_the_tail_peaks(sizes, options):
     question = Question.ask(sizes, options)
@@ -143,7 +144,7 @@ def plain_estimate(sizes, outcome, options):
     return effects[options["parameter"]]
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize(
     ("sizes", "options"), cases(6, 9, lambda options: not is_adjusted(options)), ids=label
 )
@@ -157,7 +158,7 @@ def test_statistic_and_estimate(sizes, options):
         assert result.statistic == pytest.approx(statistic, rel=1e-9)
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("method", ["z-pooled", "z-unpooled", "santner-snell", "boschloo"])
 @pytest.mark.parametrize("alternative", ["less", "greater", "two-sided"])
 @pytest.mark.parametrize(("total", "berger_boos"), [(4, 0), (3, 0.3)])

@@ -49,7 +49,7 @@ def equivalence_cases(seed, share):
     return found
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize(("sizes", "options"), equivalence_cases(41, 0.4), ids=label)
 def test_pvalues_regions_and_size(sizes, options):
     matrix, outcome = live_matrix(sizes, options), some_outcome(sizes, options)

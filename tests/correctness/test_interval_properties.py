@@ -54,7 +54,7 @@ def moved(options, null, by):
     return null + by if options["parameter"] == "difference" else null * (1 + by)
 
 
-@pytest.mark.sampled(9)
+@pytest.mark.sampled(18)
 @each(21, share=0.3)
 def test_the_interval_is_the_smallest_that_holds_every_accepted_null(sizes, options):
     outcome = some_outcome(sizes, options)
@@ -76,7 +76,7 @@ def test_the_interval_is_the_smallest_that_holds_every_accepted_null(sizes, opti
             assert live_test(sizes, outcome, options | {"null": null}).pvalue <= 0.1, null
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(6)
 @each(22, share=0.12)
 def test_a_higher_level_gives_a_wider_interval(sizes, options):
     result = live_test(sizes, some_outcome(sizes, options), options)
@@ -84,7 +84,7 @@ def test_a_higher_level_gives_a_wider_interval(sizes, options):
     assert low99 <= low95 <= high95 <= high99
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(8)
 @each(
     23, 0.12, lambda options: has_interval(options) and options["method"] not in ("borr", arcsine)
 )
@@ -104,7 +104,7 @@ def true_effect(sizes, rates, parameter):
     return p1 / p2 if parameter == "ratio" or len(sizes) == 1 else p1 * (1 - p2) / (p2 * (1 - p1))
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("sizes", "options"),
     [
@@ -204,7 +204,7 @@ def test_a_rejected_null_in_a_hole_is_reported():
     assert "hole" not in whole.report(0.95)
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     ("counts", "options", "expected"),
     [

@@ -47,7 +47,7 @@ def test_size_is_at_most_alpha(sizes, options):
         assert region.size <= alpha * (1 + CERTIFICATE)
 
 
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(12)
 @each(12, lambda options: not has_two_orderings(options) and "berger_boos" not in options)
 def test_pvalues_rise_with_rank_and_are_equal_for_ties(sizes, options):
     matrix, ranks = live_matrix(sizes, options), live_ranks(sizes, options)

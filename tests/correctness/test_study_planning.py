@@ -31,6 +31,7 @@ def test_power_is_the_probability_of_the_region(sizes, options):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("sizes", "options"),
     [
@@ -65,7 +66,7 @@ def is_easy_to_plan(options):
     return near and not crude and options["method"] != "borr"
 
 
-@pytest.mark.sampled(20)
+@pytest.mark.sampled(100)
 @pytest.mark.parametrize(("sizes", "options"), cases(32, 9, is_easy_to_plan, 0.2), ids=label)
 def test_sample_size_is_the_smallest_that_reaches_the_target(sizes, options):
     rates, goal = planning_problem(sizes, options)

@@ -44,6 +44,7 @@ def test_equivalence_needs_more_than_a_two_sided_test_of_one_margin():
     assert not exactdb.sample_size(0.85, 0.85, alpha=0.025, null=0.1, alternative="less").notes
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("groups", "rates", "options"),
     [
@@ -77,6 +78,7 @@ def test_rates_outside_the_margins_cannot_show_equivalence(rates):
             model.sample_size(*rates, **equivalence(-0.1, 0.1))
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("source", ["live", "auto"])
 @pytest.mark.parametrize(
     ("second", "sizes", "null_rate", "options"),
@@ -205,6 +207,7 @@ def test_a_one_sided_plan_with_a_margin_names_the_usual_level():
     assert exactdb.sample_size(0.9, 0.2, alternative="greater").notes == ()
 
 
+@pytest.mark.slow
 def test_boschloo_has_fishers_power_only_in_the_same_form():
     def power(**options):
         summed = plain.chances((8, 40), (0.5, 0.1))[plain.pvalues((8, 40), **options) <= 0.05].sum()

@@ -65,7 +65,7 @@ def is_bent(options):
     return searches_whole_null(Question.ask(sizes, options))
 
 
-@pytest.mark.sampled(20)
+@pytest.mark.sampled(60)
 @pytest.mark.parametrize(
     ("sizes", "options"),
     [
@@ -94,6 +94,7 @@ def zigzag(x1, n1, x2, n2, null):
     return (2 * x1 + x2) % 3 + (x2 == 1)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     "options",
     [

@@ -90,6 +90,7 @@ def test_odds_ratio_tails_by_their_diagonals(design, alternative, null):
         assert np.array_equal(runs_mask(walked.runs, design), runs_mask(scanned.runs, design))
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     ("design", "options"),
     [

@@ -27,6 +27,7 @@ def test_an_edit_outdates_just_the_modules_that_include_it(copy):
     assert stale_modules(copy) == ["conditional", "fisher_power", "greedy", "unconditional"]
 
 
+@pytest.mark.slow
 def test_the_tests_refuse_a_stale_build(copy, tmp_path):
     edit(copy / "src/conditional/melded.pxi")
     shutil.copytree(Path(build_kernels.__file__).parent, tmp_path / "tools")

@@ -106,7 +106,7 @@ FORMS = [{"two_sided": form} for form in ("minlike", "central", "blaker")]
 FORMS += [{"alternative": side} for side in ("less", "greater")]
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("null", [1, 0.4, 7])
 @pytest.mark.parametrize("form", FORMS, ids=str)
 def test_conditional_tests_follow_the_definition(form, null):
@@ -124,7 +124,7 @@ def test_a_near_tie_keeps_both_of_its_pvalues():
 NEAR_TIES = [1 / 3, 2 / 3, 1 / 7, 3.0, 1 + 1e-12, 1 - 1e-15, 1.0]
 
 
-@pytest.mark.sampled(7)
+@pytest.mark.sampled(14)
 @pytest.mark.parametrize("form", ["minlike", "blaker"])
 @pytest.mark.parametrize("null", NEAR_TIES)
 def test_near_ties_in_other_tables_follow_exact_fractions(null, form):
@@ -149,6 +149,7 @@ def test_near_ties_in_other_tables_follow_exact_fractions(null, form):
             assert found["min_pvalue"] == pytest.approx(list(map(min, supports)), rel=1e-9, abs=0)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize(
     "options",
     [{"method": "fisher", "null": null, **form} for null in NEAR_TIES[:5] for form in FORMS]
@@ -290,6 +291,7 @@ def test_error_rates_of_a_conditional_test(method):
     assert 0.25 < rates.max() <= 1
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("method", [*DISCRETE, "by"])
 def test_error_rates_of_an_unconditional_test(method):
     sizes = [(3, 4), (2, 5)]

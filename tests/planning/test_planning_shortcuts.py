@@ -30,7 +30,7 @@ def summed(design, rates, alpha, options):
     return plain.chances(design, rates)[matrix(design, options) <= alpha].sum()
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     "options",
     [
@@ -79,6 +79,7 @@ def designs(ratio, sizes):
     return [(n,) if ratio is None else (n, math.ceil(ratio * n)) for n in sizes]
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize(("rates", "ratio", "options"), CONVEX, ids=str)
 def test_witnesses_give_the_true_verdict_on_each_design_in_turn(rates, ratio, options):
     tried = designs(ratio, range(30, 55))

@@ -19,6 +19,7 @@ CALL = "select exact_pvalue(0, 4, 4, 4, 'fisher')"
 ANSWER = [(pytest.approx(1 / 35),)]
 
 
+@pytest.mark.slow
 def test_the_views_are_ours(varied_database):
     db = exactdb.connect(varied_database)
     connection = db.attach(duckdb.connect())

@@ -200,9 +200,9 @@ def test_an_error_shows_the_row(sql, query, shown):
 
 
 def test_a_timeout_is_spent_once_and_names_the_slow_row(sql, monkeypatch):
-    calls, pvalue = [], exactdb.independent.pvalue
+    calls, pvalue = [], exactdb._calls.pvalue
     monkeypatch.setattr(
-        exactdb.independent, "pvalue", lambda *a, **k: calls.append(a) or pvalue(*a, **k)
+        exactdb._calls, "pvalue", lambda *a, **k: calls.append(a) or pvalue(*a, **k)
     )
     slow = "exact_pvalue(3, {0}, 2, {0}, 'csm', timeout := 0.1)"
     for runs in (1, 2):

@@ -8,7 +8,7 @@ import exactdb
 from store.support import cli
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("form", ["table", "csv", "json"])
 @pytest.mark.parametrize(
     ("query", "said"),

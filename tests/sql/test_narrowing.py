@@ -62,6 +62,7 @@ def generated(rng, outer=()):
     return f"select {'1' if outer else 'count(*)'} from {source} where {joined}"
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("collation", ["", "noaccent", "nocase"])
 def test_generated_queries(folder, copies, collation):
     db, rng, counts = exactdb.connect(folder), random.Random(collation), []

@@ -27,6 +27,7 @@ def bare(varied_database):
     return connection
 
 
+@pytest.mark.slow
 def test_the_printed_views_equal_the_built_in_ones(varied_database, bare):
     db = exactdb.connect(varied_database)
     names = db.sql("show tables").fetchall()
@@ -38,7 +39,7 @@ def test_the_printed_views_equal_the_built_in_ones(varied_database, bare):
     assert bare.sql("select binomial_pmf(1, 2, 0.5)").fetchall() == [(pytest.approx(0.5),)]
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("query", "params"),
     [

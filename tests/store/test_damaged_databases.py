@@ -38,6 +38,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
 def test_a_damaged_file_warns_once_or_raises_and_building_repairs_it(small_database, damage):
     whole = contents(small_database)

@@ -1,5 +1,7 @@
 """A child forked while another thread is in the middle of something."""
 
+import pytest
+
 from store.support import python
 
 # `stall` holds the other thread at the awkward moment, until the fork is done or is seen to wait.
@@ -26,14 +28,16 @@ print(os.waitpid(child, 0)[1])
 
 def test_while_a_field_of_a_result_is_computed():
     setup = """
-estimates = exactdb.result.estimates
-exactdb.result.estimates = lambda *arguments: stall() or estimates(*arguments)
+record = exactdb.question.spec.MethodRecord
+estimates = record.estimates
+record.estimates = lambda *arguments: stall() or estimates(*arguments)
 def work():
     return exactdb.exact_test(7, 15, 12, 15).estimate < 0
 """
     assert python(FORK.format(setup=setup)) == "0\n"
 
 
+@pytest.mark.slow
 def test_while_a_module_is_imported_on_first_use():
     setup = """
 def on_event(event, arguments):

@@ -116,6 +116,7 @@ def test_so_does_everything_else(old):
     assert (found.exit_code, found.stdout.count("outdated values")) == (1, 3)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("arguments", "shown"),
     [

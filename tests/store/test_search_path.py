@@ -31,6 +31,7 @@ def test_the_first_database_that_covers_a_question_answers(layers):
         exactdb.exact_test(0, 3, 2, 2, alternative="less", source="stored")
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize(
     "view", ["pvalues", "rejection_regions", "region_summaries", "intervals", "coverage"]
 )

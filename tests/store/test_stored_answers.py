@@ -9,7 +9,7 @@ import pytest
 
 import exactdb
 from exactdb.engine import live
-from exactdb.engine.numerics.geometry import possible
+from exactdb.engine.numerics.geometry import possible, split
 from exactdb.question.options.validation import make_spec
 from exactdb.store import stored
 from exactdb.store.search_path import STARTER
@@ -70,6 +70,7 @@ def test_stored_tables_and_regions_equal_live_ones(varied_database, prefix):
         assert stored.region_size(varied_database, spec, design, 0.07, True) is None
 
 
+@pytest.mark.sampled(2)
 @MODELS
 def test_sql_gives_the_tables_and_regions_that_python_gives(varied_database, prefix):
     pvalues, regions, summaries = {}, {}, {}
@@ -91,6 +92,7 @@ def test_sql_gives_the_tables_and_regions_that_python_gives(varied_database, pre
     assert_same_rows(db, f"{prefix}region_summaries", summaries)
 
 
+@pytest.mark.sampled(2)
 @MODELS
 def test_stored_intervals_equal_live_ones_and_sql(varied_database, prefix):
     expected, rng = {}, random.Random(1)
@@ -122,7 +124,7 @@ def test_columns_of_counts_give_what_tables_give(varied_database, prefix):
         counts = rng.choice([*range(7)] * 8 + extreme, (3 if prefix else 4, 300))
         expected = np.full(300, np.nan)
         for row, values in enumerate(counts.T.tolist()):
-            design, x = exactdb.question.models.design.split(tuple(values))
+            design, x = split(tuple(values))
             if (spec, design) in listed and x in outcomes(design):
                 expected[row] = stored.table(varied_database, spec, design, True).pvalue[x]
         # A few designs, then more, then all from the array that those calls left in the cache.

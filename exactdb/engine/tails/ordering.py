@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactdb.engine.numerics.chances import mask_runs as mask_runs  # for live.py and plots
 from exactdb.engine.numerics.geometry import possible
 from exactdb.kernels.unconditional import runs_up_to
 from exactdb.question.models.design import Design, Floats, Ints, Mask, Outcome, Ranks, shape

@@ -168,6 +168,7 @@ def test_a_union_counts_shared_outcomes_once():
     assert (runs[:, 2] - runs[:, 1] + 1).sum() == (first | second).sum()
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("counts", [(62, 13598, 100, 12867), (9000, 20000, 14000, 30000)])
 def test_large_groups_agree_with_a_dense_search(counts):
     x1, n1, x2, n2 = counts

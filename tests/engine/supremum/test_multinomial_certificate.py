@@ -14,6 +14,7 @@ from plain import multinomial as plain
 METHODS = ["z-pooled", "z-unpooled", "santner-snell", "boschloo"]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("gamma", [0, 0.01])
 @pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
 @pytest.mark.parametrize("method", METHODS)

@@ -69,6 +69,7 @@ def assert_accurate(counts, null):
         assert log10 == pytest.approx(float(expected.log10()), rel=1e-12, abs=1e-12)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("null", [1, 0.2, 3, 1e-50, 1e50])
 @pytest.mark.parametrize(
     "sizes", [(1, 1), (3, 3), (5, 14), (16, 16), (23, 9), (12,), (40,)], ids=str
@@ -92,6 +93,7 @@ def test_ranks_are_those_of_exact_fractions(sizes, form):
     }
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("seed", range(40))
 def test_large_designs_keep_eleven_digits(seed):
     random = np.random.default_rng(seed)

@@ -9,6 +9,7 @@ from exactdb.engine.supremum.unconditional import sides_of
 from exactdb.question.options.validation import make_spec
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("seed", range(30))
 def test_a_verdict_is_that_of_the_whole_ordering(seed):
     rng = random.Random(seed)
@@ -33,6 +34,7 @@ def test_a_verdict_is_that_of_the_whole_ordering(seed):
                     assert undecided or verdict == (height > limit), (null, outcome, limit)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("counts", "options", "released"),
     [

@@ -71,7 +71,7 @@ def test_every_outcome_is_ranked_after_its_more_extreme_neighbours(design, tunin
     assert (ranks[:, 1:] > ranks[:, :-1])[exists[:, 1:]].all()
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(
     ("design", "options", "level"),
     [

@@ -81,7 +81,7 @@ LONG = {
 }
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(9)
 @pytest.mark.parametrize("name", LONG)
 def test_signals_are_handled_all_through_a_long_computation(name):
     """Python runs a handler only between kernel calls, so its gaps are what Ctrl-C would wait.

@@ -80,11 +80,13 @@ def test_a_far_cell_costs_no_memory(run):
     assert capped("in.xlsx").stdout == run("batch", stdin=f"{HEADER}\n7,15,12,15\n").stdout
 
 
+@pytest.mark.slow
 def test_values_scattered_over_a_whole_sheet_are_refused(run):
     workbook({(60 * i, i): "x" for i in range(5, 16_000)})
     assert "scattered over 15,997 rows" in capped("in.xlsx").stderr
 
 
+@pytest.mark.slow
 def test_cells_that_do_not_say_where_they_are(run):
     workbook({(1_048_576, 16_384): " "})
     with zipfile.ZipFile("in.xlsx") as old, zipfile.ZipFile("bare.xlsx", "w") as new:
