@@ -33,8 +33,8 @@ _TRIALS_A_TASK = 200_000  # likewise, where one call takes many rows
 class _Task(NamedTuple):
     rows: Ints
     compute: Callable[[Counts], Floats]
-    pooled: bool = False  # the rows share one piece of work, and so their time
-    in_parts: Callable[[Counts], Floats] | None = None  # for some of the rows, if that differs
+    # Where the rows share one piece of work, and so their time: the tasks for only some of them.
+    replan: Callable[[Counts], list["_Task"]] | None = None
 
 
 def pvalues(spec: Spec, counts: Counts, pace: Pace) -> Floats:
@@ -109,7 +109,7 @@ def _run(tasks: list[_Task], tables: Counts, found: Floats, pace: Pace, copies: 
             found[task.rows] = np.nan
             return
         try:
-            with time_limit(pace.row_timeout, times=len(task.rows) if task.pooled else 1):
+            with time_limit(pace.row_timeout, times=len(task.rows) if task.replan else 1):
                 found[task.rows] = task.compute(some)
             return
         except TimeLimitError as error:
@@ -120,7 +120,11 @@ def _run(tasks: list[_Task], tables: Counts, found: Floats, pace: Pace, copies: 
         if table:
             late[table], found[task.rows] = message, np.nan
         for half in () if table else np.array_split(task.rows, 2):
-            work(_Task(half, task.in_parts or task.compute))
+            if task.replan is None:
+                work(_Task(half, task.compute))
+                continue
+            for smaller in task.replan(take(tables, half)):
+                work(smaller._replace(rows=half[smaller.rows]))
 
     share(work, tasks, pace.workers, lambda task: pace.report(int(copies[task.rows].sum())))
     return found
@@ -147,23 +151,23 @@ def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
     starts = np.flatnonzero(np.append(True, np.diff(sizes).any(axis=0)))
     counts = np.diff(starts, append=len(sizes[0]))
     outcomes = (sizes[0][starts] + 1.0) * (sizes[-1][starts] + 1.0)
-    convex = convex_pvalue(spec)
-    search = convex.of if convex else partial(_one_by_one, spec)
+    replan = partial(_searches, spec, pace=pace)
     singly = np.ones(len(sizes[0]), dtype=bool)
     for index in np.flatnonzero(counts > 4 + outcomes / _CELLS_FOR_ONE_PVALUE):
         rows = starts[index] + np.arange(counts[index])
         design = tuple(int(column[rows[0]]) for column in sizes)
         if limit_for(spec, "table").admits(design):
-            tasks.append(_Task(rows, partial(_from_matrix, spec, design), True, search))
+            tasks.append(_Task(rows, partial(_from_matrix, spec, design), replan))
             singly[rows] = False
     rows, step = np.flatnonzero(singly), _rows_a_task(len(singly), pace)
     if pace.row_timeout is not None:
         step = 1  # so that a slow row spends its time once
-    if convex:
+    if convex := convex_pvalue(spec):
         trials = sizes[0][rows] + sizes[-1][rows]
         task = np.cumsum(trials) // _TRIALS_A_TASK + np.arange(len(rows)) // step
         ends = np.flatnonzero((np.diff(task) > 0) | (trials[:-1] >= _TRIALS_A_TASK)) + 1
-        return tasks + [_Task(some, search) for some in np.split(rows, ends) if len(some)]
+        return tasks + [_Task(some, convex.of) for some in np.split(rows, ends) if len(some)]
+    search = partial(_one_by_one, spec)
     return tasks + [_Task(some, search) for some in _cut(rows, min(step, _MOST_SEARCHES_A_TASK))]
 
 

@@ -40,7 +40,7 @@ class Multinomial(Model):
 
 
 class TotalFixed(Plain):
-    model, family = Multinomial.name, "unconditional"
+    family = "unconditional"
     parameters = DIFFERENCE_ONLY
 
     def __init__(self, groups: Unconditional) -> None:

@@ -15,13 +15,17 @@ MODELS.update(MATRIX_MODELS)
 
 
 def register_model(model: Model, *records: MethodRecord) -> None:
+    """A record that names no parameters takes all of the model's."""
     MODELS[model.name] = model
+    for record in records:
+        record.model, record.parameters = model.name, record.parameters or tuple(model.effects)
     register(*records)
 
 
 def register(*records: MethodRecord) -> None:
     for record in records:
-        MODELS[record.model].methods[record.name] = record
+        if MODELS[record.model].methods.setdefault(record.name, record) is not record:
+            raise ValueError(f"the {record.model} model has a method {record.name!r} already")
 
 
 def chosen_by(paired: bool) -> MatrixModel:

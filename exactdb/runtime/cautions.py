@@ -28,8 +28,13 @@ def _as_warning(caution: Caution) -> None:
 _edge: ContextVar[Callable[[Caution], object]] = ContextVar("cautions", default=_as_warning)
 
 
-def warn(text: str, category: type[Warning] = UserWarning) -> None:
-    _edge.get()(Caution(text, category))
+def warn(
+    text: str, category: type[Warning] = UserWarning, warned: dict[str, object] | None = None
+) -> None:
+    """One that holds for call after call is a warning only once, and then stays in `warned`."""
+    edge, mine = _edge.get(), object()  # one winner among threads
+    if warned is None or edge is not _as_warning or warned.setdefault(text, mine) is mine:
+        edge(Caution(text, category))
 
 
 @contextmanager
@@ -44,6 +49,7 @@ def sent_to(receiver: Callable[[Caution], object]) -> Iterator[None]:
 
 @contextmanager
 def collected() -> Iterator[list[Caution]]:
+    """Each of them once."""
     found: list[Caution] = []
-    with sent_to(found.append):
+    with sent_to(lambda caution: found.extend({caution} - {*found})):
         yield found

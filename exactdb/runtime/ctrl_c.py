@@ -38,7 +38,7 @@ def listen() -> None:
 
 
 def watch() -> Callable[[], bool]:
-    """A test of whether Ctrl-C has come since now, while the main thread is stuck in a library.
+    """A test of whether Ctrl-C has come since now, while the main thread stays in a compiled call.
 
     Otherwise the program can catch the interrupt, and other threads' work is its own affair.
     """

@@ -32,16 +32,18 @@ class Client:
         self.interrupts = 0
         self._stopped: int | None = None
         self._connection: Callable[[], DuckDBPyConnection | None] = lambda: None
+        self._hears_ctrl_c = False
 
     def serve(self, connection: DuckDBPyConnection, prefix: str = "") -> None:
         _hear_interrupts()
         self._connection = ref(connection)
         _clients[self.number] = _held.setdefault(connection, {})[prefix] = self
+        self._hears_ctrl_c = ctrl_c.in_main_thread()
         ctrl_c.listen()
 
     def watch(self, transaction: int) -> Callable[[], bool]:
         """A test of whether a call that starts now is to stop."""
-        before, pressed = self.interrupts, ctrl_c.watch()
+        before, pressed = self.interrupts, ctrl_c.watch() if self._hears_ctrl_c else lambda: False
         return lambda: self._stopped == transaction or self.interrupts != before or pressed()
 
     def stop(self, transaction: int) -> bool:

@@ -66,9 +66,7 @@ class Search:
         """Raise the error, or warn of it once."""
         if strict:
             raise DatabaseError(str(error)) from error.__cause__
-        mine = object()
-        if self._warned.setdefault(str(error), mine) is mine:  # one winner among threads
-            warn(f"{error}. Going on without it", RuntimeWarning)
+        warn(f"{error}. Going on without it", RuntimeWarning, self._warned)
 
     def _open(self, stamps: list[Stamp]) -> tuple[Snapshot, list[DatabaseError]]:
         folders, errors = [], []

@@ -12,9 +12,14 @@ class Plain(MethodRecord):
     """It computes its own answers, and raises `TooLargeError` past its own limits.
 
     Counts are valid, no size is 0, and an equivalence test comes as its two sides. Besides `name`,
-    `title`, `family` and `model`, it must give `pvalues`, `estimates` and `statistic`, and either
+    `title` and `family`, it must give `pvalues`, `estimates` and `statistic`, and either
     `interval` or a `margin_obstacle`.
     """
+
+    parameters: tuple[str, ...] = ()
+
+    def estimates(self, spec: Spec, counts: Counts) -> Floats:
+        raise NotImplementedError
 
     def pvalues(self, spec: Spec, counts: Counts) -> Floats:
         raise NotImplementedError

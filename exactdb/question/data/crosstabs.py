@@ -29,7 +29,7 @@ class _Axis(NamedTuple):
         return " or ".join(str(self.labels[place]).strip() for place in places)
 
 
-class _Frame(NamedTuple):
+class _Crosstab(NamedTuple):
     cells: list[list[Any]]
     rows: _Axis
     columns: _Axis
@@ -80,7 +80,7 @@ def refuse_labels(event: Any, groups: Any) -> None:
         )
 
 
-def _frame(table: Any, has_groups: bool) -> _Frame | None:
+def _frame(table: Any, has_groups: bool) -> _Crosstab | None:
     rows = None
     if hasattr(table, "iloc") and hasattr(table, "columns"):
         cells = table.to_numpy(dtype=object).tolist()
@@ -93,14 +93,16 @@ def _frame(table: Any, has_groups: bool) -> _Frame | None:
     else:
         return None
     if rows is not None and rows.labelled:
-        return _Frame(cells, rows, columns)
+        return _Crosstab(cells, rows, columns)
     # With no index, as after a polars pivot, the first column holds the rows' labels.
     if len(columns.labels) > 2:
         first = [row[0] for row in cells]
         if has_groups or any(isinstance(value, str | bool | np.bool_) for value in first):
             rest = columns._replace(labels=columns.labels[1:])
-            return _Frame([row[1:] for row in cells], _Axis(first, True, columns.labels[0]), rest)
-    return _Frame(cells, _Axis(list(range(len(cells))), False), columns)
+            return _Crosstab(
+                [row[1:] for row in cells], _Axis(first, True, columns.labels[0]), rest
+            )
+    return _Crosstab(cells, _Axis(list(range(len(cells))), False), columns)
 
 
 def _pandas_axis(index: Any) -> _Axis:
@@ -113,7 +115,7 @@ def _pandas_axis(index: Any) -> _Axis:
     return _Axis(found, index.name is not None or not positions, index.name)
 
 
-def _without_margins(frame: _Frame) -> _Frame:
+def _without_margins(frame: _Crosstab) -> _Crosstab:
     """Drops a last row or column that is both called a total and equal to one."""
 
     def is_margin(axis: _Axis, lines: Any) -> bool:
@@ -127,7 +129,7 @@ def _without_margins(frame: _Frame) -> _Frame:
         cells, columns = [row[:-1] for row in cells], columns._replace(labels=columns.labels[:-1])
     if is_margin(rows, zip(*cells, strict=True)):
         cells, rows = cells[:-1], rows._replace(labels=rows.labels[:-1])
-    return _Frame(cells, rows, columns)
+    return _Crosstab(cells, rows, columns)
 
 
 def _outcomes(axis: _Axis, event: Any, name: str) -> _Halves:
@@ -169,7 +171,9 @@ def _groups(axis: _Axis, groups: Any) -> _Halves:
     return first, second
 
 
-def _reading(frame: _Frame, rows: _Halves, columns: _Halves, named: bool, paired: bool) -> Reading:
+def _reading(
+    frame: _Crosstab, rows: _Halves, columns: _Halves, named: bool, paired: bool
+) -> Reading:
     down, across = frame.rows, frame.columns
     groups = None
     if paired and down.title is not None and across.title is not None:

@@ -220,7 +220,7 @@ class _Dict(_Source):
         return {**self._data, **self.like(added, test)}
 
 
-class _Frame(_Source):
+class _DataFrame(_Source):
     def __init__(self, frame: "nw.DataFrame[Any]") -> None:
         self._frame, self.names = frame, list(map(str, frame.columns))
 
@@ -267,7 +267,7 @@ def _source(data: Any, argument: str, layout: Layout) -> _Source:
         repeated = [name for name in dict.fromkeys(data.columns) if list(data).count(name) > 1]
         raise InputError(f"two columns are both named {repeated[0]!r}; rename one") from None
     if isinstance(frame, nw.DataFrame):
-        return _Frame(frame)
+        return _DataFrame(frame)
     advice = "; call its collect() first" if isinstance(frame, nw.LazyFrame) else ""
     if isinstance(data, str) or hasattr(data, "__fspath__"):
         advice = "; read the file first, or use the command `exactdb batch`"

@@ -21,7 +21,7 @@ from exactdb.tabular.layout.tables import TableReader
 _SUM = "SUM"
 
 
-class _Reading(NamedTuple):
+class _Trial(NamedTuple):
     arguments: Arguments
     counts: list[int]  # of the first table
     labels: dict[str, Any]  # the other cells of its row, if it was gathered
@@ -57,8 +57,8 @@ class _Sample:
         self._columns = [glance.Profile.of(name, column) for name, column in cells.items()]
         self._batch, self._spell = pa.record_batch(cells), spell
 
-    def readings(self, model: Model) -> list[_Reading]:
-        found: list[_Reading] = []
+    def readings(self, model: Model) -> list[_Trial]:
+        found: list[_Trial] = []
         for guesser in guesses.guessers(model):
             tried = filter(None, map(self._settled, guesser(self._columns)))
             if found := [r for r in tried if r.arguments.get("paired") or not model.has_pairs]:
@@ -68,12 +68,10 @@ class _Sample:
             if "by" in listing:  # with a column of terms, it is a listing or a row for each term
                 found = [reading for reading in found if "by" in reading.arguments]
             blind = guesses.UNKNOWN_GROUPS.items() <= listing.items()
-            found += filter(
-                None, [_Reading(listing, [], {}, {}) if blind else self._tried(listing)]
-            )
+            found += filter(None, [_Trial(listing, [], {}, {}) if blind else self._tried(listing)])
         return [each for reading in found for each in _with_non_events(reading)]
 
-    def _settled(self, arguments: Arguments) -> _Reading | None:
+    def _settled(self, arguments: Arguments) -> _Trial | None:
         """With the arguments added that the data call for."""
         while (reading := self._tried(arguments)) and reading.remedy.keys() - arguments.keys():
             arguments = arguments | reading.remedy
@@ -81,14 +79,14 @@ class _Sample:
                 arguments["by"] = by[0].name
         return reading
 
-    def _tried(self, arguments: Arguments) -> _Reading | None:
+    def _tried(self, arguments: Arguments) -> _Trial | None:
         try:
             with cautions.collected():
                 return self._read(arguments)
         except InputError:
             return None
 
-    def _read(self, arguments: Arguments) -> _Reading | None:
+    def _read(self, arguments: Arguments) -> _Trial | None:
         layout, plan = layout_of(chosen_by("paired" in arguments), arguments, self._spell)
         rows, remedy, population = self._rows(layout), {}, None
         if plan is not None:
@@ -104,14 +102,14 @@ class _Sample:
             return None
         row = int(np.argmax(tables.valid))
         labels = chunk.batch[row : row + 1].to_pylist()[0] if plan else {}
-        return _Reading(arguments, [int(c[row]) for c in tables.counts], labels, remedy)
+        return _Trial(arguments, [int(c[row]) for c in tables.counts], labels, remedy)
 
     def _rows(self, layout: Layout) -> Rows:
         batch = self._batch
         chunk = Chunk(batch, np.arange(len(batch)))
         return Rows(batch.schema, header.positions(batch.schema.names, layout), iter([chunk]))
 
-    def described(self, reading: _Reading, asked: Layout) -> tuple[str, str]:
+    def described(self, reading: _Trial, asked: Layout) -> tuple[str, str]:
         """What it takes the data for and what it would give; and the arguments."""
         arguments, spell = dict(reading.arguments), self._spell
         text = _kind(arguments)
@@ -138,7 +136,7 @@ class _Sample:
         return text, f"try: {spell.all(**arguments)}"
 
 
-def _with_non_events(reading: _Reading) -> list[_Reading]:
+def _with_non_events(reading: _Trial) -> list[_Trial]:
     """Unless its name says so, a group's second count need not be its size."""
     events, size = (reading.arguments.get(name, "") for name in ("events", "size"))
     if not size or glance.is_size(size, events):
@@ -182,7 +180,7 @@ def _kind(arguments: Arguments) -> str:
     return f"a row for each table, with each group's events and {second}"
 
 
-def _in_words(reading: _Reading) -> str:
+def _in_words(reading: _Trial) -> str:
     arguments, counts = reading.arguments, reading.counts
     event = f"the event {arguments['event']!r}" if "event" in arguments else "the event"
     if "outcome" in arguments and isinstance(arguments["outcome"], str):

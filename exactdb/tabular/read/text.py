@@ -22,7 +22,7 @@ _SPLIT_NUMBER = re.compile(r"(^|,) *\d{1,3},\d{3}(,|$)")
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _Top:
     """The top of a file in one dialect that finds the header."""
 
     dialect: Dialect
@@ -65,7 +65,7 @@ def _first_lines(blocks: Iterator[str], wanted: int) -> list[str]:
     return lines
 
 
-def _try(dialect: Dialect, top: list[str], layout: Layout) -> _Reading | None:
+def _try(dialect: Dialect, top: list[str], layout: Layout) -> _Top | None:
     for first, start, names in dialect.records(top, 0, True):
         if isinstance(dialect, Delimited) and not dialect.padded and _is_padded(names):
             padded = replace(dialect, padded=True)
@@ -82,7 +82,7 @@ def _try(dialect: Dialect, top: list[str], layout: Layout) -> _Reading | None:
             sample = [row for *_, row in records if not _is_blank(row)]
             if _has_row_names(top[first], names, sample):
                 names = ["", *names]
-            return _Reading(dialect, names, start, sample)
+            return _Top(dialect, names, start, sample)
     return None
 
 
@@ -104,7 +104,7 @@ def _has_row_names(header_line: str, names: list[str], sample: list[list[str]]) 
     return header_line.startswith(('"', " ")) and distinct and not trailing_separator
 
 
-def _without_empty_tail(reading: _Reading) -> list[str]:
+def _without_empty_tail(reading: _Top) -> list[str]:
     """Separators at the end of every line make no column."""
     names = [header.tidy(name) for name in reading.names]
     while not names[-1] and all(_is_blank(row[len(names) - 1 :]) for row in reading.sample):
@@ -112,7 +112,7 @@ def _without_empty_tail(reading: _Reading) -> list[str]:
     return names
 
 
-def _line_width(reading: _Reading, positions: tuple[int, ...]) -> int:
+def _line_width(reading: _Top, positions: tuple[int, ...]) -> int:
     """Counts the empty fields that end most lines, unless split numbers could explain them all."""
     [(usual, _)] = Counter(map(len, reading.sample)).most_common(1) or [(0, 0)]
     commas = isinstance(reading.dialect, Delimited) and reading.dialect.separator == ","
@@ -126,7 +126,7 @@ def _line_width(reading: _Reading, positions: tuple[int, ...]) -> int:
 
 
 class _Parser:
-    def __init__(self, reading: _Reading, names: list[str], positions: tuple[int, ...]) -> None:
+    def __init__(self, reading: _Top, names: list[str], positions: tuple[int, ...]) -> None:
         self.schema = pa.schema([(name, pa.string()) for name in names])
         self._dialect = reading.dialect
         self._start = reading.start

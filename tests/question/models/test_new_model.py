@@ -8,7 +8,7 @@ from scipy import stats
 import exactdb
 from exactdb import InputError, NotStoredError, _calls
 from exactdb.engine.records.plain import Plain
-from exactdb.question.catalog import register_model
+from exactdb.question.catalog import register, register_model
 from exactdb.question.models.model import MODELS, Bound, Effect, Model
 from exactdb.runtime import cautions
 from exactdb.tabular.public import run
@@ -24,8 +24,7 @@ class Coins(Model):
 
 
 class Binomial(Plain):
-    name, title, family, model = "binomial", "Binomial test", "conditional", "coins"
-    parameters = ("rate",)
+    name, title, family = "binomial", "Binomial test", "conditional"
 
     def pvalues(self, spec, counts):
         law = stats.binom(counts[1], spec.null)
@@ -44,14 +43,14 @@ class Binomial(Plain):
         return tuple(stats.binomtest(*counts, alternative=spec.alternative).proportion_ci(level))
 
 
-COINS = Coins()
+COINS, BINOMIAL = Coins(), Binomial()
 P = pytest.approx(2 * stats.binom.cdf(12, 40, 0.5))
 LIMITS = pytest.approx((stats.beta.ppf(0.025, 12, 29), stats.beta.ppf(0.975, 13, 28)))
 
 
 @pytest.fixture(autouse=True)
 def registered():
-    register_model(COINS, Binomial())
+    register_model(COINS, BINOMIAL)
     yield
     del MODELS["coins"]
 
@@ -74,6 +73,14 @@ def test_from_python():
     within = exact_test(12, 40, alternative="equivalence", null=(0.1, 0.5))
     assert within.pvalue == pytest.approx(stats.binom.cdf(12, 40, 0.5))
     assert exact_test(0, 0).confidence_interval() == (0, 1)
+
+
+def test_a_record_cannot_take_anothers_place():
+    impostor = Binomial()
+    impostor.name = "fisher"
+    with pytest.raises(ValueError, match="'fisher' already"):
+        register(impostor)
+    assert exactdb.exact_test(3, 3, 0, 3, method="fisher", source="live").pvalue == 0.1
 
 
 def test_from_a_batch():

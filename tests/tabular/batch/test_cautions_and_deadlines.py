@@ -55,6 +55,23 @@ def test_a_late_row_is_tried_once(monkeypatch):
     assert len(tried) == 1
 
 
+def test_rows_that_outrun_their_pooled_time_pool_it_again_in_halves(monkeypatch):
+    tried, usual = [], unconditional.table
+
+    def late_at_first(spec, design):
+        tried.append(design)
+        if len(tried) == 1:
+            raise exactdb.TimeLimitError("late")
+        return usual(spec, design)
+
+    x1, x2 = zip(*[(a, b) for a in range(7) for b in range(8)], strict=True)
+    options = {"method": "csm", "source": "live"}
+    expected = exactdb.pvalue(x1, 6, x2, 7, **options)
+    monkeypatch.setattr(unconditional, "table", late_at_first)
+    found = exactdb.batch({"a": x1, "b": x2}, columns=("a", 6, "b", 7), timeout=60, **options)
+    assert list(found["pvalue"]) == list(expected) and len(tried) == 3
+
+
 def test_a_late_discrete_adjustment_says_what_took_the_time(monkeypatch):
     def late(*_):
         raise exactdb.TimeLimitError("late")
