@@ -11,7 +11,7 @@ from exactdb import lookup
 from exactdb._described import Described
 from exactdb.lookup import Question
 from exactdb.question.data.crosstabs import Reading
-from exactdb.question.models.design import Counts, Design, Outcome
+from exactdb.question.models.design import Design, Outcome, one_row
 from exactdb.question.options import floor, option_notes
 from exactdb.question.options.validation import check_interval
 from exactdb.question.options.values import error_rate, fraction
@@ -69,7 +69,7 @@ class Result(Described):
         """Right even where a conditional p-value is below the float range."""
         with self._question.timed_again():
             return lookup.log10_pvalues(
-                self._question.spec, self._columns, np.array([self.pvalue])
+                self._question.spec, one_row(self.counts), np.array([self.pvalue])
             ).item()
 
     @cached_attribute
@@ -77,7 +77,7 @@ class Result(Described):
         """The sample effect; for `fisher`, the conditional maximum-likelihood odds ratio."""
         with self._question.timed_again():
             spec = self._question.spec
-            return spec.record.estimates(spec, self._columns).item()
+            return spec.record.estimates(spec, one_row(self.counts)).item()
 
     @cached_attribute
     def statistic(self) -> float:
@@ -222,10 +222,6 @@ class Result(Described):
     @property
     def _design(self) -> Design:
         return self._table[0]
-
-    @property
-    def _columns(self) -> Counts:
-        return tuple(np.array([count], dtype=np.int64) for count in self.counts)
 
     def _label_words(self) -> list[tuple[str, str]]:
         rows = []

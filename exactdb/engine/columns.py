@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine import direct, live
-from exactdb.engine.numerics.geometry import part, split
+from exactdb.engine.numerics.geometry import split
 from exactdb.engine.records.bases import direct_record
 from exactdb.engine.records.plain import Plain
 from exactdb.engine.supremum import unconditional
@@ -79,7 +79,7 @@ def row_by_row(compute: Callable[[Counts], Floats], counts: Counts, pace: Pace) 
 
 def _is_quicker_than_sorting(spec: Spec, counts: Counts) -> bool:
     """Whether to compute repeated tables again, since threads cannot share the search for them."""
-    largest = max(column.max() for column in part(counts)[0])
+    largest = max(column.max() for column in split(counts)[0])
     return largest <= _LARGEST_REPEATED and not direct_record(spec).integrates(spec)
 
 
@@ -147,7 +147,7 @@ def _parts(compute: Callable[[Counts], Floats], tables: Counts, pace: Pace) -> l
 
 def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
     """A design with many rows is worked out whole, and other rows have a search each."""
-    sizes, tasks = part(tables)[0], []
+    sizes, tasks = split(tables)[0], []
     starts = np.flatnonzero(np.append(True, np.diff(sizes).any(axis=0)))
     counts = np.diff(starts, append=len(sizes[0]))
     outcomes = (sizes[0][starts] + 1.0) * (sizes[-1][starts] + 1.0)
@@ -172,7 +172,7 @@ def _searches(spec: Spec, tables: Counts, pace: Pace) -> list[_Task]:
 
 
 def _from_matrix(spec: Spec, design: Design, tables: Counts) -> Floats:
-    return unconditional.table(spec, design).pvalue[part(tables)[1]]
+    return unconditional.table(spec, design).pvalue[split(tables)[1]]
 
 
 def _one_by_one(spec: Spec, tables: Counts) -> Floats:

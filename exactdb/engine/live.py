@@ -16,7 +16,16 @@ from exactdb.engine.regions.attainable import Attainable, follows_ranks
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.adjustments import make_ordering
 from exactdb.engine.tails.ordering import runs_mask
-from exactdb.question.models.design import Design, Floats, Mask, Outcome, Ranks, Table, shape
+from exactdb.question.models.design import (
+    Design,
+    Floats,
+    Mask,
+    Outcome,
+    Ranks,
+    Table,
+    one_row,
+    shape,
+)
 from exactdb.question.options.limits import check_size
 from exactdb.question.spec import Spec
 
@@ -25,8 +34,7 @@ def pvalue(spec: Spec, design: Design, outcome: Outcome) -> float:
     if 0 in design:
         return 1.0
     if isinstance(record := spec.record, Plain):
-        table = spec.sampling.join(design, outcome)
-        return record.pvalues(spec, tuple(np.array([count]) for count in table)).item()
+        return record.pvalues(spec, one_row(spec.sampling.join(design, outcome))).item()
     check_size(spec, design, "pvalue")
     if spec.unconditional:
         return unconditional.pvalue(unconditional.sides_of(spec, design), outcome)

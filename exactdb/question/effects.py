@@ -1,4 +1,4 @@
-"""The three effects: their ranges, and their values in a sample."""
+"""The three effects, and their values in a sample."""
 
 import numpy as np
 
@@ -6,10 +6,6 @@ from exactdb.question.models.design import Counts, Floats
 from exactdb.question.models.model import COMPARISONS
 
 PARAMETERS = tuple(COMPARISONS)
-
-
-def effect_range(parameter: str) -> tuple[float, float]:
-    return COMPARISONS[parameter][:2]
 
 
 def sample_effects(parameter: str, counts: Counts) -> Floats:

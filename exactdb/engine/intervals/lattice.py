@@ -9,7 +9,6 @@ import math
 from exactdb.engine.supremum.berger_boos import log_extent
 from exactdb.engine.tails.boundary import largest_rejected
 from exactdb.kernels.unconditional import LATTICE
-from exactdb.question.effects import effect_range
 from exactdb.question.models.design import Design, Outcome, cells
 from exactdb.question.options.validation import LARGEST_RATIO
 from exactdb.question.options.values import error_rate
@@ -61,7 +60,7 @@ class Lattice:
         """From each end's last rejected position, which is None if every null is rejected."""
         if low is None or high is None:
             return math.nan, math.nan
-        bottom, top = effect_range(self.spec.parameter)
+        bottom, top, _ = self.spec.effect
         return (
             bottom if low < -self.end else self.null(low),
             top if high < -self.end else self.null(-high),

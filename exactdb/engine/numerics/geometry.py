@@ -1,9 +1,11 @@
 """The two matrices of outcomes, told apart by a design's length."""
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
 from exactdb.question.effects import sample_effects
-from exactdb.question.models.design import Counts, Design, Mask, Outcome
+from exactdb.question.models.design import Counts, Design, Mask, Outcome, one_row
+from exactdb.question.models.model import Item
 from exactdb.question.models.pairs import PAIRS
 from exactdb.question.models.two_groups import TWO_GROUPS
 
@@ -16,26 +18,17 @@ def possible(design: Design) -> Mask:
     return (PAIRS if is_paired(design) else TWO_GROUPS).possible(design)
 
 
-def split(counts: tuple[int, ...]) -> tuple[Design, Outcome]:
-    """Part one table's counts, in the public order, into its design and outcome."""
-    if len(counts) == 3:
-        return counts[2:], (counts[0], counts[1])
-    return (counts[1], counts[3]), (counts[0], counts[2])
-
-
-def part(counts: Counts) -> tuple[Counts, Counts]:
-    """`split` for columns: those of the sizes, and those of the outcomes."""
-    return (counts[2:], counts[:2]) if len(counts) == 3 else (counts[1::2], counts[::2])
+def split(counts: Sequence[Item]) -> tuple[tuple[Item, ...], Any]:
+    """The design and the outcome, of one table or of columns."""
+    return (PAIRS if len(counts) == len(PAIRS.counts) else TWO_GROUPS).split(counts)
 
 
 def join(design: Design, outcome: Outcome) -> tuple[int, ...]:
-    if is_paired(design):
-        return (*outcome, design[0])
-    return outcome[0], design[0], outcome[1], design[1]
+    return (PAIRS if is_paired(design) else TWO_GROUPS).join(design, outcome)
 
 
 def as_columns(design: Design, outcome: Outcome) -> Counts:
-    return tuple(np.array([count], dtype=np.int64) for count in join(design, outcome))
+    return one_row(join(design, outcome))
 
 
 def sample_effect(parameter: str, design: Design, outcome: Outcome) -> float:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactdb.engine.numerics.geometry import part
+from exactdb.engine.numerics.geometry import split
 from exactdb.engine.records.bases import ByStatistic
 from exactdb.engine.tails.boundary import boundary_code, null_rest
 from exactdb.engine.tails.statistic import Statistic
@@ -28,7 +28,7 @@ class ConvexPvalue(NamedTuple):
 
     def of(self, tables: Counts) -> Floats:
         """What `unconditional.pvalue` gives each table."""
-        sizes, (first, second) = part(tables)
+        sizes, (first, second) = split(tables)
         rows = np.column_stack((first, sizes[0], second, sizes[-1])).astype(np.int64)
         checkpoint()
         return convex_pvalues(self, rows, len(sizes) == 1, checkpoint)

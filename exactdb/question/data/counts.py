@@ -1,5 +1,4 @@
-"""Reads users' counts and rates, from functools import reduce
-from numbers, arrays and data-frame columns."""
+"""Reads users' counts and rates, from numbers, arrays and data-frame columns."""
 
 import math
 from collections.abc import Iterable

@@ -43,6 +43,10 @@ def cells(design: Design) -> int:
     return (design[0] + 1) * (design[-1] + 1)
 
 
+def one_row(counts: tuple[int, ...]) -> Counts:
+    return tuple(np.array([count], dtype=np.int64) for count in counts)
+
+
 def take(columns: Counts, rows: Ints | Mask | slice) -> Counts:
     return tuple(column[rows] for column in columns)
 

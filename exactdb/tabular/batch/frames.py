@@ -87,10 +87,10 @@ class _Source:
         """`results`, with these rows of a column of the data in place of their text."""
         raise NotImplementedError
 
-    def column(self, place: int, rows: slice, counts: bool = False) -> pa.Array | pa.ChunkedArray:
+    def column(self, place: int, rows: slice) -> pa.Array | pa.ChunkedArray:
         values = self.native(place, rows)
         cells = foreign.typed(values)
-        return foreign.spelt(values, counts) if cells is None else cells
+        return foreign.spelt(values, counts=False) if cells is None else cells
 
     def gathered(self, table: pa.Table, test: _Test, by: int) -> Any:
         """The tables, with their first `by` columns in the data's own types."""
