@@ -28,6 +28,11 @@ def is_convex(spec: Spec) -> bool:
     return is_plain_statistic(spec) and spec.shape.convex
 
 
+def is_nearly_convex(spec: Spec) -> bool:
+    """Whether a kernel can find each tail of T, or its convex hull, with no matrix."""
+    return is_convex(spec) or (is_plain_statistic(spec) and spec.shape.rises_given_total)
+
+
 def needs_whole_null(spec: Spec) -> bool:
     """Whether a one-sided test's tails can be likeliest away from the null boundary."""
     return spec.unconditional and spec.alternative != "two-sided" and not has_convex_tails(spec)

@@ -8,7 +8,8 @@ from exactdb.engine.intervals.lattice import Lattice
 from exactdb.engine.numerics.chances import space
 from exactdb.engine.numerics.geometry import sample_effect
 from exactdb.engine.records.bases import ByStatistic
-from exactdb.engine.tails.boundary import Boundary, boundary_code
+from exactdb.engine.supremum.berger_boos import rectangle
+from exactdb.engine.tails.boundary import boundary_code
 from exactdb.engine.tails.statistic import Statistic
 from exactdb.kernels.unconditional import last_rejected
 from exactdb.question import shapes
@@ -37,9 +38,7 @@ class ConvexTest(NamedTuple):
 def _convex_tests(spec: Spec) -> list[ConvexTest]:
     """One for each side; none if the kernel cannot take this test."""
     record, fixed = spec.record, shapes.ignores_null(spec)
-    monotone = shapes.is_convex(spec.at(0.5)) and (fixed or shapes.falls_with_null(spec))
-    # An odds ratio's panels change with the null.
-    if not monotone or spec.parameter == "odds-ratio":
+    if not shapes.is_nearly_convex(spec.at(0.5)) or not (fixed or shapes.falls_with_null(spec)):
         return []
     assert isinstance(record, ByStatistic)
     boundary, tests = boundary_code(spec.model == "paired", spec.parameter), []
@@ -61,10 +60,10 @@ class ConvexSearch:
 
     def __init__(self, lattice: Lattice, sides: list[ConvexTest]) -> None:
         self.lattice, self.sides = lattice, sides
-        self.spec, self.design = spec, design = lattice.spec, lattice.design
+        self.spec = spec = lattice.spec
+        self.design = lattice.design
         self.is_adjusted = spec.midp or spec.berger_boos > 0
         self._threshold = lattice.threshold - spec.berger_boos
-        self._edges = Boundary.of(design, spec.parameter, spec.default_null).edges
         self._faced: dict[tuple[Outcome, int], tuple[int, bool]] = {}
 
     @classmethod
@@ -112,6 +111,8 @@ class ConvexSearch:
         """Whether a position is outside an outcome's estimate."""
         first, second = a / self.design[0], b / self.design[-1]
         null = self.lattice.null(sign * position)
+        if self.spec.parameter == "odds-ratio":
+            first, second = first * (1 - second), second * (1 - first)
         gap = first - (second + null if self.spec.parameter == "difference" else null * second)
         return sign * gap > 0
 
@@ -132,7 +133,9 @@ class ConvexSearch:
     ) -> tuple[int, bool]:
         """The last of the rejected positions after `outer`, and False if the search gave up."""
         checkpoint()
-        design = space(self.design)
+        design, rates = space(self.design), None
+        if self.spec.berger_boos and self.spec.nuisance_set == "rectangle":
+            rates = rectangle(self.spec, self.design, outcome)
         return last_rejected(
-            side, *design, self._edges, self._threshold, *outcome, sign, outer, inner, checkpoint
+            side, *design, rates, self._threshold, *outcome, sign, outer, inner, checkpoint
         )

@@ -224,7 +224,7 @@ class _Inversion:
 
     def _excludes(self, outcome: Outcome, number: int, low: int, high: int) -> bool:
         """Whether a side provably rejects at every null from index `low` to index `high`."""
-        if not self.bounded:
+        if not self.bounded or (self.convex and not self.tight):  # the kernel has done all it can
             return False
         left, right = self.sides_at(low)[number], self.sides_at(high)[number]
         alternative = left.spec.alternative

@@ -13,7 +13,7 @@ from exactdb.question.shapes import (
     falls_with_null,
     ignores_null,
     is_convex,
-    is_plain_statistic,
+    is_nearly_convex,
     needs_whole_null,
 )
 from exactdb.question.spec import MethodRecord, Spec
@@ -112,7 +112,7 @@ class ByStatistic(Unconditional):
 
     def ordering_limit(self, spec: Spec) -> Limit:
         if not is_convex(spec):
-            return Limit(1_000_000) if _is_walked(spec) else super().ordering_limit(spec)
+            return Limit(5_000_000) if is_nearly_convex(spec) else super().ordering_limit(spec)
         if spec.model == "paired":
             return Limit(1_000_000)
         if self.ranks_by_pvalue:  # each value is a sum, and a mid-p has two tails
@@ -120,14 +120,11 @@ class ByStatistic(Unconditional):
         return _LISTED_ROWS if spec.midp or spec.berger_boos else _EXACT_TIES
 
     def interval_limit(self, spec: Spec) -> Limit:
-        if not is_convex(spec):
-            if _is_walked(spec):
-                return Limit.square(80_000, 1_000_000)
-            return _MATRIX if spec.shape.rises_given_total else super().interval_limit(spec)
+        if not is_nearly_convex(spec):
+            return super().interval_limit(spec)
         if spec.model == "paired":
             return Limit(300_000)
-        plain = not (self.ranks_by_pvalue or spec.midp or spec.berger_boos)
-        return Limit(5_000_000 if plain and spec.parameter == "difference" else 1_000_000)
+        return Limit(1_000_000 if self.ranks_by_pvalue or spec.midp else 5_000_000)
 
     def limit(self, spec: Spec, task: str) -> Limit:
         limit = super().limit(spec, task)
@@ -145,11 +142,6 @@ class ByStatistic(Unconditional):
         if in_kernel and spec.model != "paired" and not (spec.midp or spec.berger_boos):
             return costs._replace(interval=200 if spec.parameter == "difference" else 400)
         return costs
-
-
-def _is_walked(spec: Spec) -> bool:
-    """Whether a tail that is not convex still needs no matrix. A one-sided one's hulls do."""
-    return is_plain_statistic(spec) and spec.shape.rises_given_total and spec.two_sided == "square"
 
 
 class Direct(MethodRecord):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.numerics.geometry import is_paired
-from exactdb.engine.supremum.whole_null import Patch, in_band, in_rectangle
+from exactdb.engine.supremum.whole_null import Patch, Span, in_band, in_rectangle
 from exactdb.engine.tails.boundary import Boundary
 from exactdb.question.models.design import Design, Floats, Ints, Mask, Outcome
 from exactdb.question.spec import Spec
@@ -55,18 +55,23 @@ def log_extent(spec: Spec, design: Design, outcome: Outcome) -> Floats:
     return first - second[::-1]
 
 
+def rectangle(spec: Spec, design: Design, outcome: Outcome) -> tuple[Span, Span]:
+    """Each group's lowest and highest rate in an outcome's confidence set."""
+    first, second = (_span(outcome[i], design[i], spec.berger_boos / 2) for i in (0, 1))
+    return first, second
+
+
 def null_patches(spec: Spec, design: Design, outcome: Outcome, arc: Boundary | None) -> list[Patch]:
     """The part of a one-sided null that lies inside an outcome's confidence set."""
-
-    def span(count: int, n: int, error: float) -> tuple[float, float]:
-        low, high = clopper_pearson(np.array([count]), n, error)[0].tolist()
-        return low, high
-
-    gamma = spec.berger_boos
     if spec.nuisance_set == "rectangle":
-        first, second = (span(outcome[i], design[i], gamma / 2) for i in (0, 1))
-        return in_rectangle(design, spec.alternative, arc, (first, second))
-    return in_band(design, spec.alternative, spec.null, span(sum(outcome), sum(design), gamma))
+        return in_rectangle(design, spec.alternative, arc, rectangle(spec, design, outcome))
+    band = _span(sum(outcome), sum(design), spec.berger_boos)
+    return in_band(design, spec.alternative, spec.null, band)
+
+
+def _span(count: int, n: int, error: float) -> Span:
+    low, high = clopper_pearson(np.array([count]), n, error)[0].tolist()
+    return low, high
 
 
 def clopper_pearson(counts: Ints, n: int, error: float) -> Floats:

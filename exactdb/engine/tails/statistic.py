@@ -121,9 +121,19 @@ class StatisticOrdering(Ordering):
         return self._walk(limit, self) if self.walkable else super().cut(limit)
 
     def tails(self, *limits: float) -> Ints | Layers:
-        if not self.convex:
+        if not (self.convex or all(map(self._is_convex_at, limits))):
             return super().tails(*limits)
         return self.layers(limits, self.alternative, self.blind_corners)
+
+    def _is_convex_at(self, limit: float) -> bool:
+        """Most tails of an odds ratio's score are, if they stop short of the blind corners."""
+        code, null, _ = self.statistic
+        sides = {"less": [False], "greater": [True], "two-sided": [False, True]}[self.alternative]
+        return (
+            code == codes.SCORE_ODDS_RATIO
+            and limit < 0
+            and all(codes.is_convex_to(code, *self.design, null, -limit, side) for side in sides)
+        )
 
     def layers(self, limits: tuple[float, ...], parts: str, blind_corners: int) -> Layers:
         code, null, _ = self.statistic

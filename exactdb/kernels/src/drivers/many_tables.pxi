@@ -30,11 +30,12 @@ cdef double _smallest_peak(
     cdef Peak peak
     cdef int turn, index
     cdef int64_t panel
-    cut_panels(&panels, memory, &curve)
+    cut_panels(&panels, memory, &curve, 1)
     while test.mirrored and panels.edges[panels.count].t > 0.5:
         panels.count -= 1
     open_layers(&tail, memory, space, 1 + test.midp)
-    open_search(&task, memory, tail.space, panels, pacer)
+    open_search(&task, memory, tail.space, pacer)
+    set_panels(&task, memory, panels)
     tail.blind_corners = test.blind_corners
     task.parts[0], task.part_count = Part(&curve, &tail), 1
     for index in range(test.side_count):

@@ -2,6 +2,7 @@
 #
 # Uses: shared/common, shared/pauses, laws/likeliest_rates, tails/on_demand, probability/lanes
 # Uses: probability/paired_rows, probability/run_sums, supremum/interpolant, supremum/panels
+# Uses: supremum/plateau
 
 cdef double SMALLEST_PVALUE = 1e-300
 cdef double CERTAIN = 1 - 1e-9  # any supremum above this is reported as 1
@@ -62,12 +63,15 @@ cdef struct PeakSearch:
     Pacer* pacer
 
 
-cdef int open_search(
-    PeakSearch* task, Memory memory, Space space, Panels panels, Pacer* pacer
-) except -1 nogil:
-    task.panels, task.pacer, task.lead = panels, pacer, 0
+cdef int set_panels(PeakSearch* task, Memory memory, Panels panels) except -1 nogil:
+    task.panels, task.lead = panels, 0
     task.bounds = memory.floats(panels.count)
     task.slacks = <double*>memory.zeros(2 * panels.count, sizeof(double))
+    return 0
+
+
+cdef int open_search(PeakSearch* task, Memory memory, Space space, Pacer* pacer) except -1 nogil:
+    task.pacer = pacer
     if space.paired:
         return open_workspace(&task.pairs, memory, space)
     return open_lanes(&task.groups, memory, space, pacer)
@@ -115,12 +119,27 @@ cdef int _screen(
     return 0
 
 
+cdef void _clear_plateau(PeakSearch* task, double level) noexcept nogil:
+    """For a search of one part."""
+    cdef Part* part = &task.parts[0]
+    cdef Plateau plateau = new_plateau(part.curve, part.curve, task.panels)
+    if add_tail(&plateau, part.tail) and is_own_null(&plateau):
+        clear_plateau(&plateau, level, task.bounds, 0, task.panels.count)
+
+
+cdef double _slack(PeakSearch* task, Point left, Point right) noexcept nogil:
+    cdef double slack = slack_between(task.parts[0].curve, left, right)
+    if task.part_count > 1:
+        slack = max(slack, slack_between(task.parts[1].curve, left, right))
+    return slack
+
+
 cdef int screen_groups(PeakSearch* task, double floor, double ceiling) except -1 nogil:
     """Bound the panels above `floor` from their edges alone, or stop at a value above `ceiling`."""
     cdef int64_t panels = task.panels.count, groups = (panels + GAPS - 1) // GAPS
     cdef int64_t turn, group, first, count, panel, wanted
     cdef double[LANES] values
-    cdef const Curve* curve = task.parts[0].curve
+    cdef const Point* edges = task.panels.edges
     cdef double top
     for turn in range(groups if groups > 2 else 0):  # no group may hold both ends of the curve
         # Peaks are usually at the ends, and the middle sets the scale if they are not.
@@ -128,16 +147,18 @@ cdef int screen_groups(PeakSearch* task, double floor, double ceiling) except -1
             group = 0 if turn == 0 else (groups - 1 if turn == 1 else groups // 2)
         else:
             group = turn - 2 + (turn - 2 >= groups // 2)
+        if turn == 2 and floor < ceiling < INFINITY:
+            _clear_plateau(task, task.scale)
         first, wanted = GAPS * group, 0
         count = min(GAPS, panels - first)
         for panel in range(first, first + count):
-            wanted += task.bounds[panel] > floor
+            wanted += task.bounds[panel] > max(floor, task.scale)
         if wanted < 3:
             continue
-        _screen(task, task.panels.edges + first, count + 1, GROUP_CUTOFF, values)
+        _screen(task, edges + first, count + 1, GROUP_CUTOFF, values)
         for panel in range(first, first + count):
             if not task.slacks[2 * panel]:
-                task.slacks[2 * panel] = node_slack(curve, task.panels, panel, 0, DEGREE)
+                task.slacks[2 * panel] = _slack(task, edges[panel], edges[panel + 1])
             top = max(values[panel - first], values[panel - first + 1])
             if top > ceiling * (1 + 16 * GROUP_CUTOFF) and task.bounds[panel] > floor:
                 task.lead = panel
@@ -171,14 +192,13 @@ cdef double screen_panel(PeakSearch* task, int64_t panel, double level) except -
     cdef Point[LANES] points
     cdef double[LANES] values
     cdef double* slack = task.slacks + 2 * panel + 1
-    cdef const Curve* curve = task.parts[0].curve
     cdef double top = 0.0, bound
     cdef int lane
     for lane in range(LANES):
         points[lane] = panel_point(task.panels, panel, SCREEN_NODES[lane])
     if not slack[0]:
         for lane in range(GAPS):
-            slack[0] = max(slack[0], slack_between(curve, points[lane], points[lane + 1]))
+            slack[0] = max(slack[0], _slack(task, points[lane], points[lane + 1]))
     task.groups.only_bounded = False
     _screen(task, points, LANES, SCREEN_CUTOFF, values)
     for lane in range(LANES):
@@ -227,12 +247,15 @@ cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) e
     cdef int64_t count = task.panels.count, turn, panel
     cdef double level
     best[0], task.scale = Peak(0.0, Point(0.0, 1.0)), floor
+    if floor == ceiling:
+        _clear_plateau(task, floor)
     if screen_groups(task, floor, ceiling):
         if refine_panel(task, task.lead, floor, best) > ceiling:
             return 0
         screen_groups(task, max(floor, best.height), INFINITY)
     if floor < ceiling:
         _refine_highest(task, floor, best)
+        _clear_plateau(task, max(floor, best.height))
     for turn in range(count):
         # From both ends inwards, so that a spike there spares the plateau between them.
         panel = count - 1 - turn // 2 if turn % 2 else turn // 2
@@ -283,7 +306,8 @@ def search(
     cdef Peak peak
     cdef int64_t panel
     read_tail(&outcomes, memory, space_of(n1, n2, paired), tail)
-    open_search(&task, memory, outcomes.space, read_panels(memory, edges), &pacer)
+    open_search(&task, memory, outcomes.space, &pacer)
+    set_panels(&task, memory, read_panels(memory, edges))
     task.parts[0], task.part_count = Part(read_curve(memory, curve), &outcomes), 1
     with nogil:
         for panel in range(task.panels.count):

@@ -114,40 +114,62 @@ cdef double _log_growth(
     return total
 
 
+cdef inline bint _is_too_wide(
+    const Curve* curves, int count, bint mirrored, double start, double width
+) noexcept nogil:
+    cdef int index
+    for index in range(count):
+        if _log_growth(
+            curves + index, mirrored, start + width / 2, DISC * width / 2
+        ) > LOG_GROWTH_LIMIT:
+            return True
+    return False
+
+
+cdef bint panel_fits(const Curve* curves, int count, Panels panels, int64_t panel) noexcept nogil:
+    """Whether a panel that was cut for other curves is short enough for these."""
+    cdef Point start = panels.edges[panel], end = panels.edges[panel + 1]
+    if end.t <= 0.5:
+        return not _is_too_wide(curves, count, False, start.t, end.t - start.t)
+    return not _is_too_wide(curves, count, True, end.u, start.u - end.u)
+
+
 cdef int64_t _lay_half(
-    const Curve* curve, bint mirrored, Point* edges, int64_t room
+    const Curve* curves, int curve_count, bint mirrored, Point* edges, int64_t room
 ) noexcept nogil:
     """Lay edges from one end up to the middle, or until `room` is full. Returns how many."""
     cdef double start = 0.0, speed = 0.0, width
     cdef int64_t count = 0
     cdef int group
     for group in range(2):
-        speed += curve.groups[group].trials * _weight(curve, group, mirrored)
+        speed += curves.groups[group].trials * _weight(curves, group, mirrored)
     width = 1.5 / speed
     while start < 0.5 and count < room:
         edges[count].t = 1 - start if mirrored else start
         edges[count].u = start if mirrored else 1 - start
         count += 1
         width = min(1.25 * width, 0.5)
-        while _log_growth(curve, mirrored, start + width / 2, DISC * width / 2) > LOG_GROWTH_LIMIT:
+        while _is_too_wide(curves, curve_count, mirrored, start, width):
             width *= 0.9
         start += width
     return count
 
 
-cdef int cut_panels(Panels* panels, Memory memory, const Curve* curve) except -1 nogil:
-    """Cut the curve into panels on which degree-16 interpolation of any f is proven accurate."""
-    cdef double trials = curve.groups[0].trials + curve.groups[1].trials
+cdef int cut_panels(
+    Panels* panels, Memory memory, const Curve* curves, int curve_count
+) except -1 nogil:
+    """Cut the curves into panels on which degree-16 interpolation of any f is proven accurate."""
+    cdef double trials = curves.groups[0].trials + curves.groups[1].trials
     cdef int64_t room, first, count, step
     cdef Point* edges
-    if not (0 <= trials < 1e15 and 0 < curve.groups[0].w * curve.groups[1].w < INFINITY):
+    if not (0 <= trials < 1e15 and 0 < curves.groups[0].w * curves.groups[1].w < INFINITY):
         with gil:
             raise ValueError("this is not a null curve")
     room = <int64_t>(8 * sqrt(trials)) + 64
     while True:
         edges = <Point*>memory.scratch(room + 1, sizeof(Point))
-        first = _lay_half(curve, False, edges, room)
-        count = first + _lay_half(curve, True, edges + first, room - first)
+        first = _lay_half(curves, curve_count, False, edges, room)
+        count = first + _lay_half(curves, curve_count, True, edges + first, room - first)
         if count < room:
             break
         room *= 4
@@ -213,7 +235,7 @@ def panel_edges(curve):
     cdef Panels panels
     cdef int64_t index
     with nogil:
-        cut_panels(&panels, memory, along)
+        cut_panels(&panels, memory, along, 1)
     result = np.empty((panels.count + 1, 2))
     cdef Point* edges = <Point*>memory.write(result, FLOAT, (panels.count + 1, 2))
     for index in range(panels.count + 1):

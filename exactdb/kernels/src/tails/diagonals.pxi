@@ -1,6 +1,43 @@
 # Tails of a statistic that is not convex, but rises with a among outcomes with the same a + b.
 #
-# Uses: shared/common, shared/pauses, statistics/formulas, tails/runs
+# Uses: shared/common, shared/pauses, statistics/formulas, tails/edges, tails/runs
+
+cdef inline double convex_reach(Statistic by, Space space, bint upper) noexcept nogil:
+    """The largest z up to which {T ≥ z}, or else {T ≤ −z}, is proven convex in docs/proofs.md."""
+    cdef double odds = by.null if upper else 1 / by.null
+    if by.code != SCORE_ODDS_RATIO or odds >= 1:
+        return INFINITY
+    return sqrt(sqrt(45 * odds * space.n1 * space.n2))
+
+
+cdef inline bint may_bend(Edge* edge) noexcept nogil:
+    return fabs(edge.level) > convex_reach(edge.by, edge.space, (edge.level > 0) != edge.transposed)
+
+
+def is_convex_to(int code, int64_t n1, int64_t n2, double null, double z, bint upper):
+    """Whether z is within `convex_reach`."""
+    return z <= convex_reach(Statistic(code, null), space_of(n1, n2, False), upper)
+
+
+cdef int locate_hull(Edge* edge, int32_t* places, Pacer* pacer) except -1 nogil:
+    """Each row's place, for the smallest convex set that holds the tail."""
+    cdef int64_t n1 = edge.space.n1, n2 = edge.space.n2, a = 0, total, row
+    for row in range(n1 + 1):
+        places[row] = 0 if edge.is_head else n2 + 1
+    for total in range(n1 + n2 + 1):
+        a = locate_on_diagonal(edge, total, a)
+        if edge.is_head and a <= min(total, n1):
+            places[a] = total - a + 1
+        elif not edge.is_head and a > max(total - n2, 0):
+            places[a - 1] = min(places[a - 1], total - a + 1)
+        spend(pacer, 100)
+    for row in range(n1):
+        if edge.is_head:
+            places[row + 1] = max(places[row + 1], places[row])
+        else:
+            places[n1 - row - 1] = min(places[n1 - row - 1], places[n1 - row])
+    return 0
+
 
 def diagonal_edge(
     int code, int64_t n1, int64_t n2, double null, double level, bint inclusive, pause
@@ -11,24 +48,17 @@ def diagonal_edge(
     """
     cdef Memory memory = Memory()
     cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
-    cdef Space space = space_of(n1, n2, False)
+    cdef Edge edge = new_edge(
+        Statistic(code, null), space_of(n1, n2, False), False, level, not inclusive
+    )
     result = np.empty(n1 + n2 + 1, INT)
     cdef int64_t* firsts = <int64_t*>memory.write(result, INT, (n1 + n2 + 1,))
-    cdef int64_t total, a = 0, before, after
-    cdef double below = NAN, above = NAN, value
+    cdef int64_t total, a = 0
     with nogil:
         for total in range(n1 + n2 + 1):
-            before, after = max(total - n2, 0) - 1, min(total, n1) + 1
-            while after - before > 1:  # the edge moves little from one sum to the next
-                a = min(max(a, before + 1), after - 1)
-                value = statistic_at(Statistic(code, null), space, a, total - a)
-                if value < level or (inclusive and value == level):
-                    before, below = a, below if value <= below else value
-                else:
-                    after, above = a, above if value >= above else value
-            firsts[total] = a = after
+            firsts[total] = a = locate_on_diagonal(&edge, total, a)
             spend(&pacer, 100)
-    return result, below, above
+    return result, edge.below, edge.above
 
 
 def diagonal_runs(feet, heads, int64_t n1, int64_t n2, int blind_corners):

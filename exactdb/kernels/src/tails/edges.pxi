@@ -27,6 +27,14 @@ cdef inline double _value(Edge* edge, int64_t a, int64_t b) noexcept nogil:
     return statistic_at(edge.by, edge.space, a, b)
 
 
+cdef inline bint _is_below(Edge* edge, double value) noexcept nogil:
+    if value < edge.level or (value == edge.level and not edge.is_head):
+        edge.below = edge.below if value <= edge.below else value
+        return True
+    edge.above = edge.above if value >= edge.above else value
+    return False
+
+
 cdef int64_t locate(Edge* edge, int64_t a) noexcept nogil:
     """Row a's first b that is below the level. For a foot, the level itself counts as below."""
     cdef int64_t last = edge.space.n1 - a if edge.space.paired else edge.space.n2
@@ -42,10 +50,10 @@ cdef int64_t locate(Edge* edge, int64_t a) noexcept nogil:
             b = b if 2 * leap < after - before else (before + after) // 2
             leap = min(2 * leap, INT32_MAX)
         value = _value(edge, a, b)
-        if value < edge.level or (value == edge.level and not edge.is_head):
-            after, edge.below = b, edge.below if value <= edge.below else value
+        if _is_below(edge, value):
+            after = b
         else:
-            before, edge.above = b, edge.above if value >= edge.above else value
+            before = b
         drop = (previous_value - value) / (b - previous)
         edge.drop = drop if 0 < drop < INFINITY else edge.drop
         crossing = b + (value - edge.level) / edge.drop if fabs(value) < INFINITY else NAN
@@ -54,6 +62,18 @@ cdef int64_t locate(Edge* edge, int64_t a) noexcept nogil:
     if a != edge.row:
         edge.slope = (crossing - edge.crossing) / (a - edge.row)
     edge.row, edge.crossing = a, crossing
+    return after
+
+
+cdef int64_t locate_on_diagonal(Edge* edge, int64_t total, int64_t a) noexcept nogil:
+    """Among outcomes with this sum, the first a that is not below the level. It is near `a`."""
+    cdef int64_t before = max(total - edge.space.n2, 0) - 1, after = min(total, edge.space.n1) + 1
+    while after - before > 1:
+        a = min(max(a, before + 1), after - 1)
+        if _is_below(edge, _value(edge, a, total - a)):
+            before = a
+        else:
+            after = a
     return after
 
 

@@ -1,10 +1,11 @@
 # A set of outcomes that hands out its runs a few rows at a time.
 #
 # It is either a list of runs, or layers of convex tails whose edges are found on demand. The rows
-# of those count the smaller group, so their cost does not grow with the larger one.
+# of those count the smaller group, so their cost does not grow with the larger one. A layer that may
+# bend stands for its convex hull.
 #
 # Uses: shared/common, shared/pauses, laws/binomial, statistics/formulas, tails/edges, tails/runs
-# Uses: tails/score_edges
+# Uses: tails/diagonals, tails/score_edges
 
 cdef struct CachedEdge:
     bint present
@@ -79,6 +80,11 @@ cdef int _find_places(
     for block in range(first_row // LANES, last_row // LANES + 1 if cached.present else 0):
         if cached.versions[block] == cached.version:
             continue
+        if may_bend(edge):
+            locate_hull(edge, cached.places, pacer)
+            for a in range(edge.space.n1 // LANES + 1):
+                cached.versions[a] = cached.version
+            break
         start = block * LANES
         if is_score(edge.by):
             follows = edge.row == start - 1

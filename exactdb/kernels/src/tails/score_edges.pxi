@@ -2,12 +2,14 @@
 #
 # The null is a line, w1·θ1 − w2·θ2 = δ, and T² = λ·gap, where λ is the multiplier that holds the
 # likeliest rates on it. So T passes z where λ passes z·|z| / |gap|. The rates that go with that
-# multiplier solve two quadratics, and the side of the line on which they lie decides.
+# multiplier solve two quadratics, and the side of the line on which they lie decides. For an
+# odds ratio, the gap between a table and its fit solves one quadratic.
 #
 # Uses: shared/common, statistics/formulas, tails/edges
 
 cdef int SECANT_ROUNDS = 4
 cdef double DOUBT = 1e-14  # of the terms of a `_score_excess`: well over its rounding error
+cdef double ODDS_DOUBT = 1e-12  # also over the gaps that the statistic itself takes for 0
 cdef double WHOLE = 6755399441055744.0  # adding and subtracting this rounds to a whole number
 
 
@@ -16,7 +18,9 @@ cdef struct Line:
 
 
 cdef inline bint is_score(Statistic by) noexcept nogil:
-    return by.code in (SCORE_DIFFERENCE, SCORE_RATIO) or (by.code == WALD_POOLED and by.null == 0)
+    if by.code == WALD_POOLED:
+        return by.null == 0
+    return by.code in (SCORE_DIFFERENCE, SCORE_RATIO, SCORE_ODDS_RATIO)
 
 
 cdef inline Line _line(Edge* edge) noexcept nogil:
@@ -26,10 +30,35 @@ cdef inline Line _line(Edge* edge) noexcept nogil:
     return Line(line.w2, line.w1, -line.null) if edge.transposed else line
 
 
+cdef inline void _odds_excess(
+    Edge* edge, double first_row, const double* columns, double* excess, double* doubt
+) noexcept nogil:
+    """With each cell `gap` from its fit, T² is gap²·root over the fitted cells a and d."""
+    cdef double psi = 1 / edge.by.null if edge.transposed else edge.by.null
+    cdef double n1 = edge.space.n1, n2 = edge.space.n2, square = edge.level * fabs(edge.level)
+    cdef double a, b, c, d, root, scale, gap
+    cdef int lane
+    for lane in range(LANES):
+        a, c = first_row + lane, columns[lane]
+        b, d = n1 - a, n2 - c
+        root = (a - d) * (a - d) + psi * (b - c) * psi * (b - c)
+        root = sqrt(root + 2 * psi * ((a + d) * (b + c) + 2 * (a * d + b * c)))
+        scale = 2 / (a + d + psi * (b + c) + root)
+        gap = (a * d - psi * b * c) * scale
+        excess[lane] = gap * fabs(gap) * root - square * (a - gap) * (d - gap)
+        scale *= a * d + psi * b * c  # at least |gap|, and what its error is relative to
+        doubt[lane] = ODDS_DOUBT * (
+            scale * fabs(gap) * root + fabs(square) * (a + scale) * (d + scale)
+        )
+
+
 cdef inline void _score_excess(
     Edge* edge, double first_row, const double* columns, double* excess, double* doubt
 ) noexcept nogil:
     """For LANES rows, a number with the sign of T − level wherever it is larger than `doubt`."""
+    if edge.by.code == SCORE_ODDS_RATIO:
+        _odds_excess(edge, first_row, columns, excess, doubt)
+        return
     cdef Line line = _line(edge)
     cdef double n1 = edge.space.n1, n2 = edge.space.n2, each1 = 1 / n1, each2 = 1 / n2
     cdef double side = copysign(1.0, edge.level), per_square = side / (edge.level * edge.level)

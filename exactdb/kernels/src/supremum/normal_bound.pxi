@@ -1,0 +1,170 @@
+# A bound on a score test's tail that holds for a whole box of rates, each under its own null.
+#
+# docs/proofs.md derives it, in the symbols that the comments give.
+#
+# Uses: shared/common, laws/likeliest_rates
+
+cdef double SMALL = 0.25  # the most that the proof allows for each of b, b′ and κL
+cdef double LEAST_DEVIATION = 6.0  # below this the bound is of no use
+cdef int64_t SMALLEST_GROUP = 300  # likewise
+
+
+cdef struct Span:
+    double low, high
+
+
+cdef struct Spread:
+    # The ranges, over some rates of one group, of σ, γ, k and λ.
+    Span deviation, skew, pull, bend
+
+
+cdef inline Span _scaled(Span given, Span positive) noexcept nogil:
+    return Span(
+        min(given.low * positive.low, given.low * positive.high),
+        max(given.high * positive.low, given.high * positive.high),
+    )
+
+
+cdef inline Span _turned(Span span, bint turn) noexcept nogil:
+    return Span(-span.high, -span.low) if turn else span
+
+
+cdef inline double _size(Span span) noexcept nogil:
+    return max(-span.low, span.high)
+
+
+cdef Spread _spread_over(int boundary, double n, Span rates) noexcept nogil:
+    cdef double first = sqrt(n * rates.low * (1 - rates.low))
+    cdef double last = sqrt(n * rates.high * (1 - rates.high))
+    cdef double widest = sqrt(n) / 2 if rates.low < 0.5 < rates.high else max(first, last)
+    cdef Span deviation = Span(min(first, last), widest)
+    cdef Span inverse = Span(1 / widest, 1 / deviation.low)
+    cdef Span skew = _scaled(Span(1 - 2 * rates.high, 1 - 2 * rates.low), inverse)
+    cdef Span half = Span(skew.low / 2, skew.high / 2)
+    if boundary == DIFFERENCE:
+        return Spread(deviation, skew, Span(deviation.low / n, widest / n), half)
+    if boundary == ODDS_RATIO:
+        return Spread(deviation, skew, inverse, _turned(half, True))
+    cdef Span pull = Span(last / (n * rates.high), first / (n * rates.low))
+    return Spread(deviation, skew, pull, Span(-inverse.high / 2, -inverse.low / 2))
+
+
+cdef inline Span _share(const Spread* spreads, int group) noexcept nogil:
+    """c, this group's part of the null's unit normal."""
+    cdef Span own = spreads[group].pull, other = spreads[1 - group].pull
+    return Span(
+        own.low / sqrt(own.low * own.low + other.high * other.high),
+        own.high / sqrt(own.high * own.high + other.low * other.low),
+    )
+
+
+cdef (double, double) _cell_reach(
+    const Spread* box, const Spread* window, double width, int fine
+) noexcept nogil:
+    """How far a cell reaches across the null (h) and in all (b′), if it is upright in `fine`."""
+    cdef double[2] step, drift
+    cdef int group
+    for group in range(2):
+        step[group] = _share(box, group).high / box[group].deviation.low
+        drift[group] = expm1(width * _size(window[group].skew) / 2)
+    cdef double slope = step[1 - fine] * box[fine].deviation.high / _share(box, fine).low
+    cdef double along = 0.5 / window[1 - fine].deviation.low
+    cdef double across = 0.5 * (1 + slope) / window[fine].deviation.low
+    return (
+        (step[fine] * (1 + drift[fine]) + step[1 - fine] * (drift[0] + drift[1])) / 2,
+        sqrt(along * along + across * across),
+    )
+
+
+cdef double _beyond_parabola(
+    const Spread* box, const Spread* window, bint upper, double d, double curvature, double peak
+) noexcept nogil:
+    """The integral over n ≥ d − curvature·τ²/2, of a density at most `peak` times the normal."""
+    cdef double dd = d * d, first = 0.0, doubt = 0.0, cubic = 0.0, middle, c, s, moment
+    cdef Span skew, share
+    cdef int group
+    for group in range(2):
+        skew, share = _turned(window[group].skew, group == upper), _share(box, group)
+        middle = (skew.low + skew.high) / 2
+        c = share.low if middle > 0 else share.high
+        first -= middle * c * (c * c * (dd - 1) + 3) / 12
+        c, s = share.high * share.high, 1 - share.low * share.low
+        moment = c * (48 + dd * (24 + dd * (6 + dd))) + 15 * s * (8 + dd * (4 + dd))
+        moment = sqrt(c * (c * moment + 45 * s * s * (2 + dd)) + 15 * s * s * s) / 12
+        doubt += (skew.high - middle) * moment
+        cubic += _size(skew) * moment
+    cdef double room = 1 - d * curvature, sliver = peak * curvature / (2 * room * sqrt(room))
+    return (
+        erfc(d * sqrt(0.5)) / 2 * (1 + doubt + peak * cubic * cubic / 2)
+        + exp(-dd / 2) / sqrt(2 * M_PI) * (first + sliver)
+    )
+
+
+cdef double normal_bound(
+    int boundary, Space space, const Span* rates, double z, const int* tails, double level
+) noexcept nogil:
+    """Bound tails[0]·P[T ≤ −z] + tails[1]·P[T ≥ z], or return ∞. It is tightest near `level`."""
+    cdef Spread[2] box, window
+    cdef Span[2] shares
+    cdef double[2] sizes = [space.n1, space.n2]
+    cdef int group, upper
+    for group in range(2):
+        box[group] = _spread_over(boundary, sizes[group], rates[group])
+        if not box[group].deviation.low > LEAST_DEVIATION:
+            return INFINITY
+    z = min(z * (1 - 1e-9), sqrt(-2 * log(level)) + 1)
+    cdef double w = sqrt(2 * log(100 * min(box[0].deviation.low, box[1].deviation.low) / level))
+    cdef double width = w + SMALL, length = 0.0, cubic = 0.0, offset = 0.0, reach
+    cdef Span near
+    for group in range(2):
+        reach = (width + z) * (box[group].deviation.high + (width + z) / 4) + z * z
+        near = Span(rates[group].low - reach / sizes[group], rates[group].high + reach / sizes[group])
+        if not (near.low > 0 and near.high < 1):
+            return INFINITY
+        window[group] = _spread_over(boundary, sizes[group], near)
+        length += (reach / window[group].deviation.low) ** 2
+        cubic += _size(window[group].skew) * width ** 3 / 12
+
+    cdef Span curvature = Span(0.0, 0.0), own, other, part
+    for group in range(2):
+        own, other = _share(window, group), _share(window, 1 - group)
+        part = Span(own.low * other.low * other.low, own.high * other.high * other.high)
+        part = _scaled(_turned(window[group].bend, group), part)
+        curvature = Span(curvature.low + part.low, curvature.high + part.high)
+    cdef double kappa = _size(curvature), turn = kappa * sqrt(length)
+    for group in range(2):
+        own, other = _share(window, group), _share(box, group)
+        own = Span(max(own.low, other.low - 1.01 * turn), min(own.high, other.high + 1.01 * turn))
+        shares[group] = Span(own.low ** 3, own.high ** 3)
+        reach = z * own.high * window[group].deviation.high / window[group].deviation.low
+        offset += _size(window[group].skew) * reach * reach / 4
+
+    cdef double loss, cell, other_loss, other_cell
+    loss, cell = _cell_reach(box, window, width, 0)
+    other_loss, other_cell = _cell_reach(box, window, width, 1)
+    if cell > SMALL or (other_cell <= SMALL and other_loss + other_cell**2 / 12 < loss + cell**2 / 12):
+        loss, cell = other_loss, other_cell
+    if not (z > 0 and max(turn, offset, cell) <= SMALL):
+        return INFINITY
+
+    cdef double total = 0.0, peak = exp(cubic), bend, d
+    for upper in range(2):
+        if not tails[upper]:
+            continue
+        bend = 1.1 * max(_turned(curvature, not upper).high, 0.0) + 3 * offset * kappa
+        d = z - 2 * offset * kappa - loss - bend * cell
+        for group in range(2):
+            d -= z * z / 4 * _scaled(_turned(window[group].skew, group == upper), shares[group]).high
+        bend *= 1 + cell
+        if not (d >= 0 and d * bend < 1):
+            return INFINITY
+        total += tails[upper] * _beyond_parabola(box, window, upper, d, bend, peak)
+    return total * exp(cell * cell / 6) + (tails[0] + tails[1]) * 4 * peak * exp(-w * w / 2)
+
+
+def score_tail_bound(int boundary, int64_t n1, int64_t n2, rates, double z, tails, double level):
+    """`normal_bound`, for each group's lowest and highest rate."""
+    cdef Memory memory = Memory()
+    cdef int[2] counts = tails
+    cdef const Span* box = <const Span*>memory.read(rates, FLOAT, (2, 2))
+    return normal_bound(boundary, space_of(n1, n2, False), box, z, counts, level)
