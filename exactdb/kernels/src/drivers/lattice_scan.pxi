@@ -11,6 +11,7 @@ cpdef enum:
     LATTICE = 2000000  # points for each unit
 
 cdef double SCREEN_ERROR = 1.004  # a screen may put a value this far over the threshold
+cdef double CLEARLY_OVER = 1.1, CLEARLY_UNDER = 0.85
 cdef int64_t SHARED_PANELS = LATTICE // 5  # odds ratios this close nearly always share their panels
 
 
@@ -30,6 +31,7 @@ cdef struct LatticeScan:
     PyObject* panel_memory
     Tail[2] tails
     uint8_t* excluded_at  # for each panel, the depth of the halving that excluded it
+    double* longest  # for each panel, the longest stretch that is worth a try; 0 until one fails
 
 
 cdef inline double _null(LatticeScan* task, int64_t index) noexcept nogil:
@@ -69,6 +71,7 @@ cdef int _cut(LatticeScan* task, int64_t low, int64_t high) except -1 nogil:
     cut_panels(&panels, <Memory>task.panel_memory, curves, 1 + varies)
     set_panels(&task.search, <Memory>task.panel_memory, panels)
     task.excluded_at = <uint8_t*>(<Memory>task.panel_memory).scratch(panels.count, 1)
+    task.longest = <double*>(<Memory>task.panel_memory).zeros(panels.count, sizeof(double))
     memset(task.excluded_at, 255, panels.count)
     task.cut_for[0], task.cut_for[1] = low, high
     return spend(task.search.pacer, 300 * panels.count)
@@ -209,54 +212,66 @@ cdef bint _is_far_difference(LatticeScan* task, int64_t low, int64_t high) noexc
     return 2 * exp(-2 * squared_share * gap * gap / spread) < task.threshold
 
 
-cdef int64_t _middle_open_panel(LatticeScan* task, int depth) noexcept nogil:
-    """Of those that are over the threshold, or −1. The others are noted as excluded."""
+cdef int64_t _sort_out(LatticeScan* task, int depth, double length, bint* deferred) noexcept nogil:
+    """Note the panels that are excluded, and defer those that need shorter stretches.
+
+    Returns the middle one of the rest, or −1.
+    """
+    cdef double* bounds = task.search.bounds
     cdef int64_t left = 0, panel
     for panel in range(task.search.panels.count):
-        if task.search.bounds[panel] > task.threshold:
+        if bounds[panel] <= task.threshold:
+            task.excluded_at[panel] = min(task.excluded_at[panel], depth)
+        elif 0 < task.longest[panel] < length:
+            bounds[panel], deferred[0] = 0.0, True
+        else:
             left += 1
-        elif task.excluded_at[panel] == 255:
-            task.excluded_at[panel] = depth
     for panel in range(task.search.panels.count if left else 0):
-        left -= 2 * (task.search.bounds[panel] > task.threshold)
+        left -= 2 * (bounds[panel] > task.threshold)
         if left <= 0:
             return panel
     return -1
 
 
-cdef int _excludes(LatticeScan* task, int depth) except -1 nogil:
+cdef int _excludes(LatticeScan* task, int depth, double length) except -1 nogil:
     """Whether the search's sum is nowhere above the threshold. Notes the panels where it is not."""
     cdef PeakSearch* search = &task.search
-    cdef double threshold = task.threshold, seen
+    cdef double threshold = task.threshold, seen, at_middle
     cdef Plateau plateau = new_plateau(&task.curves[0], &task.curves[1], search.panels)
     if isnan(task.with_margin.by.null) and add_tail(&plateau, &task.tails[0]):
         if search.part_count == 1 or add_tail(&plateau, &task.tails[1]):
             clear_plateau(&plateau, threshold, search.bounds, 0, search.panels.count)
-    cdef int64_t middle = _middle_open_panel(task, depth), panel
-    cdef bint everywhere = True
+    cdef bint remains = False
+    cdef int64_t middle = _sort_out(task, depth, length, &remains), panel
     cdef Peak peak
     if middle < 0:
-        return True
+        return not remains
     search.scale = threshold
-    # The ends of the curve need the shortest stretches. If the middle fails too, most panels will.
-    seen = screen_panel(search, middle, 0.0)
-    if seen > SCREEN_ERROR * threshold:
+    # The ends of the curve need the shortest stretches. If the middle fails by far, most will.
+    at_middle = screen_panel(search, middle, threshold, False)
+    if at_middle > CLEARLY_OVER * threshold:
         return False
-    screen_groups(search, threshold, INFINITY)
+    if at_middle < CLEARLY_UNDER * threshold:
+        screen_groups(search, threshold, INFINITY)
     for panel in range(search.panels.count):
-        if search.bounds[panel] > threshold:
+        if task.excluded_at[panel] < 255 or 0 < task.longest[panel] < length:
+            continue
+        seen = at_middle
+        if search.bounds[panel] > threshold and panel != middle:
             seen = INFINITY
             if not is_surely_above(search, panel, SCREEN_ERROR * threshold):
-                seen = screen_panel(search, panel, 0.0) if panel != middle else 0.0
-            if everywhere and search.bounds[panel] > threshold and seen <= SCREEN_ERROR * threshold:
+                seen = screen_panel(search, panel, threshold, False)
+        if not remains and search.bounds[panel] > threshold and seen <= SCREEN_ERROR * threshold:
+            if seen < threshold or search.groups.only_bounded:
                 peak.height = 0.0
                 refine_panel(search, panel, threshold, &peak)
                 search.bounds[panel] += 2 * INTERPOLATION_ERROR  # other panels may reach 2
         if search.bounds[panel] > threshold:
-            everywhere = False
-        elif task.excluded_at[panel] == 255:
+            remains, task.longest[panel] = True, max(0.6 * length, 2.0)
+        else:
             task.excluded_at[panel] = depth
-    return everywhere
+            task.longest[panel] *= 1.12
+    return not remains
 
 
 cdef int _scan(LatticeScan* task, int64_t* rejected, int64_t inner, int depth) except -1 nogil:
@@ -276,7 +291,7 @@ cdef int _scan(LatticeScan* task, int64_t* rejected, int64_t inner, int depth) e
             excluded = True
         elif not isnan(limit):
             _set_envelope(task, low, high, limit)
-            excluded = _excludes(task, depth)
+            excluded = _excludes(task, depth, high - low + 1)
     if excluded:
         rejected[0] = inner
         return False

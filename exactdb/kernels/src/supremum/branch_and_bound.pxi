@@ -21,6 +21,7 @@ cdef enum:
 cdef double SCREEN_INTERPOLATION_ERROR = (
     INTERPOLATION_ERROR * pow(RHO, DEGREE - GAPS) + 3 * 16 * SCREEN_CUTOFF
 )
+cdef double SCREEN_RHO = 7.0  # the ellipse that makes `_screen_error` least
 cdef double[LANES] SCREEN_NODES
 cdef double[LANES][LANES] SCREEN_TO_CHEBYSHEV  # [order][node]
 
@@ -184,10 +185,25 @@ cdef double _interpolated_bound(const double* values) noexcept nogil:
     return bound
 
 
-cdef double screen_panel(PeakSearch* task, int64_t panel, double level) except -1 nogil:
-    """Bound a panel from LANES points, and return the highest value among them.
+cdef double _screen_error(PeakSearch* task, int64_t panel, double top) noexcept nogil:
+    """The interpolation's error where the sum is at most `top`, however high it is elsewhere."""
+    cdef const Point* edges = task.panels.edges + panel
+    cdef double disc = (SCREEN_RHO + 1 / SCREEN_RHO) / 2, drift = 0.0
+    cdef int index
+    for index in range(task.part_count):
+        drift = max(drift, log_drift(task.parts[index].curve, edges[0], edges[1], disc))
+    return (
+        sqrt(task.part_count * top) * exp(drift) * 4 / ((SCREEN_RHO - 1) * SCREEN_RHO**GAPS)
+        + 3 * 16 * SCREEN_CUTOFF * task.scale
+    )
 
-    `level` is 0, or else a height that no panel will be left to exceed.
+
+cdef double screen_panel(
+    PeakSearch* task, int64_t panel, double level, bint is_ceiling
+) except -1 nogil:
+    """Bound a panel from LANES points, by `level` if it can, and return their highest value.
+
+    With `is_ceiling`, no panel will be left to exceed `level`. Without, each part is one layer.
     """
     cdef Point[LANES] points
     cdef double[LANES] values
@@ -205,7 +221,10 @@ cdef double screen_panel(PeakSearch* task, int64_t panel, double level) except -
         top = max(top, values[lane])
     bound = top * slack[0]
     if top < level < bound and not task.groups.only_bounded:
-        bound = _interpolated_bound(values) + SCREEN_INTERPOLATION_ERROR * max(level, task.scale)
+        bound = _interpolated_bound(values) + (
+            SCREEN_INTERPOLATION_ERROR * max(level, task.scale) if is_ceiling
+            else _screen_error(task, panel, bound)
+        )
         bound = bound if bound <= level else top * slack[0]
     task.bounds[panel] = min(task.bounds[panel], bound)
     return top
@@ -263,7 +282,7 @@ cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) e
             return 0
         if task.bounds[panel] > max(floor, best.height):
             level = max(floor, best.height)
-            if screen_panel(task, panel, level) > level and (best.height or floor == ceiling):
+            if screen_panel(task, panel, level, True) > level and (best.height or floor == ceiling):
                 refine_panel(task, panel, floor, best)
     _refine_highest(task, floor, best)
     for panel in range(count):

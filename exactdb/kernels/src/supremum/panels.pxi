@@ -222,6 +222,20 @@ cdef double slack_between(const Curve* curve, Point left, Point right) noexcept 
     return exp(variance * squared_step / 8)
 
 
+cdef double log_drift(const Curve* curve, Point start, Point end, double disc) noexcept nogil:
+    """Bound log(|f| / √f at the middle) on the complex disc that is `disc` times a panel."""
+    cdef double t = (start.t + end.t) / 2, u = (start.u + end.u) / 2, total = 0.0, w, under
+    cdef double radius = disc * (end.t - start.t if t < u else start.u - end.u) / 2
+    cdef int group
+    for group in range(2):
+        w = curve.groups[group].w
+        under = u + w * t - radius * fabs(w - 1)
+        if under <= 0:
+            return INFINITY
+        total += curve.groups[group].trials * w * radius * radius / (t * u * under * under)
+    return total / 2
+
+
 cdef inline double node_slack(
     const Curve* curve, Panels panels, int64_t panel, int64_t left, int64_t right
 ) noexcept nogil:
