@@ -62,10 +62,12 @@ class Side:
         wanted = floor, ceiling
         if self.whole_null:
             floor *= 1 - whole_null.OFF_BOUNDARY_ERROR
-        arc, corner = (self.searched, None) if restricted is None else self._restricted(restricted)
-        if arc is not None:
+        ends, corner = (None, None) if restricted is None else self._restricted(restricted)
+        if restricted is None or ends is not None:
             floor = max(floor - gamma, 1e-13 * gamma)
-            found = arc.supremum(runs, floor / self.weight, (ceiling - gamma) / self.weight)
+            found = self._on_boundary(
+                runs, floor / self.weight, (ceiling - gamma) / self.weight, ends
+            )
         elif corner is not None and outcome is not None:
             runs = self.tail(self.ordering.key(outcome))
             found = Peak(
@@ -74,16 +76,37 @@ class Side:
         else:
             return Peak(gamma, math.nan)
         found = Peak(gamma + self.weight * found.height, found.nuisance)
-        if not self.whole_null or isinstance(runs, Layers) or found.height > min(ceiling, CERTAIN):
+        if not self.whole_null or found.height > min(ceiling, CERTAIN):
             return found
+        if isinstance(runs, Layers):
+            if max(runs.limits) < 0:  # short of the blind corners, where T is 0
+                return found
+            runs = stacked(*(self.ordering.cut(limit).runs for limit in runs.limits))
         tail = Tail(self.design, spec.alternative, runs)
         if tail.is_convex():
             return found
         if restricted is None:
             patches = whole_null.everywhere(self.boundary, spec.alternative, spec.null)
         else:
+            arc = None if ends is None else self.boundary.arc(*ends)
             patches = null_patches(spec, self.design, restricted, arc)
         return whole_null.supremum(patches, tail, found, (gamma, self.weight), wanted)
+
+    def _on_boundary(
+        self, runs: Ints | Layers, floor: float, ceiling: float, ends: tuple[float, float] | None
+    ) -> Peak:
+        """The supremum on the boundary, or on the arc between two values of its odds."""
+        if ends is None:
+            return self.searched.supremum(runs, floor, ceiling)
+        # An arc needs as many panels of its own as the whole boundary. A few of the boundary's
+        # will do, unless their error, which scales with the peak outside the arc, could show.
+        error = INTERPOLATION_ERROR / self.weight
+        found = self.boundary.clipped(*ends).supremum(runs, floor - error, ceiling + error)
+        low, high = found.height - error, found.height + error
+        least, most = certify(self.spec.berger_boos + self.weight * np.array([low, high]))
+        if high <= floor or low > ceiling or least == most:
+            return found
+        return self.boundary.arc(*ends).supremum(runs, floor, ceiling)
 
     def exceeds(self, runs: Ints, limit: float) -> bool:
         return self.height(runs, limit, limit).height > limit
@@ -100,12 +123,12 @@ class Side:
             ranking.scatter(certify(suprema), self.design, 1.0), ranking.ranks(self.design)
         )
 
-    def _restricted(self, outcome: Outcome) -> tuple[Boundary | None, Floats | None]:
-        """The arc inside an outcome's confidence set; failing that, the corner that counts."""
+    def _restricted(self, outcome: Outcome) -> tuple[tuple[float, float] | None, Floats | None]:
+        """The ends of the arc inside an outcome's confidence set, or the corner that counts."""
         arcs, missed, corners = restriction(self.spec, self.boundary, np.array([outcome]))
         if missed[0]:
             return None, None if np.isnan(corners[0, 0]) else corners[0]
-        return self.boundary.arc(*arcs[0].tolist()), None
+        return (float(arcs[0, 0]), float(arcs[0, 1])), None
 
     def _restricted_suprema(self, ranking: Ranking) -> Floats:
         spec = self.spec

@@ -90,11 +90,17 @@ class Boundary:
         """The part between two values of the odds t/u."""
         curve = self.curve.copy()
         for column, odds in ((0, low), (2, high)):
-            t = 1.0 if odds == math.inf else odds / (1 + odds)
-            curve[:, column : column + 2] = self.points(t, 1 / (1 + odds)).reshape(2, 2)
+            curve[:, column : column + 2] = self.points(*_place(odds)).reshape(2, 2)
         if not is_paired(self.design):
             curve[:, 4] = curve[:, 2:4].sum(axis=1) / curve[:, :2].sum(axis=1)
         return Boundary(self.design, curve)
+
+    def clipped(self, low: float, high: float) -> "Boundary":
+        """`arc`, on this curve's own panels. Its errors scale with the whole curve's supremum."""
+        t, u = self.edges.T
+        with np.errstate(divide="ignore"):
+            inside = self.edges[(low < t / u) & (t / u < high)]
+        return Boundary(self.design, self.curve, np.vstack((_place(low), inside, _place(high))))
 
     def supremum(self, tail: Ints | Layers, floor: float = 0.0, ceiling: float = CERTAIN) -> Peak:
         """Exact between `floor` and `ceiling`; otherwise it only tells which one was passed."""
@@ -119,6 +125,10 @@ class Boundary:
 
     def exceeds(self, tail: Ints | Layers, limit: float) -> bool:
         return self.supremum(tail, limit, limit).height > limit
+
+
+def _place(odds: float) -> tuple[float, float]:
+    return 1.0 if odds == math.inf else odds / (1 + odds), 1 / (1 + odds)
 
 
 def likeliest_points(design: Design, parameter: str, null: float, outcomes: Floats) -> Floats:

@@ -126,13 +126,12 @@ class StatisticOrdering(Ordering):
         return self.layers(limits, self.alternative, self.blind_corners)
 
     def _is_convex_at(self, limit: float) -> bool:
-        """Most tails of an odds ratio's score are, if they stop short of the blind corners."""
+        """Most tails of an odds ratio's score are, but for their blind corners."""
         code, null, _ = self.statistic
-        sides = {"less": [False], "greater": [True], "two-sided": [False, True]}[self.alternative]
-        return (
-            code == codes.SCORE_ODDS_RATIO
-            and limit < 0
-            and all(codes.is_convex_to(code, *self.design, null, -limit, side) for side in sides)
+        levels = {"less": [limit], "greater": [-limit]}.get(self.alternative, [limit, -limit])
+        return code == codes.SCORE_ODDS_RATIO and not any(
+            codes.edge_may_bend(code, self.design[0], self.design[1], null, level)
+            for level in levels
         )
 
     def layers(self, limits: tuple[float, ...], parts: str, blind_corners: int) -> Layers:

@@ -248,7 +248,7 @@ cdef int _excludes(LatticeScan* task, int depth, double length) except -1 nogil:
         return not remains
     search.scale = threshold
     # The ends of the curve need the shortest stretches. If the middle fails by far, most will.
-    at_middle = screen_panel(search, middle, threshold, False)
+    at_middle = screen_panel(search, middle, threshold)
     if at_middle > CLEARLY_OVER * threshold:
         return False
     if at_middle < CLEARLY_UNDER * threshold:
@@ -260,12 +260,11 @@ cdef int _excludes(LatticeScan* task, int depth, double length) except -1 nogil:
         if search.bounds[panel] > threshold and panel != middle:
             seen = INFINITY
             if not is_surely_above(search, panel, SCREEN_ERROR * threshold):
-                seen = screen_panel(search, panel, threshold, False)
-        if not remains and search.bounds[panel] > threshold and seen <= SCREEN_ERROR * threshold:
-            if seen < threshold or search.groups.only_bounded:
-                peak.height = 0.0
-                refine_panel(search, panel, threshold, &peak)
-                search.bounds[panel] += 2 * INTERPOLATION_ERROR  # other panels may reach 2
+                seen = screen_panel(search, panel, threshold)
+        if not remains and seen < threshold < search.bounds[panel]:
+            peak.height = 0.0
+            refine_panel(search, panel, threshold, &peak)
+            search.bounds[panel] += 2 * INTERPOLATION_ERROR  # other panels may reach 2
         if search.bounds[panel] > threshold:
             remains, task.longest[panel] = True, max(0.6 * length, 2.0)
         else:
@@ -286,7 +285,7 @@ cdef int _scan(LatticeScan* task, int64_t* rejected, int64_t inner, int depth) e
     if not excluded:
         _set_stretch(task, low, high, depth)
         if low == high:
-            if _accepts(task, low):
+            if task.is_restricted or _accepts(task, low):
                 return True
             excluded = True
         elif not isnan(limit):

@@ -17,11 +17,8 @@ cdef enum:
     GAPS = LANES - 1  # the panels in a group, and the pieces of a panel, between a screen's points
 
 
-# As in panels.pxi for degree 7, plus what a screen leaves out, times the nodes' Lebesgue constant.
-cdef double SCREEN_INTERPOLATION_ERROR = (
-    INTERPOLATION_ERROR * pow(RHO, DEGREE - GAPS) + 3 * 16 * SCREEN_CUTOFF
-)
-cdef double SCREEN_RHO = 7.0  # the ellipse that makes `_screen_error` least
+cdef double SCREEN_RHO = 7.0  # of the ellipse that makes `_screen_error` least
+cdef double SCREEN_REMAINDER = 4 / ((SCREEN_RHO - 1) * pow(SCREEN_RHO, GAPS))
 cdef double[LANES] SCREEN_NODES
 cdef double[LANES][LANES] SCREEN_TO_CHEBYSHEV  # [order][node]
 
@@ -107,17 +104,19 @@ cdef int _evaluate(
     return 0
 
 
-cdef int _screen(
-    PeakSearch* task, const Point* points, int count, double share, double* values
+cdef double _screen(
+    PeakSearch* task, const Point* points, int count, double share, bint bound_will_do,
+    double* values,
 ) except -1 nogil:
-    """Quick upper bounds at the points."""
-    cdef double cutoff = share * min(task.scale, 1.0)
+    """Quick upper bounds at the points, and the highest of them."""
+    cdef double cutoff = share * min(task.scale, 1.0), top = 0.0
     cdef int lane
-    _evaluate(task, points, count, cutoff, True, values)
+    _evaluate(task, points, count, cutoff, bound_will_do, values)
     for lane in range(count):
         task.scale = max(task.scale, values[lane])
         values[lane] += 16 * cutoff
-    return 0
+        top = max(top, values[lane])
+    return top
 
 
 cdef void _clear_plateau(PeakSearch* task, double level) noexcept nogil:
@@ -156,7 +155,7 @@ cdef int screen_groups(PeakSearch* task, double floor, double ceiling) except -1
             wanted += task.bounds[panel] > max(floor, task.scale)
         if wanted < 3:
             continue
-        _screen(task, edges + first, count + 1, GROUP_CUTOFF, values)
+        _screen(task, edges + first, count + 1, GROUP_CUTOFF, True, values)
         for panel in range(first, first + count):
             if not task.slacks[2 * panel]:
                 task.slacks[2 * panel] = _slack(task, edges[panel], edges[panel + 1])
@@ -192,23 +191,16 @@ cdef double _screen_error(PeakSearch* task, int64_t panel, double top) noexcept 
     cdef int index
     for index in range(task.part_count):
         drift = max(drift, log_drift(task.parts[index].curve, edges[0], edges[1], disc))
-    return (
-        sqrt(task.part_count * top) * exp(drift) * 4 / ((SCREEN_RHO - 1) * SCREEN_RHO**GAPS)
-        + 3 * 16 * SCREEN_CUTOFF * task.scale
-    )
+    # An outcome counts at most twice. What a screen leaves out grows by its Lebesgue constant.
+    return sqrt(2 * top) * exp(drift) * SCREEN_REMAINDER + 3 * 16 * SCREEN_CUTOFF * task.scale
 
 
-cdef double screen_panel(
-    PeakSearch* task, int64_t panel, double level, bint is_ceiling
-) except -1 nogil:
-    """Bound a panel from LANES points, by `level` if it can, and return their highest value.
-
-    With `is_ceiling`, no panel will be left to exceed `level`. Without, each part is one layer.
-    """
+cdef double screen_panel(PeakSearch* task, int64_t panel, double level) except -1 nogil:
+    """Bound a panel from LANES points, by `level` if it can, and return their highest value."""
     cdef Point[LANES] points
     cdef double[LANES] values
     cdef double* slack = task.slacks + 2 * panel + 1
-    cdef double top = 0.0, bound
+    cdef double top, bound
     cdef int lane
     for lane in range(LANES):
         points[lane] = panel_point(task.panels, panel, SCREEN_NODES[lane])
@@ -216,15 +208,12 @@ cdef double screen_panel(
         for lane in range(GAPS):
             slack[0] = max(slack[0], _slack(task, points[lane], points[lane + 1]))
     task.groups.only_bounded = False
-    _screen(task, points, LANES, SCREEN_CUTOFF, values)
-    for lane in range(LANES):
-        top = max(top, values[lane])
+    top = _screen(task, points, LANES, SCREEN_CUTOFF, True, values)
+    if task.groups.only_bounded and top < level * slack[0] and level < top * slack[0]:
+        top = _screen(task, points, LANES, SCREEN_CUTOFF, False, values)
     bound = top * slack[0]
-    if top < level < bound and not task.groups.only_bounded:
-        bound = _interpolated_bound(values) + (
-            SCREEN_INTERPOLATION_ERROR * max(level, task.scale) if is_ceiling
-            else _screen_error(task, panel, bound)
-        )
+    if top < level < bound:
+        bound = _interpolated_bound(values) + _screen_error(task, panel, bound)
         bound = bound if bound <= level else top * slack[0]
     task.bounds[panel] = min(task.bounds[panel], bound)
     return top
@@ -282,7 +271,7 @@ cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) e
             return 0
         if task.bounds[panel] > max(floor, best.height):
             level = max(floor, best.height)
-            if screen_panel(task, panel, level, True) > level and (best.height or floor == ceiling):
+            if screen_panel(task, panel, level) > level and (best.height or floor == ceiling):
                 refine_panel(task, panel, floor, best)
     _refine_highest(task, floor, best)
     for panel in range(count):

@@ -14,9 +14,9 @@ cdef inline bint may_bend(Edge* edge) noexcept nogil:
     return fabs(edge.level) > convex_reach(edge.by, edge.space, (edge.level > 0) != edge.transposed)
 
 
-def is_convex_to(int code, int64_t n1, int64_t n2, double null, double z, bint upper):
-    """Whether z is within `convex_reach`."""
-    return z <= convex_reach(Statistic(code, null), space_of(n1, n2, False), upper)
+def edge_may_bend(int code, int64_t n1, int64_t n2, double null, double level):
+    cdef Edge edge = new_edge(Statistic(code, null), space_of(n1, n2, False), False, level, False)
+    return may_bend(&edge)
 
 
 cdef int locate_hull(Edge* edge, int32_t* places, Pacer* pacer) except -1 nogil:
