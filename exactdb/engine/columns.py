@@ -12,7 +12,7 @@ import numpy as np
 
 from exactdb.engine import direct, live
 from exactdb.engine.numerics.geometry import split
-from exactdb.engine.records.bases import direct_record
+from exactdb.engine.records.bases import Direct, direct_record
 from exactdb.engine.records.plain import Plain
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.convex_pvalues import convex_pvalue
@@ -60,8 +60,12 @@ def intervals(spec: Spec, counts: Counts, level: float, pace: Pace) -> Floats:
         return np.array(live.interval(spec, *table, level))
 
     tables, inverse = _distinct(spec, counts, "interval")
-    tasks = [_Task(row, limits) for row in np.arange(len(tables[0]))[:, None]]
-    return _run(tasks, tables, np.empty((len(tasks), 2)), pace, np.bincount(inverse))[inverse]
+    size = len(tables[0])
+    if isinstance(record := spec.record, Direct) and not record.integrates(spec.at(0.5)):
+        tasks = _parts(partial(direct.intervals, spec, level=level), tables, pace)
+    else:
+        tasks = [_Task(row, limits) for row in np.arange(size)[:, None]]
+    return _run(tasks, tables, np.empty((size, 2)), pace, np.bincount(inverse))[inverse]
 
 
 def log10_pvalues(spec: Spec, counts: Counts) -> Floats:

@@ -95,13 +95,13 @@ def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tupl
 def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
     check_size(spec, design, "table")
     check_size(spec, design, "interval")
-    if spec.unconditional and 0 not in design:
-        own = unconditional_record(spec).interval_table(spec, design, level)
-        return own or interval_search.interval_table(spec, design, level)
-    limits = np.full((2, *shape(design)), np.nan)
-    for a, b in np.argwhere(possible(design)).tolist():
-        limits[:, a, b] = interval(spec, design, (a, b), level)
-    return limits[0], limits[1]
+    if 0 in design:
+        low, high = (np.where(possible(design), end, np.nan) for end in spec.effect[:2])
+        return low, high
+    if not spec.unconditional:
+        return direct.interval_table(spec, design, level)
+    own = unconditional_record(spec).interval_table(spec, design, level)
+    return own or interval_search.interval_table(spec, design, level)
 
 
 def nuisance(spec: Spec, design: Design, outcome: Outcome) -> float:

@@ -34,7 +34,16 @@ def fill_supports(
     smallest: Floats,
     pause: Callable[[], object],
 ) -> int: ...
-def less_logit(a: float, b: float, c: float, d: float, psi: float, share: float) -> float: ...
+def fill_upper_limits(
+    cells: Floats,
+    form: int,
+    share: float,
+    alpha: float,
+    deviate: float,
+    precision: float,
+    out: Floats,
+    pause: Callable[[], object],
+) -> None: ...
 def fill_estimates(cells: Floats, out: Floats) -> None: ...
 def fill_logits(
     shapes: Floats,

@@ -3,7 +3,6 @@
 Counts are valid, and no group is empty.
 """
 
-import math
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,7 @@ from exactdb.engine.numerics.geometry import as_columns, is_paired, possible
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.records.bases import direct_record
 from exactdb.engine.tails.ordering import ascending
-from exactdb.question.models.design import Counts, Design, Floats, Ints, Mask, Outcome, Table
+from exactdb.question.models.design import Counts, Design, Floats, Ints, Mask, Outcome, Table, take
 from exactdb.question.options.values import error_rate
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint, pieces
@@ -63,18 +62,29 @@ def rejected(spec: Spec, design: Design, alpha: float, rows: range, columns: ran
     return mask
 
 
-def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
-    """The smallest interval that holds every null value not rejected, rounded outward."""
+def intervals(spec: Spec, counts: Counts, level: float) -> Floats:
+    """Rows of the smallest (low, high) that hold every null value not rejected, rounded outward."""
     alpha = error_rate(level)
-    counts = as_columns(design, outcome)
-    limits = direct_record(spec).scaled_limits(spec, counts, alpha)
-    low, high = map(math.tanh if spec.parameter == "difference" else math.exp, limits)
+    scaled = direct_record(spec).scaled_limits(spec, counts, alpha)
+    limits: Floats = np.tanh(scaled) if spec.parameter == "difference" else np.exp(scaled)
     # Where p = α at no effect, the limit is exactly there, and rounding must not carry it past.
-    none = spec.default_null
-    nearest = min(limits, key=abs)
-    if abs(nearest) < 1e-8 and _answers(spec.at(none), counts).pvalue[0] == alpha:
-        return (none, high) if nearest == limits[0] else (low, none)
+    rows = np.flatnonzero(np.abs(scaled) < 1e-8) // 2
+    if len(rows):
+        rows = rows[_answers(spec.at(spec.default_null), take(counts, rows)).pvalue == alpha]
+        limits[rows, np.abs(scaled[rows]).argmin(axis=1)] = spec.default_null
+    return limits
+
+
+def interval(spec: Spec, design: Design, outcome: Outcome, level: float) -> tuple[float, float]:
+    low, high = intervals(spec, as_columns(design, outcome), level)[0].tolist()
     return low, high
+
+
+def interval_table(spec: Spec, design: Design, level: float) -> tuple[Floats, Floats]:
+    cells = possible(design)
+    limits = np.full((2, *cells.shape), np.nan)
+    limits[:, cells] = intervals(spec, _counts(design, *np.nonzero(cells)), level).T
+    return limits[0], limits[1]
 
 
 def _rejects(spec: Spec, side: str, design: Design, level: float, x1: Ints, x2: Ints) -> Mask:

@@ -1,4 +1,4 @@
-"""Root finders for confidence limits. Their answers err only upward."""
+"""A root finder for confidence limits. Its answers err only upward."""
 
 import math
 from collections.abc import Callable
@@ -56,34 +56,3 @@ def _root(
             towards_other = at_new / (at_other - at_new) * at_old / (at_other - at_old)
             towards_old = at_new / (at_old - at_new) * at_other / (at_old - at_other)
             share = towards_other + towards_old * (old - new) / (other - new)
-
-
-def last_accepted(
-    pvalue_and_offset: Callable[[float], tuple[float, float]],
-    both_tails: Callable[[float, float], float],
-    alpha: float,
-    inside: float,
-    outside: float,
-) -> float:
-    """The end of a minlike or Blaker confidence set, given that nothing past `outside` is in it.
-
-    As the odds ratio grows, the opposite tail only loses outcomes. With its offset held still, the
-    two tails' probability falls and then rises, so over a stretch it is greatest at one end. A
-    stretch is thus wholly rejected if the offset of its left end gives at most α at both ends.
-
-    The fall and rise needs only that the outcomes' weights fall and then rise, as the 1, ½, 0, 1 of
-    a mid-p do. An outcome that ties at the left end counts half there, and not at all further on.
-    If nothing past `inside` is in the set, that is the answer.
-    """
-    pending = [(inside, *pvalue_and_offset(inside))]
-    while pending:
-        left, pvalue, offset = pending[-1]
-        if pvalue <= alpha and both_tails(outside, offset) <= alpha:
-            outside = left
-            pending.pop()
-        elif outside - left < (PRECISION if pvalue > alpha else PRECISION / 1000):
-            return outside + PRECISION
-        else:
-            middle = (left + outside) / 2
-            pending.append((middle, *pvalue_and_offset(middle)))
-    return inside

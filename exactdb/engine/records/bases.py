@@ -162,8 +162,8 @@ class Direct(MethodRecord):
         """Minlike or Blaker p-values, and *offsets*: the signed steps from x1 to the other tail."""
         raise NotImplementedError
 
-    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
-        """One table's confidence limits, as the log of a ratio or the atanh of a difference."""
+    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> Floats:
+        """Rows of (low, high), as the log of a ratio or the atanh of a difference."""
         raise NotImplementedError
 
     def integrates(self, spec: Spec) -> bool:

@@ -4,7 +4,7 @@ from exactdb.engine.records.answers import Answers
 from exactdb.engine.records.bases import Direct
 from exactdb.methods.direct.fisher import Conditional
 from exactdb.methods.direct.melded import MELDED
-from exactdb.question.models.design import Counts
+from exactdb.question.models.design import Counts, Floats
 from exactdb.question.spec import Spec
 
 _BY_ODDS = Conditional()
@@ -32,7 +32,7 @@ class McNemar(Conditional):
     def answers(self, spec: Spec, counts: Counts) -> Answers:
         return _kind(spec).answers(spec, counts)
 
-    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
+    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> Floats:
         return _kind(spec).scaled_limits(spec, counts, alpha)
 
     def integrates(self, spec: Spec) -> bool:

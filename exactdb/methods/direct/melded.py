@@ -17,7 +17,7 @@ from exactdb.engine.records.answers import Answers, central, one_sided
 from exactdb.engine.records.bases import Direct
 from exactdb.kernels.conditional import fill_logits
 from exactdb.methods.direct.fisher import FISHER
-from exactdb.question.models.design import Counts, Floats, Ints
+from exactdb.question.models.design import Counts, Floats, Ints, take
 from exactdb.question.options.values import complement, lower_rate
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint
@@ -41,9 +41,13 @@ class Melded(Direct):
     def answers(self, spec: Spec, counts: Counts) -> Answers:
         return _integrals(spec, counts) if self.integrates(spec) else FISHER.answers(spec, counts)
 
-    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
+    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> Floats:
         below, above = side_levels(spec, alpha)
-        return -_upper_limit(spec, _swapped(counts), below), _upper_limit(spec, counts, above)
+        limits = np.empty((len(counts[0]), 2))
+        for row in range(len(limits)):
+            one = take(counts, slice(row, row + 1))
+            limits[row] = -_upper_limit(spec, _swapped(one), below), _upper_limit(spec, one, above)
+        return limits
 
     def size_bound(self, spec: Spec, alpha: float) -> float:
         level = alpha * (4 if spec.midp else 1)  # a mid-p is the mean of four terms, p among them

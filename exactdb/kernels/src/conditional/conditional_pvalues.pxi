@@ -225,11 +225,3 @@ def fill_answers(cells, (double, double) psi, int form, double share, table, int
             work += 100 + 20 * sqrt(support) + 3 * min(support, <double>LONGEST_RECURRENCE)
             i += 1
     return i
-
-
-def less_logit(double a, double b, double c, double d, double psi, double share):
-    """`lower_logit` of four cells."""
-    cdef double logit
-    with nogil:
-        logit = lower_logit(Cells(a, b, c, d), psi, share)
-    return logit
