@@ -61,6 +61,7 @@ def intervals(spec: Spec, counts: Counts, level: float, pace: Pace) -> Floats:
 
     tables, inverse = _distinct(spec, counts, "interval")
     size = len(tables[0])
+    # Where p-values away from the default null are integrals, a table is worth a task of its own.
     if isinstance(record := spec.record, Direct) and not record.integrates(spec.at(0.5)):
         tasks = _parts(partial(direct.intervals, spec, level=level), tables, pace)
     else:

@@ -184,7 +184,7 @@ class Direct(MethodRecord):
         return Limit(10**9 if slow else 10**12)
 
     def costs(self, spec: Spec) -> Costs:
-        interval = 3_000 if self.integrates(spec.at(0.5)) else 350
+        interval = 3_000 if self.integrates(spec.at(0.5)) else 3
         return Costs(100 if self.integrates(spec) else 0.5, interval)
 
 

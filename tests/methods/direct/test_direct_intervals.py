@@ -2,13 +2,17 @@
 
 import math
 from fractions import Fraction
+from itertools import count
 
 import numpy as np
 import pytest
 
 import plain
+from exactdb.engine import columns, live
+from exactdb.engine.numerics.geometry import join, possible
+from exactdb.runtime.pacing import Pace, Stopped, stop_when
 from methods.direct.conditional_forms import FORMS
-from methods.direct.direct_calls import interval, label, pvalue
+from methods.direct.direct_calls import interval, label, pvalue, spec_for
 from plain.conditional import given_total
 from plain.question import split
 
@@ -55,18 +59,11 @@ def test_paired_difference_limits():
         assert_limits_are_crossings(counts, 0.95, {"parameter": "difference"})
 
 
-@pytest.mark.parametrize(
-    ("form", "midp"), [("minlike", False), ("minlike", True), ("blaker", False)]
-)
-@pytest.mark.parametrize("seed", range(25))
-def test_no_island_lies_outside(seed, form, midp):
-    """Islands end where the opposite tail loses an outcome, so look just before each such point."""
-    random = np.random.default_rng(seed)
-    n1, n2 = random.integers(5, 60, 2).tolist()
-    x1, x2 = int(random.integers(0, n1)), int(random.integers(1, n2 + 1))
-    counts, xs = (x1, n1, x2, n2), np.arange(max(0, x1 + x2 - n2), min(n1, x1 + x2) + 1)
+def jumps(counts, form):
+    """The odds ratios just before the opposite tail loses each outcome."""
+    x1, n1, x2, n2 = counts
+    xs = np.arange(max(0, x1 + x2 - n2), min(n1, x1 + x2) + 1)
     logs = np.array([math.log(math.comb(n1, x) * math.comb(n2, x1 + x2 - x)) for x in xs.tolist()])
-    jumps = []
     for cut in xs[xs > x1]:
         mine, other = (xs == x1, xs == cut) if form == "minlike" else (xs <= x1, xs >= cut)
         low, high = -20.0, 20.0
@@ -75,12 +72,87 @@ def test_no_island_lies_outside(seed, form, midp):
             weights = logs + middle * xs
             before = np.logaddexp.reduce(weights[other]) < np.logaddexp.reduce(weights[mine])
             low, high = (middle, high) if before else (low, middle)
-        jumps.append(math.exp(low - 1e-11))
-    for jump in jumps:
+        yield math.exp(low - 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("form", "midp"), [("minlike", False), ("minlike", True), ("blaker", False)]
+)
+@pytest.mark.parametrize("seed", range(25))
+def test_no_island_lies_outside(seed, form, midp):
+    """Islands end where the opposite tail loses an outcome, so look just before each such point."""
+    random = np.random.default_rng(seed)
+    n1, n2 = random.integers(5, 60, 2).tolist()
+    counts = int(random.integers(0, n1)), n1, int(random.integers(1, n2 + 1)), n2
+    options, last_peak = {"two_sided": form, "midp": midp}, math.inf
+    for jump in jumps(counts, form):
+        peak = pvalue(counts, null=jump, **options)
+        assert peak < last_peak
+        last_peak = peak
         # A level that only just keeps this point makes the thinnest island.
-        level = 1 - pvalue(counts, two_sided=form, midp=midp, null=jump) * (1 - 1e-6)
-        if level < 1 - 1e-8:
-            assert interval(counts, level, two_sided=form, midp=midp)[1] >= jump
+        if peak > 1e-8:
+            assert interval(counts, 1 - peak * (1 - 1e-6), **options)[1] >= jump
+        if 1e-8 < peak < 0.5:
+            assert interval(counts, 1 - peak * (1 + 1e-6), **options)[1] < jump
+
+
+@pytest.mark.parametrize("share", [1, 0.5])
+def test_minlike_peaks_fall_for_any_log_concave_weights(share):
+    """Nearly geometric stretches with sharp bends come closest to the proof's bounds."""
+    random = np.random.default_rng(0)
+    for _ in range(500):
+        bends = 10 ** random.uniform(-6, 0.5, 30) * np.where(random.random(30) < 0.1, 1, 1e-3)
+        logs, x = -np.cumsum(np.cumsum(bends)), random.integers(0, 28)
+        steps, cuts = np.arange(30) - x, np.arange(1, 30 - x)[:, None]
+        law = np.exp(logs - logs[x] - steps * (logs[x + cuts] - logs[x]) / cuts)
+        counted = (steps < 0) + share * (steps == 0) + (steps >= cuts)
+        assert (np.diff((law * counted).sum(axis=1) / law.sum(axis=1)) < 0).all()
+
+
+@pytest.mark.parametrize("form", FORMS, ids=label)
+def test_limits_are_outward_and_close_in_exact_arithmetic(form):
+    """Small cells and extreme levels give the search its worst starts."""
+    random = np.random.default_rng(0)
+    for level in (0.55, 0.95, 1 - 1e-9, 1 - 2**-53) * 10:
+        a, b, c, d = (2 ** random.uniform(0, 6, 4)).astype(int).tolist()
+        counts = (a - 1, a + b - 1, c, c + d) if random.random() < 0.8 else (a - 1, b, a + b)
+        alpha, name = 1 - Fraction(repr(level)), form.get("two_sided", "less")
+        if form.get("alternative") == "greater":
+            limit, name, inward = interval(counts, level, **form)[0], "greater", 1
+        else:
+            limit, inward = interval(counts, level, **form)[1], -1
+        if name == "central":
+            alpha, name = alpha / 2, "less"
+        at, inside = (
+            given_total(*split(counts), odds, name, form.get("midp", False))
+            for odds in (Fraction(limit), Fraction(limit * (1 + inward * 2e-9)))
+        )
+        assert at <= alpha < inside or (limit == 0 and a == 1), (counts, level)
+
+
+@pytest.mark.parametrize("sizes", [(4, 6), (7,), (0, 3)], ids=str)
+@pytest.mark.parametrize("form", [*FORMS, {"parameter": "difference"}], ids=label)
+def test_tables_together_get_the_limits_that_they_get_alone(form, sizes):
+    """At these levels some limits are exactly no effect, and some sets are empty."""
+    melded = {"method": "melded"} if "parameter" in form and len(sizes) == 2 else {}
+    spec, cells = spec_for(sizes, **form, **melded), possible(sizes)
+    outcomes = list(map(tuple, np.argwhere(cells).tolist()))
+    counts = tuple(np.array([join(sizes, outcome) for outcome in outcomes]).T)
+    for level in (0.75, 0.2):
+        alone = [live.interval(spec, sizes, outcome, level) for outcome in outcomes]
+        table = np.array(live.interval_table(spec, sizes, level))
+        np.testing.assert_array_equal(table[:, cells].T, alone)
+        assert np.isnan(table[:, ~cells]).all()
+        if 0 not in sizes:
+            np.testing.assert_array_equal(columns.intervals(spec, counts, level, Pace(2)), alone)
+
+
+@pytest.mark.parametrize("form", ["central", "minlike", "blaker"])
+def test_one_long_search_can_be_stopped(form):
+    asked = count()
+    # Each limit has one checkpoint before its search, so the third is inside the kernel.
+    with pytest.raises(Stopped), stop_when(lambda: next(asked) == 2):
+        interval((4 * 10**11, 10**12, 5 * 10**11, 10**12), two_sided=form)
 
 
 def test_blakers_interval_reaches_a_far_island():
@@ -99,6 +171,23 @@ def test_blakers_interval_reaches_a_far_island():
 def test_a_limit_is_exactly_no_effect_where_the_pvalue_is_alpha():
     assert interval((3, 3, 0, 3), alternative="greater") == (1, math.inf)
     assert interval((0, 3, 3, 3), 0.9, method="melded") == (-1, 0)
+
+
+@pytest.mark.parametrize("form", ["minlike", "blaker"])
+def test_a_pvalue_that_only_touches_alpha_at_no_effect_ends_the_set_there(form):
+    assert interval((0, 3, 9), 0.75, two_sided=form) == (0, 1)
+    assert interval((3, 3, 0, 3), 0.9, two_sided=form) == (1, math.inf)
+
+
+@pytest.mark.parametrize("form", ["minlike", "blaker"])
+@pytest.mark.parametrize("gap", [5e-16, 1e-15, 2e-15, 5e-15, 2e-14])
+def test_a_limit_where_the_pvalue_is_almost_flat_is_still_outward(form, gap):
+    error = Fraction("2e-7")
+    for counts in ((x12, x21, 20) for x12 in range(5) for x21 in range(x12 + 2, 9)):
+        level = float(1 - pvalue(counts, two_sided=form) * (1 + gap))
+        high = Fraction(interval(counts, level, two_sided=form)[1])
+        at, inside = (given_total(*split(counts), odds, form) for odds in (high, high - error))
+        assert at <= 1 - Fraction(repr(level)) < inside, counts
 
 
 @pytest.mark.parametrize(

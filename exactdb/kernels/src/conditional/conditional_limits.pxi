@@ -10,7 +10,7 @@ cdef struct Moments:
     double total, first, second  # sums of a weight times 1, k and k²
 
 
-cdef struct Stretch:
+cdef struct Summed:
     Moments sums
     double end, last  # k and the weight of the last table summed
 
@@ -27,24 +27,15 @@ cdef inline double _tables_above(Cells t) noexcept nogil:
     return min(t.b, t.c)
 
 
-cdef inline Stretch _summed(
-    Cells t, double psi, double k, double weight, double stop, double negligible
-) noexcept nogil:
-    """The tables after k, whose weight is given, up to `stop` or until they add nothing."""
-    cdef double total = 0.0, first = 0.0, second = 0.0
-    while k < stop and weight >= negligible * total and total < HEAVIEST:
-        weight *= psi * ((t.b - k) * (t.c - k)) / ((t.a + 1 + k) * (t.d + 1 + k))
-        k += 1
-        total += weight
-        first += weight * k
-        second += weight * (k * k)
-        if weight == 0:
-            break
-    return Stretch(Moments(total, first, second), k, weight)
+cdef inline void _fill_rises(Cells t, double psi, double k, double* rises) noexcept nogil:
+    """For `LANES` tables from k up, the next one's weight over its own."""
+    cdef int lane
+    t = moved(t, k)
+    for lane in range(LANES):
+        rises[lane] = psi * ((t.b - lane) * (t.c - lane)) / ((t.a + 1 + lane) * (t.d + 1 + lane))
 
 
 cdef inline double _steps_to_mode(Cells t, double log_psi) noexcept nogil:
-    """Roughly."""
     return -excess(t, exp(log_psi))
 
 
@@ -88,6 +79,26 @@ cdef struct Inversion:
     Pacer pacer
 
 
+cdef inline Summed _summed(
+    Cells t, double psi, double k, double weight, double stop, double negligible
+) noexcept nogil:
+    """The tables after k, whose weight is given, up to `stop` or until they add nothing."""
+    cdef double total = 0.0, once = 0.0, twice = 0.0  # each is the running sum of the one before
+    cdef double[LANES] rises
+    cdef int lane, count
+    while k < stop and weight > negligible * total and total < HEAVIEST:
+        _fill_rises(t, psi, k, rises)
+        count = <int>min(stop - k, <double>LANES)
+        for lane in range(count):
+            weight *= rises[lane]
+            total += weight
+            once += total
+            twice += once
+        k += count
+    cdef double first = (k + 1) * total - once
+    return Summed(Moments(total, first, (k + 1) * (first - once) + (2 * twice - once)), k, weight)
+
+
 cdef inline Balance _over_level(const Inversion* test, double offset) noexcept nogil:
     """p − α, with the opposite tail from `offset` up. Nothing cancels where a mid-p levels off."""
     cdef double rest = 1 - test.alpha
@@ -103,8 +114,8 @@ cdef inline void _add(Moments* parts, double factor, Moments sums) noexcept nogi
 
 cdef Reading _read(Cells t, Balance balance, double log_psi) noexcept nogil:
     cdef double psi = exp(log_psi), room = _tables_above(t), k = balance.offset
-    cdef Stretch below = _summed(flipped(t), 1 / psi, 0, 1, _tables_above(flipped(t)), 1e-17)
-    cdef Stretch above = _summed(t, psi, 0, 1, k - 1, 1e-17 if k > room else 0.0)
+    cdef Summed below = _summed(flipped(t), 1 / psi, 0, 1, _tables_above(flipped(t)), 1e-17)
+    cdef Summed above = _summed(t, psi, 0, 1, k - 1, 1e-17 if k > room else 0.0)
     cdef Moments[2] parts
     parts[0] = parts[1] = Moments(0, 0, 0)
     below.sums.first = -below.sums.first
@@ -137,7 +148,7 @@ cdef double _root(
 ) except? -1 nogil:
     """Where a balance turns from positive to negative, which it does at most once in the range."""
     cdef Reading here
-    cdef double step
+    cdef double step, drift
     cdef int rounds = 0
     while True:
         here = _read(t, balance, point)
@@ -147,10 +158,9 @@ cdef double _root(
         else:
             high = point
         step = -here.value / here.slope
-        if (  # Newton's step is then proven to land within the tolerance
-            3 * fabs(step) * here.terms < 1
-            and 4 * here.variance * fabs(step) * max(fabs(step), tolerance) < -here.slope * tolerance
-        ):
+        drift = 4 * here.variance * fabs(step) * max(fabs(step), tolerance)
+        if drift < -here.slope * tolerance and 3 * fabs(step) * here.terms < 1:
+            # Newton's step is proven to land within the tolerance.
             return min(max(point + step, low), high)
         if high - low < tolerance:
             return high
@@ -161,6 +171,7 @@ cdef double _root(
 
 
 cdef double _one_sided_limit(Cells t, Inversion* test) except? -1 nogil:
+    """At an end of the support, the tail levels off at `share`."""
     if _tables_above(flipped(t)) == 0 and test.alpha >= test.share:
         return -INFINITY
     if _tables_above(t) == 0 and test.alpha <= test.share:
@@ -196,7 +207,7 @@ cdef double _two_tailed_limit(Cells t, Inversion* test) except? -1 nogil:
     cdef double accepted = 0, rejected = room + 1, left = -INFINITY, right = LARGEST_LOG
     cdef double offset = 0, stride = 1, jump
     cdef Inversion central = test[0]
-    if room > 0:
+    if room > 0:  # at the central limit, the other tail starts about twice as far up as the mode
         central.share, central.alpha = 1, test.alpha / 2
         offset = rint(2 * _steps_to_mode(t, _one_sided_limit(t, &central)))
         test.pacer = central.pacer
@@ -215,8 +226,9 @@ cdef double _two_tailed_limit(Cells t, Inversion* test) except? -1 nogil:
         if room_below == 0:
             return -INFINITY
         left = -_jump(flipped(t), test, 1)
-        if not _read(t, balance, left).value > 0:
+        if not _read(t, balance, left).value > 0:  # nothing is accepted, so the limits cross
             return left
+    balance.between *= 1 - 1e-15  # where p is almost flat, rounding could outweigh `precision`
     return test.precision + _root(t, balance, left, left, right, JUMP_TOLERANCE, &test.pacer)
 
 
