@@ -154,8 +154,8 @@ class Direct(MethodRecord):
         """Minlike or Blaker p-values, and *offsets*: the signed steps from x1 to the other tail."""
         raise NotImplementedError
 
-    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> tuple[float, float]:
-        """One table's confidence limits, as the log of a ratio or the atanh of a difference."""
+    def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> Floats:
+        """Rows of (low, high), as the log of a ratio or the atanh of a difference."""
         raise NotImplementedError
 
     def integrates(self, spec: Spec) -> bool:
@@ -176,7 +176,7 @@ class Direct(MethodRecord):
         return Limit(10**9 if slow else 10**12)
 
     def costs(self, spec: Spec) -> Costs:
-        interval = 3_000 if self.integrates(spec.at(0.5)) else 350
+        interval = 3_000 if self.integrates(spec.at(0.5)) else 3
         return Costs(100 if self.integrates(spec) else 0.5, interval)
 
 
