@@ -69,7 +69,7 @@ cdef int open_search(
     task.bounds = memory.floats(panels.count)
     task.slacks = <double*>memory.zeros(2 * panels.count, sizeof(double))
     if space.paired:
-        return open_workspace(&task.pairs, memory, space)
+        open_workspace(&task.pairs, memory, space)
     return open_lanes(&task.groups, memory, space, pacer)
 
 
@@ -87,13 +87,16 @@ cdef int _evaluate(
         part = &task.parts[index]
         for lane in range(LANES):
             rates[lane] = rates_at(part.curve, points[min(lane, count - 1)])
-        if part.tail.space.paired:
+        if not part.tail.space.paired:
+            lane_probabilities(&task.groups, part.tail, rates, cutoff, bound_will_do, &found)
+        elif not (
+            bound_will_do
+            and paired_lane_probabilities(&task.groups, part.tail, rates, cutoff, &found)
+        ):
             for lane in range(count):
                 found.at[lane] = paired_probability(
                     &task.pairs, part.tail, rates[lane], cutoff, task.pacer
                 )
-        else:
-            lane_probabilities(&task.groups, part.tail, rates, cutoff, bound_will_do, &found)
         for lane in range(count):
             values[lane] += found.at[lane]
             if not values[lane] < INFINITY:
