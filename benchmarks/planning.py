@@ -29,6 +29,22 @@ def fisher_sample_size() -> Iterator[Line]:
     yield from _searches("Fisher sample size", 80, *problems, method="fisher")
 
 
+def berger_boos_sample_size() -> Iterator[Line]:
+    problems = (0.3, 0.2, "1:1"), (0.3, 0.2, "1:2")
+    yield from _searches("Berger-Boos sample size", 20, *problems, berger_boos=0.001)
+    seconds = once(partial(exactdb.sample_size, 0.3, 0.25, berger_boos=0.001))
+    yield untargeted("Berger-Boos sample size, 0.3 v 0.25", seconds)
+
+
+def paired_sample_size() -> Iterator[Line]:
+    search = exactdb.paired.sample_size
+    search(0.3, 0.2)  # loads the kernels
+    seconds = once(partial(search, 0.06, 0.05))
+    yield at_most("paired sample size, 0.06 v 0.05", seconds, "U", unit(), 20)
+    seconds = once(partial(search, 0.06, 0.06, null=-0.01, alternative="greater", alpha=0.025))
+    yield untargeted("paired sample size, 0.06 v 0.06, with a margin of 0.01", seconds)
+
+
 def summed_power() -> Iterator[Line]:
     """Power that is summed over a mask of rejected outcomes."""
     grid = np.linspace(0.01, 0.49, 100)
@@ -51,4 +67,10 @@ def summed_power() -> Iterator[Line]:
         yield untargeted(work, repeated(ask))
 
 
-ROWS = [large_sample_size, fisher_sample_size, summed_power]
+ROWS = [
+    large_sample_size,
+    fisher_sample_size,
+    berger_boos_sample_size,
+    paired_sample_size,
+    summed_power,
+]

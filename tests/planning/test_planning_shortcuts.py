@@ -12,6 +12,9 @@ from exactdb.engine.power.exact_power import walked_power
 from exactdb.engine.power.power_ceiling import PowerCeiling
 from exactdb.engine.power.target_check import target_check
 from exactdb.engine.regions import region_search
+from exactdb.engine.regions.arc_search import ArcSearch
+from exactdb.engine.supremum.unconditional import Side
+from exactdb.engine.tails.boundary import Boundary
 from exactdb.planning import refusals, smallest_design
 from exactdb.question.options.limits import Limit
 from exactdb.question.options.validation import make_spec
@@ -97,6 +100,93 @@ def test_a_witness_leaves_a_region_as_it_is(rates, ratio, options, monkeypatch):
         for alpha in (1e-6, 0.05, 0.6, *np.unique(pvalues[pvalues < 1])[-40::13]):
             region = library.rejection_region(*design, alpha=alpha, source="live", **options)
             assert (region.mask == (pvalues <= alpha)).all()
+
+
+BERGER_BOOS = [
+    (rates, ratio, {"berger_boos": 0.001} | options)
+    for rates, ratio, options in [
+        *CONVEX,
+        ((0.2, 0.42), 1, {"nuisance_set": "pooled"}),
+        ((0.6, 0.2), 1, {"alternative": "greater", "berger_boos": 0.04, "midp": True}),
+        ((0.3, 0.7), 1, {"parameter": "odds-ratio", "null": 1.5}),
+    ]
+]
+BENT = [
+    ((0.2, 0.6), 1, {"parameter": "odds-ratio", "null": 0.8, "alternative": "less"}),
+    ((0.9, 0.8), 1, {"method": "wald-pooled", "null": -0.2, "alternative": "greater"}),
+    ((0.5, 0.1), None, {"e_plus_m": True, "alternative": "greater"}),
+]
+BENT = [(rates, ratio, options | {"berger_boos": 0.001}) for rates, ratio, options in BENT]
+
+
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize(("rates", "ratio", "options"), BERGER_BOOS + BENT[::2], ids=str)
+def test_arcs_give_the_true_verdict(rates, ratio, options):
+    for design in designs(ratio, (1, 9, 22)):
+        pvalues, chances = matrix(design, options), plain.chances(design, rates)
+        for alpha in (0.05, 0.6):
+            power = chances[pvalues <= alpha].sum()
+            for gap in (-0.05, -3e-4, -1e-9, 1e-9, 3e-4, 0.05):
+                reaches = target_check(spec_of(design, options), alpha, rates, power + gap)
+                assert reaches(design) == (gap < 0), (design, alpha, gap)
+
+
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize(("rates", "ratio", "options"), BERGER_BOOS, ids=str)
+def test_arcs_leave_a_region_and_its_power_as_they_are(rates, ratio, options, monkeypatch):
+    monkeypatch.setattr(region_search, "_WORTH_ARCS", 0)
+    library, live = exactdb if ratio else exactdb.paired, options | {"source": "live"}
+    for design in designs(ratio, (1, 4, 37)):
+        pvalues = matrix(design, options)
+        attained = np.unique(pvalues[pvalues < 0.5])
+        for alpha in (1e-6, options["berger_boos"], 0.05, 0.49, 0.6, *attained[-40::13]):
+            region = library.rejection_region(*design, alpha=alpha, **live)
+            assert (region.mask == (pvalues <= alpha)).all(), (design, alpha)
+    (design,) = designs(ratio, [130])
+    found = library.power(*rates, *design, **live)
+    assert found == pytest.approx(summed(design, rates, 0.05, options), abs=1e-12)
+
+
+@pytest.mark.parametrize(("ratio", "options"), [case[1:] for case in BENT], ids=str)
+def test_arcs_enclose_the_region_of_a_bent_ordering(ratio, options):
+    (design,) = designs(ratio, [12])
+    pvalues, window = matrix(design, options), (range(13), range(13))
+    for alpha in np.unique(pvalues[pvalues < 1])[::2]:
+        search = ArcSearch(Side(spec_of(design, options), design), alpha, window).finish()
+        assert (search.inner <= (pvalues <= alpha)).all()
+        assert (search.outer >= (pvalues <= alpha)).all()
+
+
+def test_a_berger_boos_size_takes_no_matrix(monkeypatch):
+    monkeypatch.delattr(Side, "table")
+    plan = exactdb.sample_size(0.3, 0.2, berger_boos=0.001)
+    assert (plan.n1, plan.stable_n1, plan.searched_to) == (294, 294, 323)
+
+
+@pytest.mark.parametrize("n", [1, 6, 90, 1500])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"null": -0.1, "alternative": "greater", "midp": True},
+        {"null": 0.97, "alternative": "less"},
+        {"null": 0.3, "method": "uamcc"},
+        {"method": "ucm", "alternative": "less"},
+    ],
+    ids=str,
+)
+def test_a_screen_of_pairs_discards_no_panel_that_is_too_high(n, options):
+    """A list of runs is summed point by point, and edges by the walk."""
+    side = Side(spec_of((n,), options), (n,))
+    edges = side.boundary.edges
+    stretches = [edges[i : i + 2] for i in range(len(edges) - 1)]
+    stretches += [edges[i : i + 17] for i in range(0, len(edges) - 17, 4)]
+    for key in (-7.0, -1.96, -0.2, 0.5):
+        runs, layers = side.tail(key), side.searched_tail(key)
+        for stretch in stretches:
+            part = Boundary((n,), side.boundary.curve, stretch)
+            height = part.supremum(runs, ceiling=3).height
+            assert height < 1e-250 or part.exceeds(layers, height * (1 - 1e-7)), (key, stretch[0])
 
 
 @pytest.mark.parametrize(

@@ -36,17 +36,31 @@ _FORMS = {
 
 
 def power(spec: Spec, design: Design, alpha: float, first: Floats, second: Floats) -> Floats:
-    return power_of_rates(spec, design, alpha)(first, second) if len(first) else np.zeros(0)
+    if not len(first):
+        return np.zeros(0)
+    window = _summed_counts(design[0], first), _summed_counts(design[-1], second)
+    return power_of_rates(spec, design, alpha, window)(first, second)
 
 
-def power_of_rates(spec: Spec, design: Design, alpha: float) -> Callable[[Floats, Floats], Floats]:
-    """One design's power as a function of the true rates. Its calls share a region."""
+def _summed_counts(n: int, rates: Floats) -> range:
+    """A group's counts, but for those that are too unlikely to be summed at any of the rates."""
+    lowest, highest = (likely_counts(n, rate, _SKIPPED**1.5) for rate in (rates.min(), rates.max()))
+    return range(lowest.start, highest.stop)
+
+
+def power_of_rates(
+    spec: Spec, design: Design, alpha: float, window: Window | None = None
+) -> Callable[[Floats, Floats], Floats]:
+    """One design's power as a function of the true rates. Its calls share a region.
+
+    A `window` promises that only the outcomes in it will be likely.
+    """
     if 0 in design:
         return lambda first, second: np.zeros(len(first))
     check_size(spec, design, "power")
     if not spec.unconditional:
         return lambda first, second: _direct_power(spec, design, alpha, first, second)
-    runs = region_runs(spec, design, alpha)
+    runs = region_runs(spec, design, alpha, window)
     return lambda first, second: np.minimum(
         probability_at(design, runs, as_points(design, first, second), _SKIPPED), 1.0
     )

@@ -19,10 +19,11 @@ from exactdb.engine.numerics.chances import (
 )
 from exactdb.engine.power.exact_power import can_walk, power, rejected, walked_power
 from exactdb.engine.power.power_ceiling import nearest_null
+from exactdb.engine.regions.arc_search import ArcSearch
 from exactdb.engine.regions.region_search import region_search
 from exactdb.engine.regions.witness import ROUNDS, Witness
-from exactdb.engine.supremum.unconditional import sides_of
-from exactdb.question.models.design import Design, Ints
+from exactdb.engine.supremum.unconditional import Side, sides_of
+from exactdb.question.models.design import Design, Floats, Ints, Mask
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
 
@@ -104,6 +105,35 @@ class _ByBracket(_Shortcut):
         reached = max(lows) >= self.target
         self._hints = tuple(search.rejected if reached else search.accepted for search in searches)
         return reached
+
+
+class _ByArcs(_Shortcut):
+    """For Berger-Boos: the likeliest outcomes are settled only until the verdict is clear."""
+
+    def verdict(self, design: Design) -> bool | None:
+        window = core_window(design, *self.rates, _FIRST_LOOK)
+        weights = np.outer(*map(_bell, (design[0], design[-1]), self.rates, window))
+        sides = [Side(side, design) for side in self.spec.sides()]
+        searches = [ArcSearch(side, self.level, window, weights) for side in sides]
+        join = np.all if self.spec.is_equivalence else np.any
+
+        def chance(masks: list[Mask]) -> float:
+            return mask_chances(design, join(masks, axis=0), window, self.first, self.second).item()
+
+        while True:
+            if chance([search.inner for search in searches]) - _FIRST_LOOK > self.target:
+                return True
+            if chance([search.outer for search in searches]) + _FIRST_LOOK < self.target:
+                return False
+            search = max(searches, key=lambda search: search.undecided)
+            if not search.undecided:
+                return None
+            search.step()
+
+
+def _bell(n: int, rate: float, counts: range) -> Floats:
+    """Roughly how likely each count is."""
+    return np.exp(-((np.array(counts) - n * rate) ** 2) / (2 * n * rate * (1 - rate) + 1))
 
 
 class _ByWitness(_Shortcut):
@@ -208,7 +238,7 @@ def _kind(spec: Spec, alpha: float) -> type[_Shortcut]:
     if not spec.unconditional:
         return _ByWalk if can_walk(spec, alpha) else _ByLikeliestOutcomes
     if spec.berger_boos:
-        return _Shortcut
+        return _ByArcs
     if all(map(is_convex, spec.sides())):
         return _ByWitness
     return _Shortcut if spec.is_equivalence else _ByBracket

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from exactdb.engine.numerics.chances import mask_runs
+from exactdb.engine.numerics.chances import Window, mask_runs
 from exactdb.engine.numerics.logits import logit
 from exactdb.engine.records.bases import unconditional_record
+from exactdb.engine.regions.arc_search import ArcSearch, settles_all
 from exactdb.engine.regions.key_search import KeySearch
 from exactdb.engine.regions.witness import Witness
 from exactdb.engine.supremum import unconditional
@@ -19,27 +20,39 @@ from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
 
 _WORTH_A_WITNESS = 1000  # participants; in smaller designs a whole boundary is searched as quickly
+_WORTH_ARCS = 120  # in the smaller group; below it, a Berger-Boos matrix is as quick
 
 
 def region_search(
     side: Side, level: float, hints: Iterable[float] = (), rejected: float = math.nan
 ) -> KeySearch:
     """`rejected` is a key up to which all outcomes are known to be rejected."""
-    limit = largest_rejected(level)
+    limit, convex = largest_rejected(level), is_convex(side.spec)
 
     def accepts(cut: Cut) -> bool:
-        return not cut.last <= rejected and side.exceeds(side.tail(cut.last, cut.runs), limit)
+        if cut.last <= rejected:
+            return False
+        if convex:  # such a tail is searched faster by its edges than as runs
+            return side.height(side.searched_tail(cut.last), limit, limit).height > limit
+        return side.exceeds(side.tail(cut.last, cut.runs), limit)
 
     return KeySearch(side.ordering, side.ordering.cut, accepts, hints)
 
 
-def region_runs(spec: Spec, design: Design, alpha: float) -> Ints:
+def region_runs(spec: Spec, design: Design, alpha: float, window: Window | None = None) -> Ints:
+    """With a `window`, rejected outcomes outside it may be left out."""
     if spec.is_equivalence:
-        return _overlap(design, *(region_runs(side, design, alpha) for side in spec.sides()))
-    if spec.berger_boos:  # p-values do not follow the ranks
-        return mask_runs(unconditional.table(spec, design).pvalue <= alpha)
+        less, greater = (region_runs(side, design, alpha, window) for side in spec.sides())
+        return _overlap(design, less, greater)
     sides = unconditional.sides_of(spec, design)
-    return union(design, *(_side_runs(side, alpha / len(sides)) for side in sides))
+    level = alpha / len(sides)
+    if not spec.berger_boos:
+        return union(design, *(_side_runs(side, level) for side in sides))
+    if min(design) < _WORTH_ARCS or not all(settles_all(side, level) for side in sides):
+        return mask_runs(unconditional.table(spec, design).pvalue <= alpha)
+    rows, columns = window = window or (range(design[0] + 1), range(design[-1] + 1))
+    masks = [ArcSearch(side, level, window).finish().inner for side in sides]
+    return mask_runs(np.any(masks, axis=0)) + np.array([rows.start, columns.start, columns.start])
 
 
 def _side_runs(side: Side, level: float) -> Ints:
