@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from batch import measure
-from timing import Line, at_most, repeated, untargeted, within
+from timing import Line, at_most, repeated, unit, untargeted, within
 
 import exactdb
 from exactdb.runtime.aside import written_aside
@@ -68,6 +68,22 @@ def searched_supports() -> Iterator[Line]:
     yield untargeted("`discrete-bh` with `z-pooled`, 30 tables of 2,000 to 3,000 a group", seconds)
 
 
+def trials_of_all_sizes() -> Iterator[Line]:
+    """Made-up trials with few events, whose p-values run from 1e-30 to near 1."""
+    n1 = np.array(
+        [120, 230, 300, 1500, 1700, 2500, 2600, 5000, 7500, 14_000, 17_000, 50_000, 88_000]
+    )
+    n2 = np.array(
+        [140, 220, 310, 1400, 1650, 2300, 650, 5800, 7300, 13_000, 18_000, 27_000, 88_000]
+    )
+    x1 = np.array([5, 4, 7, 170, 20, 6, 9, 35, 30, 60, 30, 190, 510])
+    x2 = np.array([12, 12, 30, 350, 70, 4, 11, 50, 47, 250, 32, 145, 500])
+    tables = {"x1": x1, "n1": n1, "x2": x2, "n2": n2}
+    seconds = repeated(partial(exactdb.batch, tables, adjust="discrete-bh"), 3)
+    work = "`discrete-bh` with `z-pooled`, 13 tables of 120 to 88,000 a group"
+    yield at_most(work, seconds, "U", unit(), 40)
+
+
 def whole_files() -> Iterator[Line]:
     data = bytes(1_000_000)
 
@@ -122,4 +138,11 @@ def subject_file() -> Iterator[Line]:
             )
 
 
-ROWS = [subject_file, stored_frame, discrete_adjustment, searched_supports, whole_files]
+ROWS = [
+    subject_file,
+    stored_frame,
+    discrete_adjustment,
+    searched_supports,
+    trials_of_all_sizes,
+    whole_files,
+]

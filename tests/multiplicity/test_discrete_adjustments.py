@@ -12,7 +12,9 @@ import pytest
 from scipy import stats
 
 import exactdb
+from exactdb.engine.regions import witness
 from exactdb.engine.regions.attainable import Attainable
+from exactdb.engine.supremum.unconditional import Side
 from exactdb.errors import InputError, TimeLimitError, TooLargeError
 from exactdb.kernels.conditional import LESS, fill_supports, scaled_factorials
 from exactdb.kernels.discrete import Sums
@@ -239,6 +241,41 @@ def test_the_search_finds_what_the_matrix_holds(options):
     expected = [values[values <= level].max(initial=0) for level in levels]
     assert search.at_most(levels) == pytest.approx(expected, rel=1e-8, abs=0)
     assert search.smallest() == pytest.approx(values[0], rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("design", "options"),
+    [
+        ((900, 900), {}),
+        ((3000, 400), {"alternative": "less"}),
+        ((700, 1100), {"null": -0.02, "two_sided": "central"}),
+        ((500, 800), {"parameter": "ratio", "null": 0.7, "alternative": "greater"}),
+        ((300, 200), {"method": "boschloo", "parameter": "odds-ratio", "null": 1e6}),
+        ((700,), {"null": 0.05}),
+    ],
+    ids=str,
+)
+def test_a_witness_finds_the_pvalues_that_certifying_every_probe_does(design, options, monkeypatch):
+    spec = make_spec("paired" if len(design) == 1 else "independent", options)
+
+    def at_most(levels, climbs):
+        monkeypatch.setattr(witness, "_CLIMBS", climbs)
+        return Attainable(spec, design).at_most(levels)
+
+    levels = np.array([1e-290, 1e-40, 1e-9, 0.003, 0.05, 0.5, 0.97])
+    attained = at_most(levels, 0)
+    attained = attained[attained > 0]
+    close = np.sort([*attained, *attained * (1 - 5e-9), *attained * (1 + 1e-8), *levels])
+    expected = at_most(close, 0).tolist()
+    assert at_most(close, 30).tolist() == at_most(close, 1).tolist() == expected
+
+
+def test_a_witness_spares_most_searches_at_any_level(monkeypatch):
+    searches, height = [], Side.height
+    monkeypatch.setattr(Side, "height", lambda *given: searches.append(1) or height(*given))
+    levels = np.array([1e-60, 1e-25, 1e-8, 0.001, 0.05, 0.9])
+    Attainable(make_spec("independent", {}), (9000, 7000)).at_most(levels)
+    assert len(levels) < len(searches) < 3 * len(levels)
 
 
 def test_a_design_too_large_for_a_matrix_is_searched_or_refused():

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from exactdb.engine.regions.key_search import WIDEST, KeySearch, tail_at
+from exactdb.engine.regions.witness import Witness
 from exactdb.engine.supremum.unconditional import Side, sides_of
 from exactdb.engine.tails.boundary import certified
 from exactdb.engine.tails.ordering import Cut
 from exactdb.kernels.unconditional import CERTAIN
 from exactdb.question.models.design import Design, Floats
+from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
+from exactdb.runtime.caching import cached_attribute
 
 
 def follows_ranks(spec: Spec) -> bool:
@@ -34,6 +37,14 @@ class Attainable:
         self._spec, self._design = spec, design
         self._met: list[list[_Attained]] = [[] for _ in spec.sides()]
 
+    @cached_attribute
+    def _witnesses(self) -> list[Witness | None]:
+        """One for each side that allows it. Each level sets its aim, and moves it."""
+        return [
+            Witness(side, 0.5, 0.5) if is_convex(side) and not side.midp else None
+            for side in self._spec.sides()
+        ]
+
     def smallest(self) -> float:
         if not all(self._met):
             self.at_most(np.zeros(0))
@@ -42,10 +53,11 @@ class Attainable:
     def at_most(self, levels: Floats) -> Floats:
         """For each level below 1, the p-value of the last outcome that it rejects, or 0."""
         count, found = len(self._met), np.zeros(len(levels))
-        for side, tails in zip(sides_of(self._spec, self._design), self._met, strict=True):
+        sides = sides_of(self._spec, self._design)
+        for side, tails, witness in zip(sides, self._met, self._witnesses, strict=True):
             if not tails:
                 tails.append(_first_tail(side))
-            reached = [_last_rejected(side, tails, level / count) for level in levels.tolist()]
+            reached = [_reached(side, tails, witness, level / count) for level in levels.tolist()]
             found = np.maximum(found, count * np.array(reached))
         return found
 
@@ -64,11 +76,19 @@ def _measured(side: Side, cut: Cut) -> _Attained:
     return _Attained(certified(height), cut.last, cut.following)
 
 
+def _reached(side: Side, tails: list[_Attained], witness: Witness | None, level: float) -> float:
+    if level < tails[0].pvalue:
+        return 0.0
+    if witness is not None:
+        witness.aim_at(level)
+        if (height := witness.last_rejected(side)) is not None:
+            return certified(height)
+    return _last_rejected(side, tails, level)
+
+
 def _last_rejected(side: Side, tails: list[_Attained], level: float) -> float:
     """Closes in from the nearest of `tails`, which it adds to and keeps in order."""
     place, streak = bisect_right(tails, level, key=lambda tail: tail.pvalue), 0
-    if place == 0:
-        return 0.0
 
     def accepts(cut: Cut) -> bool:
         nonlocal place, streak
