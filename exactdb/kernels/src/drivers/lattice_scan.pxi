@@ -236,19 +236,19 @@ cdef int64_t _sort_out(LatticeScan* task, int depth, double length, bint* deferr
 cdef int _excludes(LatticeScan* task, int depth, double length) except -1 nogil:
     """Whether the search's sum is nowhere above the threshold. Notes the panels where it is not."""
     cdef PeakSearch* search = &task.search
-    cdef double threshold = task.threshold, seen, at_middle
+    cdef double threshold = task.threshold, seen = INFINITY, at_middle
     cdef Plateau plateau = new_plateau(&task.curves[0], &task.curves[1], search.panels)
     if isnan(task.with_margin.by.null) and add_tail(&plateau, &task.tails[0]):
         if search.part_count == 1 or add_tail(&plateau, &task.tails[1]):
             clear_plateau(&plateau, threshold, search.bounds, 0, search.panels.count)
     cdef bint remains = False
-    cdef int64_t middle = _sort_out(task, depth, length, &remains), panel
+    cdef int64_t middle = _sort_out(task, depth, length, &remains), panel, stop = 0
     cdef Peak peak
     if middle < 0:
         return not remains
     search.scale = threshold
     # The ends of the curve need the shortest stretches. If the middle fails by far, most will.
-    at_middle = screen_panel(search, middle, threshold)
+    at_middle = screen_panels(search, middle, middle + 1, threshold)
     if at_middle > CLEARLY_OVER * threshold:
         return False
     if at_middle < CLEARLY_UNDER * threshold:
@@ -256,11 +256,11 @@ cdef int _excludes(LatticeScan* task, int depth, double length) except -1 nogil:
     for panel in range(search.panels.count):
         if task.excluded_at[panel] < 255 or 0 < task.longest[panel] < length:
             continue
-        seen = at_middle
-        if search.bounds[panel] > threshold and panel != middle:
-            seen = INFINITY
-            if not is_surely_above(search, panel, SCREEN_ERROR * threshold):
-                seen = screen_panel(search, panel, threshold)
+        if panel >= stop and search.bounds[panel] > threshold:
+            seen = at_middle if panel == middle else INFINITY
+            if panel != middle and not is_surely_above(search, panel, SCREEN_ERROR * threshold):
+                stop = joinable(search, panel, threshold)
+                seen = screen_panels(search, panel, stop, threshold)
         if not remains and seen < threshold < search.bounds[panel]:
             peak.height = 0.0
             refine_panel(search, panel, threshold, &peak)

@@ -17,7 +17,9 @@ cdef enum:
     GAPS = LANES - 1  # the panels in a group, and the pieces of a panel, between a screen's points
 
 
-cdef double SCREEN_RHO = 7.0  # of the ellipse that makes `_screen_error` least
+cdef double SCREEN_RHO = 7.0  # of the ellipse that makes a screen's error least
+cdef double SCREEN_DISC = (SCREEN_RHO + 1 / SCREEN_RHO) / 2
+cdef double LARGEST_DRIFT = 4.4  # about that of one panel, when both rates are t
 cdef double SCREEN_REMAINDER = 4 / ((SCREEN_RHO - 1) * pow(SCREEN_RHO, GAPS))
 cdef double[LANES] SCREEN_NODES
 cdef double[LANES][LANES] SCREEN_TO_CHEBYSHEV  # [order][node]
@@ -187,38 +189,59 @@ cdef double _interpolated_bound(const double* values) noexcept nogil:
     return bound
 
 
-cdef double _screen_error(PeakSearch* task, int64_t panel, double top) noexcept nogil:
-    """The interpolation's error where the sum is at most `top`, however high it is elsewhere."""
-    cdef const Point* edges = task.panels.edges + panel
-    cdef double disc = (SCREEN_RHO + 1 / SCREEN_RHO) / 2, drift = 0.0
+cdef double _drift(PeakSearch* task, int64_t first, int64_t stop) noexcept nogil:
+    cdef const Point* edges = task.panels.edges
+    cdef double drift = 0.0
     cdef int index
     for index in range(task.part_count):
-        drift = max(drift, log_drift(task.parts[index].curve, edges[0], edges[1], disc))
-    # An outcome counts at most twice. What a screen leaves out grows by its Lebesgue constant.
-    return sqrt(2 * top) * exp(drift) * SCREEN_REMAINDER + 3 * 16 * SCREEN_CUTOFF * task.scale
+        drift = max(drift, log_drift(task.parts[index].curve, edges[first], edges[stop], SCREEN_DISC))
+    return drift
 
 
-cdef double screen_panel(PeakSearch* task, int64_t panel, double level) except -1 nogil:
-    """Bound a panel from LANES points, by `level` if it can, and return their highest value."""
+cdef int64_t joinable(PeakSearch* task, int64_t first, double level) noexcept nogil:
+    """Where the panels above `level` that one screen can take, from `first` on, stop.
+
+    Panels are cut as if both rates ran from 0 to 1, so they are short where a large group's does not.
+    """
+    cdef int64_t stop = first + 1
+    while (
+        stop < task.panels.count and task.bounds[stop] > level
+        and _drift(task, first, stop + 1) < LARGEST_DRIFT
+    ):
+        stop += 1
+    return stop
+
+
+cdef double screen_panels(
+    PeakSearch* task, int64_t first, int64_t stop, double level
+) except -1 nogil:
+    """Bound some panels from LANES points, by `level` if it can, and return their highest value."""
+    cdef Point[2] ends = [task.panels.edges[first], task.panels.edges[stop]]
     cdef Point[LANES] points
     cdef double[LANES] values
-    cdef double* slack = task.slacks + 2 * panel + 1
-    cdef double top, bound
-    cdef int lane
+    cdef bint single = stop - first == 1
+    cdef double slack = task.slacks[2 * first + 1] if single else INFINITY, top, bound, share, fit
+    cdef int64_t lane, panel
     for lane in range(LANES):
-        points[lane] = panel_point(task.panels, panel, SCREEN_NODES[lane])
-    if not slack[0]:
+        points[lane] = panel_point(Panels(&ends[0], 1), 0, SCREEN_NODES[lane])
+    if not slack:
         for lane in range(GAPS):
-            slack[0] = max(slack[0], _slack(task, points[lane], points[lane + 1]))
+            slack = max(slack, _slack(task, points[lane], points[lane + 1]))
+        task.slacks[2 * first + 1] = slack
     task.groups.only_bounded = False
-    top = _screen(task, points, LANES, SCREEN_CUTOFF, True, values)
-    if task.groups.only_bounded and top < level * slack[0] and level < top * slack[0]:
+    top = _screen(task, points, LANES, SCREEN_CUTOFF, single, values)
+    if task.groups.only_bounded and level / slack < top < level * slack:
         top = _screen(task, points, LANES, SCREEN_CUTOFF, False, values)
-    bound = top * slack[0]
+    bound = top * slack if single else INFINITY
     if top < level < bound:
-        bound = _interpolated_bound(values) + _screen_error(task, panel, bound)
-        bound = bound if bound <= level else top * slack[0]
-    task.bounds[panel] = min(task.bounds[panel], bound)
+        # What a screen leaves out grows by its Lebesgue constant.
+        fit = _interpolated_bound(values) + 3 * 16 * SCREEN_CUTOFF * task.scale
+        # Then f ≤ fit + share·√(2f), as an outcome counts at most twice.
+        share = SCREEN_REMAINDER * exp(_drift(task, first, stop))
+        fit += share * (sqrt(2 * fit) + 2 * share)
+        bound = fit if fit <= level else bound
+    for panel in range(first, stop):
+        task.bounds[panel] = min(task.bounds[panel], bound)
     return top
 
 
@@ -253,6 +276,16 @@ cdef int _refine_highest(PeakSearch* task, double floor, Peak* best) except -1 n
     return 0
 
 
+cdef int _screen_joined(PeakSearch* task, double level) except -1 nogil:
+    cdef int64_t first = 0, stop
+    while first < task.panels.count and level > SCREEN_CUTOFF:
+        stop = joinable(task, first, level) if task.bounds[first] > level else first + 1
+        if stop - first > 1:
+            screen_panels(task, first, stop, level)
+        first = stop
+    return 0
+
+
 cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) except -1 nogil:
     """The supremum over the panels with a bound above 0, exact between `floor` and `ceiling`."""
     cdef int64_t count = task.panels.count, turn, panel
@@ -267,6 +300,7 @@ cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) e
     if floor < ceiling:
         _refine_highest(task, floor, best)
         _clear_plateau(task, max(floor, best.height))
+    _screen_joined(task, max(floor, best.height))
     for turn in range(count):
         # From both ends inwards, so that a spike there spares the plateau between them.
         panel = count - 1 - turn // 2 if turn % 2 else turn // 2
@@ -274,7 +308,7 @@ cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) e
             return 0
         if task.bounds[panel] > max(floor, best.height):
             level = max(floor, best.height)
-            if screen_panel(task, panel, level) > level and (best.height or floor == ceiling):
+            if screen_panels(task, panel, panel + 1, level) > level and (best.height or floor == ceiling):
                 refine_panel(task, panel, floor, best)
     _refine_highest(task, floor, best)
     for panel in range(count):

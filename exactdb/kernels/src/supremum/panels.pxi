@@ -223,16 +223,24 @@ cdef double slack_between(const Curve* curve, Point left, Point right) noexcept 
 
 
 cdef double log_drift(const Curve* curve, Point start, Point end, double disc) noexcept nogil:
-    """Bound log(|f| / √f at the middle) on the complex disc that is `disc` times a panel."""
-    cdef double t = (start.t + end.t) / 2, u = (start.u + end.u) / 2, total = 0.0, w, under
+    """Bound log(|f| / √f at the middle) on the complex disc that is `disc` times a piece."""
+    cdef double t = (start.t + end.t) / 2, u = (start.u + end.u) / 2, total = 0.0
     cdef double radius = disc * (end.t - start.t if t < u else start.u - end.u) / 2
-    cdef int group
-    for group in range(2):
-        w = curve.groups[group].w
-        under = u + w * t - radius * fabs(w - 1)
-        if under <= 0:
+    cdef double event, rest, under, move
+    cdef Group group
+    cdef int index
+    if not curve.groups[1].trials:  # pairs
+        return curve.groups[0].trials * radius * radius / (2 * t * u)
+    for index in range(2):
+        group = curve.groups[index]
+        event = group.start_event * u + group.end_event * t
+        rest = group.start_rest * u + group.end_rest * t
+        under = group.end_event + group.end_rest - group.start_event - group.start_rest
+        under = event + rest - radius * fabs(under)
+        if not (under > 0 and event * rest > 0):
             return INFINITY
-        total += curve.groups[group].trials * w * radius * radius / (t * u * under * under)
+        move = (group.end_event * group.start_rest - group.start_event * group.end_rest) * radius
+        total += group.trials * move * move / (event * rest * under * under)
     return total / 2
 
 
