@@ -133,6 +133,22 @@ def sweep_arcs(
     suprema: Floats,
     overall: Floats,
 ) -> None: ...
+def blends_between(
+    runs: Ints,
+    n1: int,
+    n2: int,
+    moving: int,
+    outer: Floats,
+    inner: Floats,
+    edges: Floats,
+    pause: Callable[[], object],
+) -> Floats: ...
+def level_reach(
+    blends: Floats, limit: float, level: float, shallow: float, pause: Callable[[], object]
+) -> float: ...
+def drift_is_under(
+    own: Floats, filler: Floats, near: float, far: float, cancellation: float, limit: float
+) -> bool: ...
 def tails_at_own_rates(
     n1: int,
     n2: int,

@@ -5,11 +5,14 @@ alternative, at *depth* 0, and moves in straight lines to depth 1. The supremum 
 curve is certified as on the boundary. Between two depths the chord bound applies, and beyond a
 depth the tail's convex hull gives a bound, since a convex set only gets less likely further in. A
 third bound, in `drifts_over`, crosses plateaus.
+
+Most tails turn out to be likeliest on the boundary, which a patch's *blends* (`blends.pxi`) prove
+far sooner. They only spare steps that would change nothing, not even the count of level depths.
 """
 
 import heapq
 import math
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,8 +24,15 @@ from exactdb.engine.tails.boundary import Boundary, Peak, certified
 from exactdb.engine.tails.hulls import BOTH_AXES, SAME_TOTAL, Axes, Tail, bent_groups, hull_ranking
 from exactdb.engine.tails.ordering import Ranking
 from exactdb.engine.tails.rank_sweep import tail_suprema
-from exactdb.kernels.unconditional import CERTAIN, certify
-from exactdb.question.models.design import Design, Floats, Mask
+from exactdb.kernels.unconditional import (
+    CERTAIN,
+    blends_between,
+    certify,
+    drift_is_under,
+    level_reach,
+)
+from exactdb.question.models.design import Design, Floats, Ints, Mask
+from exactdb.runtime.pacing import checkpoint
 
 Span = tuple[float, float]
 
@@ -32,7 +42,10 @@ WHOLE_SQUARE: tuple[Span, Span] = ((0.0, 1.0), (0.0, 1.0))
 _ROUNDING = 5e-13
 _CELLS_A_SEARCH = 2000  # a sweep through this many outcomes costs as much as searching one tail
 _CANCELLATION = 2e-14
-_RIDGE = 200  # depths as high as the boundary, after which the supremum counts as off it too
+_BLEND_ROUNDING = 4e-15  # relative, for each trial
+_BLENDS_A_SEARCH = 30_000  # outcomes times panels, whose blends cost as much as searching a curve
+_LEVEL = 1 - 1e-8  # a depth is *level* if it is past `_NARROW`, and above this share of the limit
+_RIDGE = 200  # level depths, after which the supremum counts as off it too
 _NARROW = 0.01  # a stretch of depths this short has met a plateau, on which chords are slow
 
 
@@ -53,6 +66,19 @@ class Patch(NamedTuple):
         curve = self.outer.curve.copy()
         curve[:, :4] = (1 - depth) * curve[:, :4] + depth * self.inner
         return Boundary(self.outer.design, curve, self.outer.edges)
+
+    @property
+    def blend_cost(self) -> float:
+        """In searches along one curve. Only a patch in which one group moves has `blends`."""
+        if len(self.axes) != 1:
+            return math.inf
+        return (len(self.outer.edges) - 1) * max(self.outer.design) ** 2 // _BLENDS_A_SEARCH
+
+    def blends(self, runs: Ints) -> Floats:
+        """A set's probability as a polynomial in the depth, as `blends.pxi` describes."""
+        (n1, n2), (moving,), outer = self.outer.design, self.axes, self.outer
+        inner = self.at(1.0).curve
+        return blends_between(runs, n1, n2, moving, outer.curve, inner, outer.edges, checkpoint)
 
     def bound(self, depths: Span, outer: Floats | float, inner: Floats | float) -> Floats:
         """The most that a set's supremum can be between two depths, given its values there."""
@@ -136,6 +162,7 @@ def in_band(design: Design, alternative: str, null: float, limits: Span) -> list
     ]
 
 
+@lru_cache(maxsize=2)  # a matrix asks for them at every tail
 def everywhere(boundary: Boundary, alternative: str, null: float) -> list[Patch]:
     if is_paired(boundary.design):
         return in_band(boundary.design, alternative, null, (0.0, 1.0))
@@ -154,11 +181,65 @@ def _rounded_off_boundary(value: float) -> float:
     return min(math.ldexp(math.ceil(mantissa * 2**22), exponent - 22), 1.0)
 
 
+def _middle(near: float, far: float) -> float:
+    return math.sin((math.asin(near**0.5) + math.asin(far**0.5)) / 2) ** 2
+
+
+@lru_cache(maxsize=4096)
+def _wide_stretches(near: float, far: float, reach: float) -> int:
+    """How many of a stretch and its parts are not narrow, and start before `reach`."""
+    if far - near < _NARROW or near >= reach:
+        return 0
+    middle = _middle(near, far)
+    return 1 + _wide_stretches(near, middle, reach) + _wide_stretches(middle, far, reach)
+
+
+class _LevelBound(NamedTuple):
+    """The most level depths that a search of a patch can meet, and a depth that none lies past.
+
+    Both are infinite unless the tail is proven to stay under the limit. The count may stop once it
+    is above `_RIDGE`.
+    """
+
+    most: float
+    reach: float
+
+
+def _level_bound(patch: Patch, tail: Tail, limit: float, level: float) -> _LevelBound:
+    if not patch.outer.exceeds(tail.hull(BOTH_AXES), limit):
+        return _LevelBound(0, 0.0)
+    share = 1 - _BLEND_ROUNDING * sum(patch.outer.design)
+    own = patch.blends(tail.runs)
+    reach = level_reach(own, share * limit, share * level, _NARROW, checkpoint)
+    if reach == _NARROW or not patch.outer.exceeds(tail.hull(patch.axes), limit):
+        return _LevelBound(0, 0.0)
+    if reach == math.inf:
+        return _LevelBound(math.inf, math.inf)
+    # A narrow stretch is halved only if the tail drifts over the limit in it, and so in any wider.
+    filler, pending = patch.blends(tail.filler(patch.axes)), [(0.0, 1.0)]
+    met = _wide_stretches(0.0, 1.0, reach)
+    while pending and met <= _RIDGE:
+        checkpoint()
+        near, far = pending.pop()
+        if far <= _NARROW or near >= reach:
+            continue
+        if not drift_is_under(own, filler, near, far, 2 * _CANCELLATION, share * limit):
+            met += far - near < _NARROW
+            middle = _middle(near, far)
+            pending += [(near, middle), (middle, far)]
+    return _LevelBound(met, reach)
+
+
 class _BranchAndBound:
     """Branch and bound over depths. Heights are offset + weight × the tail's probability."""
 
-    def __init__(self, tail: Tail, on_boundary: Peak, scale: Span, wanted: Span) -> None:
-        self.tail, self.level_depths = tail, 0
+    def __init__(
+        self, patches: list[Patch], tail: Tail, on_boundary: Peak, scale: Span, wanted: Span
+    ) -> None:
+        self.patches, self.tail, self.level_depths = patches, tail, 0
+        # Since the limit last rose. Blends wait until the searches have cost as much as they will.
+        self.searches = 0
+        self.bounds: dict[int, _LevelBound] = {}
         self.best = self.on_boundary = on_boundary
         self.offset, self.weight = scale
         self.ceiling = min(wanted[1], CERTAIN)
@@ -170,19 +251,39 @@ class _BranchAndBound:
         return (self.proven * (1 + _ROUNDING) - self.offset) / self.weight
 
     def height(self, curve: Boundary, deep: bool = False) -> float:
+        self.searches += 1
         least = max(1e-4 * self.limit, 1e-300)
         peak = curve.supremum(self.tail.runs, least, (self.ceiling - self.offset) / self.weight)
-        level = deep and peak.height > self.limit * (1 - 1e-8)
+        level = deep and peak.height > self.limit * _LEVEL
         self.level_depths += level
         on_ridge = level and self.level_depths > _RIDGE
         if peak.height > self.limit or (on_ridge and self.best is self.on_boundary):
             highest = max(self.offset + self.weight * peak.height, self.best.height)
             self.proven = max(_rounded_off_boundary(highest), self.proven)
             self.best = Peak(self.proven, peak.nuisance)
+            self.searches, self.bounds = 0, {}
         return max(peak.height, least)
 
-    def explore(self, patch: Patch) -> None:
-        if self.best.height > self.ceiling:
+    def level_bound(self, index: int) -> _LevelBound:
+        """For one patch. Once the supremum has left the boundary, no depth counts as level."""
+        if index not in self.bounds:
+            level = self.limit * (_LEVEL if self.best is self.on_boundary else 1.0)
+            self.bounds[index] = _level_bound(self.patches[index], self.tail, self.limit, level)
+        return self.bounds[index]
+
+    def reach(self, index: int, level_before: int) -> float:
+        """A depth past which searching a patch is proven to change nothing, or else infinity."""
+        if index not in self.bounds and self.searches < self.patches[index].blend_cost:
+            return math.inf
+        most, reach = self.level_bound(index)
+        spare, later = _RIDGE - level_before - most, range(index + 1, len(self.patches))
+        if most and spare >= 0 and sum(self.level_bound(i).most for i in later) <= spare:
+            return 0.0  # every patch stays under the limit, and they cannot add up to a ridge
+        return reach
+
+    def explore(self, index: int) -> None:
+        patch, level_before = self.patches[index], self.level_depths
+        if self.best.height > self.ceiling or self.reach(index, level_before) == 0:
             return
         for axes in dict.fromkeys((BOTH_AXES, patch.axes)):  # the first hull is cheaper to find
             if not patch.outer.exceeds(hull := self.tail.hull(axes), self.limit):
@@ -200,9 +301,13 @@ class _BranchAndBound:
         hull_high, hull_low = 0.0, 1.0  # depths at which the hull is above and below the limit
         while pending and -pending[0][0] > self.limit and self.best.height <= self.ceiling:
             _, near, far, outer, inner = heapq.heappop(pending)
+            reach = self.reach(index, level_before)
+            # The first depths are never level, but their hulls could cut the others short.
+            if near >= reach or (reach < math.inf and far <= _NARROW <= hull_high):
+                continue
             if near >= hull_low or (far - near < _NARROW and not drifts_over(near, far)):
                 continue
-            middle = math.sin((math.asin(near**0.5) + math.asin(far**0.5)) / 2) ** 2
+            middle = _middle(near, far)
             curve = patch.at(middle)
             between = self.height(curve, middle > _NARROW)
             if middle > hull_high:
@@ -220,9 +325,9 @@ def supremum(
     The result need only be exact within `wanted`, and `on_boundary` from `OFF_BOUNDARY_ERROR`
     below that.
     """
-    search = _BranchAndBound(tail, on_boundary, scale, wanted)
-    for patch in patches:
-        search.explore(patch)
+    search = _BranchAndBound(patches, tail, on_boundary, scale, wanted)
+    for index in range(len(patches)):
+        search.explore(index)
     return search.best
 
 

@@ -25,6 +25,7 @@ include "supremum/panels.pxi"
 include "supremum/interpolant.pxi"
 include "supremum/branch_and_bound.pxi"
 include "supremum/sweep.pxi"
+include "supremum/blends.pxi"
 include "drivers/many_tables.pxi"
 include "drivers/lattice_scan.pxi"
 

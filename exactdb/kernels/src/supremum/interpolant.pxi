@@ -2,6 +2,10 @@
 #
 # Uses: shared/common, supremum/panels
 
+cdef struct Nodes:
+    double[DEGREE + 1] at
+
+
 cdef struct Top:
     double height, x
 
