@@ -1,5 +1,6 @@
 """The part of the null boundary that lies inside an outcome's confidence set."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,12 +72,23 @@ def null_patches(spec: Spec, design: Design, outcome: Outcome, arc: Boundary | N
 
 def clopper_pearson(counts: Ints, n: int, error: float) -> Floats:
     """The two-sided interval at level 1 − `error` for each count, as two columns."""
+    if len(counts) == 1:
+        return np.array([_one_interval(counts.item(), n, error)])
+    distinct, index = np.unique(counts, return_inverse=True)
+    return _intervals(distinct, n, error)[index]
+
+
+@lru_cache(maxsize=1024)  # a matrix asks for each count's at many outcomes
+def _one_interval(count: int, n: int, error: float) -> tuple[float, ...]:
+    return tuple(_intervals(np.array([count]), n, error)[0])
+
+
+def _intervals(x: Ints, n: int, error: float) -> Floats:
     from scipy.special import betainccinv, betaincinv
 
-    x, index = np.unique(counts, return_inverse=True)
     low = np.where(x == 0, 0.0, betaincinv(np.maximum(x, 1), n - x + 1, error / 2))
     high = np.where(x == n, 1.0, betainccinv(x + 1, np.maximum(n - x, 1), error / 2))
-    return np.column_stack((low, high))[index]
+    return np.column_stack((low, high))
 
 
 def _with_complements(counts: Ints, n: int, error: float) -> Floats:
