@@ -4,6 +4,7 @@
 
 include "shared/common.pxi"
 include "shared/pauses.pxi"
+include "shared/quad.pxi"
 include "laws/hypergeometric.pxi"
 include "laws/binomial.pxi"
 include "laws/likeliest_rates.pxi"

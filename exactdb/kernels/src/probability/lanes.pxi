@@ -3,15 +3,7 @@
 # The points' laws cover nearly the same counts, so the processor can carry them side by side.
 #
 # Uses: shared/common, shared/pauses, laws/binomial, laws/likeliest_rates, tails/on_demand
-# Uses: tails/runs
-
-cdef extern from *:
-    """
-    typedef double Quad __attribute__((vector_size(32), aligned(8)));
-    """
-    # Half the lanes, with arithmetic on all four. Compilers do not find this for `_extend`.
-    ctypedef double Quad
-
+# Uses: tails/runs, shared/quad
 
 cdef struct Lanes:
     double[LANES] at
