@@ -1,6 +1,6 @@
 # The statistics that order outcomes. Larger always means that group 1 is higher.
 #
-# Uses: shared/common, laws/hypergeometric, laws/likeliest_rates
+# Uses: shared/common, laws/hypergeometric, laws/likeliest_rates, laws/rough_logit
 
 cpdef enum:
     WALD_POOLED, WALD_UNPOOLED, SCORE_DIFFERENCE, SCORE_RATIO, SCORE_ODDS_RATIO
@@ -78,13 +78,15 @@ cdef double _tango(int code, double x12, double x21, double n, double null) noex
 
 
 cdef double _fisher(
-    int code, double x1, double n1, double x2, double n2, double null
+    int code, double x1, double n1, double x2, double n2, double null, bint rough
 ) noexcept nogil:
+    cdef double sign = 1.0, share = 0.5 if code == FISHER_MID else 1.0
     if n1 == n2 and x1 + x2 > n1:
         x1, x2 = n1 - x2, n1 - x1  # tied twins share one evaluation, whatever its rounding
     if code == FISHER_GREATER:
-        return -lower_logit(Cells(x2, n2 - x2, x1, n1 - x1), 1 / null, 1.0)
-    return lower_logit(Cells(x1, n1 - x1, x2, n2 - x2), null, 0.5 if code == FISHER_MID else 1.0)
+        x1, n1, x2, n2, null, sign = x2, n2, x1, n1, 1 / null, -1.0
+    cdef Cells t = Cells(x1, n1 - x1, x2, n2 - x2)
+    return sign * (rough_lower_logit(t, null, share) if rough else lower_logit(t, null, share))
 
 
 cdef double _mcnemar(int code, double x12, double x21, double n) noexcept nogil:
@@ -111,8 +113,15 @@ cdef inline double statistic_at(Statistic by, Space space, double a, double b) n
     if by.code in (TANGO, TANGO_CORRECTED):
         return _tango(by.code, a, b, n1, by.null)
     if by.code in (FISHER_LESS, FISHER_GREATER, FISHER_MID):
-        return _fisher(by.code, a, n1, b, n2, by.null)
+        return _fisher(by.code, a, n1, b, n2, by.null, False)
     return _mcnemar(by.code, a, b, n1)
+
+
+cdef inline double rough_statistic_at(Statistic by, Space space, double a, double b) noexcept nogil:
+    """Within ROUGH_LOGIT_ERROR of `statistic_at`, or NaN where that is as quick."""
+    if by.code in (FISHER_LESS, FISHER_GREATER, FISHER_MID):
+        return _fisher(by.code, a, space.n1, b, space.n2, by.null, True)
+    return NAN
 
 
 cdef inline double statistic_work(Statistic by, Space space) noexcept nogil:
@@ -127,6 +136,12 @@ def statistic(int code, int64_t a, int64_t b, int64_t n1, int64_t n2, double nul
     with nogil:
         value = statistic_at(Statistic(code, null), space, a, b)
     return value
+
+
+def rough_statistic(int code, int64_t a, int64_t b, int64_t n1, int64_t n2, double null):
+    """`rough_statistic_at`, and the most that it can be off."""
+    cdef Space space = space_of(n1, n2, False)
+    return rough_statistic_at(Statistic(code, null), space, a, b), ROUGH_LOGIT_ERROR
 
 
 def tail_logit(int64_t x1, int64_t n1, int64_t x2, int64_t n2, double odds_ratio, bint midp):

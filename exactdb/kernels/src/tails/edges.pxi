@@ -1,6 +1,6 @@
 # The edge of a convex tail, found row by row from its statistic, and only where it is needed.
 #
-# Uses: shared/common, statistics/formulas
+# Uses: shared/common, laws/rough_logit, statistics/formulas
 
 cdef struct Edge:
     # Where a statistic that rises with a and falls with b passes a level.
@@ -22,9 +22,17 @@ cdef Edge new_edge(
 
 
 cdef inline double _value(Edge* edge, int64_t a, int64_t b) noexcept nogil:
+    """The statistic, or a rough value if it is surely on the same side and not the nearest."""
+    cdef Space space = edge.space
+    cdef double sign = 1.0
     if edge.transposed:
-        return -statistic_at(edge.by, Space(edge.space.n2, edge.space.n1, False), b, a)
-    return statistic_at(edge.by, edge.space, a, b)
+        space, a, b, sign = Space(space.n2, space.n1, False), b, a, -1.0
+    cdef double rough = sign * rough_statistic_at(edge.by, space, a, b)
+    if rough + ROUGH_LOGIT_ERROR < min(edge.below, edge.level):
+        return rough
+    if rough - ROUGH_LOGIT_ERROR > max(edge.above, edge.level):
+        return rough
+    return sign * statistic_at(edge.by, space, a, b)
 
 
 cdef int64_t locate(Edge* edge, int64_t a) noexcept nogil:
