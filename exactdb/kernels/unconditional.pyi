@@ -102,6 +102,16 @@ def diagonal_edge(
 ) -> tuple[Ints, float, float]: ...
 def diagonal_runs(feet: Ints, heads: Ints, n1: int, n2: int, blind_corners: int) -> Ints: ...
 def certify(suprema: Floats) -> Floats: ...
+def lopsided_peak(
+    tail: Ints | tuple[Any, ...],
+    curve: Floats,
+    n1: int,
+    n2: int,
+    edges: Floats,
+    panel: int,
+    scale: float,
+    pause: Callable[[], object],
+) -> tuple[float, float] | None: ...
 def tabulate(
     curve: Floats,
     n1: int,
