@@ -2,6 +2,7 @@
 #
 # Uses: shared/common, shared/pauses, laws/likeliest_rates, tails/on_demand, probability/lanes
 # Uses: probability/paired_rows, probability/run_sums, supremum/interpolant, supremum/panels
+# Uses: supremum/lopsided
 
 cdef double SMALLEST_PVALUE = 1e-300
 cdef double CERTAIN = 1 - 1e-9  # any supremum above this is reported as 1
@@ -212,6 +213,18 @@ cdef double refine_panel(
     return top.height
 
 
+cdef int _is_estimated(PeakSearch* task, int64_t panel, double ceiling) except -1 nogil:
+    """Bound a panel of a lopsided design, and say if so closely that its full sums can wait."""
+    cdef Part part = task.parts[0]
+    cdef Estimate found
+    if task.part_count > 1 or not estimate_panel(
+        part.tail, part.curve, task.panels, panel, task.scale, task.pacer, &found
+    ):
+        return False
+    task.bounds[panel] = min(task.bounds[panel], found.height + found.error)
+    return found.height <= ceiling and found.error <= SCREEN_INTERPOLATION_ERROR * task.scale
+
+
 cdef int _refine_highest(PeakSearch* task, double floor, Peak* best) except -1 nogil:
     cdef int64_t panel, highest = 0
     for panel in range(task.panels.count):
@@ -224,7 +237,7 @@ cdef int _refine_highest(PeakSearch* task, double floor, Peak* best) except -1 n
 
 cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) except -1 nogil:
     """The supremum over the panels with a bound above 0, exact between `floor` and `ceiling`."""
-    cdef int64_t count = task.panels.count, turn, panel
+    cdef int64_t count = task.panels.count, turn, panel, estimated = -1
     cdef double level
     best[0], task.scale = Peak(0.0, Point(0.0, 1.0)), floor
     if screen_groups(task, floor, ceiling):
@@ -238,10 +251,15 @@ cdef int find_peak(PeakSearch* task, double floor, double ceiling, Peak* best) e
         panel = count - 1 - turn // 2 if turn % 2 else turn // 2
         if best.height > ceiling:
             return 0
-        if task.bounds[panel] > max(floor, best.height):
-            level = max(floor, best.height)
+        level = max(floor, best.height)
+        if task.bounds[panel] > level and _is_estimated(task, panel, ceiling):
+            if estimated < 0 or task.bounds[panel] > task.bounds[estimated]:
+                estimated = panel
+        elif task.bounds[panel] > level:
             if screen_panel(task, panel, level) > level and (best.height or floor == ceiling):
                 refine_panel(task, panel, floor, best)
+    if estimated >= 0 and task.bounds[estimated] > max(floor, best.height):
+        refine_panel(task, estimated, floor, best)
     _refine_highest(task, floor, best)
     for panel in range(count):
         if best.height <= ceiling and task.bounds[panel] > max(floor, best.height):
