@@ -33,6 +33,9 @@ def tail_logits(n1: int, n2: int, odds_ratio: float, midp: bool) -> Floats: ...
 def minlike_logs(n1: int, n2: int, odds_ratio: float) -> Floats: ...
 def null_rates(boundary: int, outcomes: Floats, n1: float, n2: float, null: float) -> Floats: ...
 def statistic(code: int, a: int, b: int, n1: int, n2: int, null: float) -> float: ...
+def rough_statistic(
+    code: int, a: int, b: int, n1: int, n2: int, null: float
+) -> tuple[float, float]: ...
 def tail_logit(x1: int, n1: int, x2: int, n2: int, odds_ratio: float, midp: bool) -> float: ...
 def fill_statistics(
     code: int, n1: int, n2: int, paired: bool, null: float, start: int, stop: int, matrix: Floats
@@ -99,6 +102,16 @@ def diagonal_edge(
 ) -> tuple[Ints, float, float]: ...
 def diagonal_runs(feet: Ints, heads: Ints, n1: int, n2: int, blind_corners: int) -> Ints: ...
 def certify(suprema: Floats) -> Floats: ...
+def lopsided_peak(
+    tail: Ints | tuple[Any, ...],
+    curve: Floats,
+    n1: int,
+    n2: int,
+    edges: Floats,
+    panel: int,
+    scale: float,
+    pause: Callable[[], object],
+) -> tuple[float, float] | None: ...
 def tabulate(
     curve: Floats,
     n1: int,
@@ -133,6 +146,22 @@ def sweep_arcs(
     suprema: Floats,
     overall: Floats,
 ) -> None: ...
+def blends_between(
+    runs: Ints,
+    n1: int,
+    n2: int,
+    moving: int,
+    outer: Floats,
+    inner: Floats,
+    edges: Floats,
+    pause: Callable[[], object],
+) -> Floats: ...
+def level_reach(
+    blends: Floats, limit: float, level: float, shallow: float, pause: Callable[[], object]
+) -> float: ...
+def drift_is_under(
+    own: Floats, filler: Floats, near: float, far: float, cancellation: float, limit: float
+) -> bool: ...
 def tails_at_own_rates(
     n1: int,
     n2: int,

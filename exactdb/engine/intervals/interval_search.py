@@ -106,9 +106,10 @@ class _Inversion:
         if self.convex and (last := self.convex.limit(outcome, sign)) is not None:
             own = self._anchor(outcome, sign, {spec.null}) if spec.has_margin else None
             return last if own is None else min(last, own - 1)
-        if self.convex and self.tight:
-            outer = self.convex.rejected(outcome, sign)
-        if outer < -self.end and self._accepts(outcome, -sign * self.end, self.every):
+        proven = self.convex.rejected(outcome, sign) if self.convex else outer
+        if self.tight:
+            outer = proven
+        if proven < -self.end and self._accepts(outcome, -sign * self.end, self.every):
             return outer
         nulls = {spec.null, spec.default_null}
         if not math.isnan(estimate := sample_effect(spec.parameter, self.design, outcome)):
