@@ -5,7 +5,7 @@
 # bend stands for its convex hull.
 #
 # Uses: shared/common, shared/pauses, laws/binomial, statistics/formulas, tails/edges, tails/runs
-# Uses: tails/diagonals, tails/score_edges
+# Uses: tails/diagonals, tails/fisher_edges, tails/score_edges
 
 cdef struct CachedEdge:
     bint present
@@ -75,29 +75,34 @@ cdef int _find_places(
     CachedEdge* cached, int64_t first_row, int64_t last_row, Pacer* pacer
 ) except -1 nogil:
     cdef Edge* edge = &cached.edge
-    cdef int64_t block, start, a
+    cdef int64_t block, start, stop, a
     cdef bint follows
     for block in range(first_row // LANES, last_row // LANES + 1 if cached.present else 0):
         if cached.versions[block] == cached.version:
             continue
-        if may_bend(edge):
-            locate_hull(edge, cached.places, pacer)
-            for a in range(edge.space.n1 // LANES + 1):
-                cached.versions[a] = cached.version
-            break
         start = block * LANES
-        if is_score(edge.by):
+        stop = min(start + LANES, edge.space.n1 + 1)
+        if may_bend(edge):
+            start, stop = 0, edge.space.n1 + 1
+            locate_hull(edge, cached.places, pacer)
+        elif is_score(edge.by):
             follows = edge.row == start - 1
             if not (follows or cached.versions[block]):
                 locate(edge, start)
             locate_scores(
                 edge, start, cached.places + start, cached.versions[block] and not follows
             )
+        elif is_walked(edge):
+            start -= start % WALKED_ROWS
+            stop = min(start + WALKED_ROWS, edge.space.n1 + 1)
+            walk_fisher_rows(edge, start, stop - 1, cached.places)
+            spend(pacer, 20 * statistic_work(edge.by, edge.space))
         else:
-            for a in range(start, min(start + LANES, edge.space.n1 + 1)):
+            for a in range(start, stop):
                 cached.places[a] = <int32_t>locate(edge, a)
                 spend(pacer, 2 * statistic_work(edge.by, edge.space))
-        cached.versions[block] = cached.version
+        for a in range(start // LANES, (stop - 1) // LANES + 1):
+            cached.versions[a] = cached.version
     return 0
 
 
@@ -140,3 +145,20 @@ cdef int read_tail(Tail* tail, Memory memory, Space space, given) except -1:
     for index in range(tail.layer_count):
         set_layer(tail, index, Statistic(code, null), limits[index], lower, upper)
     return 0
+
+
+def layer_runs(layers, int64_t n1, int64_t n2, pause):
+    """The runs that a search would find for `Layers`, with rows that count the smaller group."""
+    cdef Memory memory = Memory()
+    cdef Pacer pacer = Pacer(<PyObject*>pause, 0.0)
+    cdef Tail tail
+    cdef Run run
+    cdef Runs runs
+    read_tail(&tail, memory, space_of(n1, n2, False), layers)
+    found = []
+    for a in range(tail.space.n1 + 1):
+        find_rows(&tail, a, a, &pacer)
+        runs = runs_within(&tail, a, a)
+        for run in runs.at[: runs.count]:
+            found.append((run.a, run.low, run.high))
+    return np.array(found, INT).reshape(-1, 3)
