@@ -2,18 +2,8 @@
 #
 # The points' laws cover nearly the same counts, so the processor can carry them side by side.
 #
-# Uses: shared/common, shared/pauses, laws/binomial, laws/likeliest_rates, tails/on_demand
-# Uses: tails/runs, shared/quad
-
-cdef struct Lanes:
-    double[LANES] at
-
-
-cdef struct LaneLaws:
-    Lanes* terms  # for count k, at k − origin
-    int64_t origin, low, high, reach
-    Lanes total
-
+# Uses: shared/common, shared/pauses, laws/binomial, laws/lane_laws, laws/likeliest_rates
+# Uses: tails/on_demand, tails/runs, probability/tail_side
 
 cdef struct LaneWork:
     LaneLaws rows, columns
@@ -37,59 +27,6 @@ cdef int open_lanes(LaneWork* work, Memory memory, Space space, Pacer* pacer) ex
     work.at_most = work.columns.terms + columns
     work.at_least = work.at_most + columns + 1
     return 0
-
-
-cdef inline int64_t _mode(int64_t n, double odds) noexcept nogil:
-    return n if odds > 1e300 else <int64_t>min(max(0.0, (n + 1) * (odds / (1 + odds))), <double>n)
-
-
-cdef inline int64_t _extend(
-    LaneLaws* laws, int64_t n, Lanes* odds, int leader, int64_t start, int64_t way, double cutoff
-) noexcept nogil:
-    """Fill in counts one way from `start`, until the law that leans furthest that way is spent."""
-    cdef Lanes* slot = laws.terms + (start - laws.origin)
-    cdef Quad* totals = <Quad*>laws.total.at
-    cdef Quad front = (<Quad*>slot.at)[0], back = front, front_sum = totals[0], back_sum = totals[1]
-    cdef Quad front_odds = (<Quad*>odds.at)[0], back_odds = (<Quad*>odds.at)[1]
-    cdef int64_t k = start if way > 0 else n - start, last = min(n, k + laws.reach)
-    cdef int64_t peak = max(_mode(n, odds.at[leader]), k)
-    cdef double taken = k, left = n - k, ratio, least = cutoff if peak == k else 0.0
-    while k < last:
-        taken += 1
-        ratio = left / taken
-        k, left, slot = k + 1, left - 1, slot + way
-        front, back = front * (front_odds * ratio), back * (back_odds * ratio)
-        front_sum, back_sum = front_sum + front, back_sum + back
-        (<Quad*>slot.at)[0], (<Quad*>slot.at)[1] = front, back
-        if not slot.at[leader] > least:
-            break
-        if k == peak:
-            least = cutoff * slot.at[leader]
-    totals[0], totals[1] = front_sum, back_sum
-    return k if way > 0 else n - k
-
-
-cdef void fill_laws(
-    LaneLaws* laws, int64_t n, Lanes event, Lanes rest, double cutoff
-) noexcept nogil:
-    """Binomial laws whose rates rise or fall across the lanes, each short by under 2·cutoff."""
-    cdef Lanes odds, inverse
-    cdef int lane
-    for lane in range(LANES):
-        odds.at[lane] = event.at[lane] / rest.at[lane]
-        inverse.at[lane] = rest.at[lane] / event.at[lane]
-        laws.total.at[lane] = 1.0
-    cdef int lowest = 0 if odds.at[0] <= odds.at[LANES - 1] else LANES - 1
-    cdef int highest = LANES - 1 - lowest
-    # Start where the narrowest law is, since a rate of 0 or 1 has no other count.
-    cdef int64_t start = _mode(
-        n, odds.at[lowest if odds.at[lowest] <= inverse.at[highest] else highest]
-    )
-    laws.origin = max(start - laws.reach, 0)
-    for lane in range(LANES):
-        laws.terms[start - laws.origin].at[lane] = 1.0
-    laws.high = _extend(laws, n, &odds, highest, start, 1, cutoff)
-    laws.low = _extend(laws, n, &inverse, lowest, start, -1, cutoff)
 
 
 cdef inline void _cumulate(
@@ -257,7 +194,8 @@ cdef int lane_probabilities(
         event1.at[lane], rest1.at[lane] = point.event1, point.rest1
         event2.at[lane], rest2.at[lane] = point.event2, point.rest2
     cutoff = max(cutoff, SMALLEST_TERM)
-    fill_laws(&work.rows, tail.space.n1, event1, rest1, cutoff)
+    if not fill_tail_side(&work.rows, tail, 0, &event1, &rest1, rates, cutoff, work.pacer):
+        fill_laws(&work.rows, tail.space.n1, event1, rest1, cutoff)
     cdef int64_t low = work.rows.low, high = work.rows.high
     find_rows(tail, low, high, work.pacer)
     if not (
@@ -266,7 +204,8 @@ cdef int lane_probabilities(
             work, runs_within(tail, low, high), tail.space.n2, event2, rest2, cutoff, &total
         )
     ):
-        fill_laws(&work.columns, tail.space.n2, event2, rest2, cutoff)
+        if not fill_tail_side(&work.columns, tail, 1, &event2, &rest2, rates, cutoff, work.pacer):
+            fill_laws(&work.columns, tail.space.n2, event2, rest2, cutoff)
         if _is_plain(tail, &work.rows):
             total = _summed_by_edges(work, &tail.layers[0])
         else:
