@@ -11,7 +11,7 @@ cpdef enum:
     LATTICE = 2000000  # points for each unit
 
 cdef double SCREEN_ERROR = 1.004  # a screen may put a value this far over the threshold
-cdef double CLEARLY_OVER = 1.1, CLEARLY_UNDER = 0.85
+cdef double CLEARLY_UNDER = 0.85
 cdef int64_t SHARED_PANELS = LATTICE // 5  # odds ratios this close nearly always share their panels
 
 
@@ -247,9 +247,10 @@ cdef int _excludes(LatticeScan* task, int depth, double length) except -1 nogil:
     if middle < 0:
         return not remains
     search.scale = threshold
-    # The ends of the curve need the shortest stretches. If the middle fails by far, most will.
+    # The ends of the curve need the shortest stretches. If the middle fails too, most will.
     at_middle = screen_panels(search, middle, middle + 1, threshold)
-    if at_middle > CLEARLY_OVER * threshold:
+    if at_middle > threshold:
+        task.longest[middle] = max(0.6 * length, 2.0)
         return False
     if at_middle < CLEARLY_UNDER * threshold:
         screen_groups(search, threshold, INFINITY)

@@ -22,6 +22,7 @@ cdef double SCREEN_RHO = 7.0  # of the ellipse that makes a screen's error least
 cdef double SCREEN_DISC = (SCREEN_RHO + 1 / SCREEN_RHO) / 2
 cdef double LARGEST_DRIFT = 4.4  # about that of one panel, when both rates are t
 cdef double SCREEN_REMAINDER = 4 / ((SCREEN_RHO - 1) * pow(SCREEN_RHO, GAPS))
+cdef double NARROW_MISS = 1.01  # a bound this near the values is worth halving a screen for
 cdef double[LANES] SCREEN_NODES
 cdef double[LANES][LANES] SCREEN_TO_CHEBYSHEV  # [order][node]
 
@@ -178,53 +179,62 @@ cdef inline bint is_surely_above(PeakSearch* task, int64_t panel, double level) 
     return 0 < level * task.slacks[2 * panel] < task.bounds[panel] < INFINITY
 
 
-cdef double _interpolated_bound(const double* values) noexcept nogil:
-    """The most that the polynomial through a screen's nodes can be."""
-    cdef double bound = 0.0, coefficient
-    cdef int order, lane
-    for order in range(LANES):
-        coefficient = 0.0
-        for lane in range(LANES):
-            coefficient += SCREEN_TO_CHEBYSHEV[order][lane] * values[lane]
-        bound += fabs(coefficient)
-    return bound
-
-
-cdef double _drift(PeakSearch* task, int64_t first, int64_t stop) noexcept nogil:
-    cdef const Point* edges = task.panels.edges
-    cdef double drift = 0.0
-    cdef int index
-    for index in range(task.part_count):
-        drift = max(drift, log_drift(task.parts[index].curve, edges[first], edges[stop], SCREEN_DISC))
+cdef double _drift(PeakSearch* task, Point start, Point end) noexcept nogil:
+    cdef double drift = log_drift(task.parts[0].curve, start, end, SCREEN_DISC)
+    if task.part_count > 1:
+        drift = max(drift, log_drift(task.parts[1].curve, start, end, SCREEN_DISC))
     return drift
 
 
 cdef int64_t joinable(PeakSearch* task, int64_t first, double level) noexcept nogil:
     """Where the panels above `level` that one screen can take, from `first` on, stop.
 
-    Panels are cut as if both rates ran from 0 to 1, so they are short where a large group's does not.
+    Panels are cut as if both rates ran from 0 to 1, but a large group's rate may hardly move.
     """
+    cdef const Point* edges = task.panels.edges
     cdef int64_t stop = first + 1
     while (
         stop < task.panels.count and task.bounds[stop] > level
-        and _drift(task, first, stop + 1) < LARGEST_DRIFT
+        and _drift(task, edges[first], edges[stop + 1]) < LARGEST_DRIFT
     ):
         stop += 1
     return stop
+
+
+cdef inline void _lay_screen(Point start, Point end, Point* points) noexcept nogil:
+    cdef Point[2] ends = [start, end]
+    cdef int lane
+    for lane in range(LANES):
+        points[lane] = panel_point(Panels(&ends[0], 1), 0, SCREEN_NODES[lane])
+
+
+cdef double _fitted_bound(PeakSearch* task, const Point* points, const double* values) noexcept nogil:
+    """The most that the sum can be across a screen, from the polynomial through its values."""
+    cdef double fit = 0.0, coefficient
+    cdef int order, lane
+    for order in range(LANES):
+        coefficient = 0.0
+        for lane in range(LANES):
+            coefficient += SCREEN_TO_CHEBYSHEV[order][lane] * values[lane]
+        fit += fabs(coefficient)
+    fit += 3 * 16 * SCREEN_CUTOFF * task.scale  # what is left out, times the Lebesgue constant
+    # The sum f is at most fit + share·√(2f), since no outcome counts more than twice.
+    cdef double share = SCREEN_REMAINDER * exp(_drift(task, points[0], points[GAPS]))
+    return fit + share * (sqrt(2 * fit) + 2 * share)
 
 
 cdef double screen_panels(
     PeakSearch* task, int64_t first, int64_t stop, double level
 ) except -1 nogil:
     """Bound some panels from LANES points, by `level` if it can, and return their highest value."""
-    cdef Point[2] ends = [task.panels.edges[first], task.panels.edges[stop]]
+    cdef Point start = task.panels.edges[first], end = task.panels.edges[stop]
+    cdef Point[3] halves = [start, Point((start.t + end.t) / 2, (start.u + end.u) / 2), end]
     cdef Point[LANES] points
     cdef double[LANES] values
     cdef bint single = stop - first == 1
-    cdef double slack = task.slacks[2 * first + 1] if single else INFINITY, top, bound, share, fit
-    cdef int64_t lane, panel
-    for lane in range(LANES):
-        points[lane] = panel_point(Panels(&ends[0], 1), 0, SCREEN_NODES[lane])
+    cdef double slack = task.slacks[2 * first + 1] if single else INFINITY, top, bound, fit
+    cdef int64_t lane, panel, half
+    _lay_screen(start, end, points)
     if not slack:
         for lane in range(GAPS):
             slack = max(slack, _slack(task, points[lane], points[lane + 1]))
@@ -235,11 +245,13 @@ cdef double screen_panels(
         top = _screen(task, points, LANES, SCREEN_CUTOFF, False, values)
     bound = top * slack if single else INFINITY
     if top < level < bound:
-        # What a screen leaves out grows by its Lebesgue constant.
-        fit = _interpolated_bound(values) + 3 * 16 * SCREEN_CUTOFF * task.scale
-        # Then f ≤ fit + share·√(2f), as an outcome counts at most twice.
-        share = SCREEN_REMAINDER * exp(_drift(task, first, stop))
-        fit += share * (sqrt(2 * fit) + 2 * share)
+        fit = _fitted_bound(task, points, values)
+        if level < fit < top * NARROW_MISS and top * (1 + 64 * SCREEN_CUTOFF) < level:
+            fit = 0.0
+            for half in range(2):
+                _lay_screen(halves[half], halves[half + 1], points)
+                top = max(top, _screen(task, points, LANES, SCREEN_CUTOFF, False, values))
+                fit = max(fit, _fitted_bound(task, points, values))
         bound = fit if fit <= level else bound
     for panel in range(first, stop):
         task.bounds[panel] = min(task.bounds[panel], bound)
