@@ -13,7 +13,10 @@ import platform
 from importlib import import_module
 from importlib.metadata import version
 
-TOPICS = ("rows", "large", "greedy", "planning", "many_tables", "sql", "threads", "install")
+TOPICS = (
+    *("rows", "large", "grid", "fisher_intervals", "whole_null", "greedy", "planning"),
+    *("many_tables", "sql", "threads", "install"),
+)
 
 
 def use_one_core() -> None:

@@ -220,11 +220,18 @@ def many_intervals(question: Question, counts: Counts, level: float, pace: Pace)
     """A row of (low, high) for each table. The counts are valid."""
     question, (sizes, outcomes) = question.for_intervals(), question.spec.sampling.split(counts)
     found = np.full((len(counts[0]), 2), np.nan)
-    designs = rows_by_design(sizes) if sizes else {(): np.arange(len(found))}
-    for design, rows in designs.items():
-        if 0 in design:
-            found[rows] = question.spec.effect[:2]
-        elif (limits := _stored_intervals(question, design, level)) is not None:
+    empty = np.zeros(len(found), dtype=bool)
+    for size in sizes:
+        empty |= size == 0
+    found[empty] = question.spec.effect[:2]
+    largest = math.inf if question.strict else 0
+    if question.source == "auto" and not empty.all():
+        largest = stored.largest_with_intervals(question.db, question.spec)
+    asked = np.flatnonzero(~empty & (np.max(sizes, axis=0, initial=1) <= largest))
+    designs = rows_by_design(take(sizes, asked)) if sizes else {(): slice(None)}
+    for design, some in designs.items() if len(asked) else ():
+        if (limits := _stored_intervals(question, design, level)) is not None:
+            rows = asked[some]
             found[rows] = np.column_stack([limit[take(outcomes, rows)] for limit in limits])
     rows = np.flatnonzero(np.isnan(found[:, 0]))
     pace.report(len(found) - len(rows))

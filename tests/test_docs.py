@@ -14,7 +14,7 @@ from exactdb.question.options.limits import limit_for
 from exactdb.question.options.validation import make_spec
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PUBLIC = ["exactdb", "exactdb.paired", "exactdb.compat", "exactdb.plots"]
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")

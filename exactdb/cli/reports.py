@@ -9,6 +9,7 @@ import click
 from exactdb.cli import options, pictures
 from exactdb.cli.options import Command
 from exactdb.cli.progress import progress_line
+from exactdb.cli.slow_interval import advice_if_slow
 from exactdb.errors import InputError
 from exactdb.runtime.strict_json import json_text
 
@@ -65,7 +66,7 @@ def answer_one_table(
             "null, so set those there, as in --parameter odds-ratio"
         ) from error
     if level is not None:
-        with progress_line("Finding the interval"):
+        with progress_line("Finding the interval"), advice_if_slow(result._question.spec):
             result.confidence_interval(level)
     print_result(result, as_json, level)
     if plot is None:

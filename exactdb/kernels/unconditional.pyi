@@ -82,7 +82,7 @@ def last_rejected(
     n1: int,
     n2: int,
     paired: bool,
-    edges: Floats,
+    rectangle: tuple[tuple[float, float], ...] | None,
     threshold: float,
     a: int,
     b: int,
@@ -174,3 +174,8 @@ def tails_at_own_rates(
     rows: Ints,
     result: Floats,
 ) -> None: ...
+def edge_may_bend(code: int, n1: int, n2: int, null: float, level: float) -> bool: ...
+def layer_runs(layers: tuple[Any, ...], n1: int, n2: int, pause: Callable[[], object]) -> Ints: ...
+def score_tail_bound(
+    boundary: int, n1: int, n2: int, rates: Floats, z: float, tails: list[int], level: float
+) -> float: ...

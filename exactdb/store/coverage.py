@@ -43,9 +43,9 @@ def extents(snapshot: Snapshot, kind: str, spec: Spec) -> list[tuple[float | Non
 
 
 @lru_cache(maxsize=256)
-def largest_size(snapshot: Snapshot, spec: Spec) -> int:
-    """No design with a larger group has p-values."""
-    held = _held(snapshot, file_layout.PVALUES, spec.sides()[0])
+def largest_size(snapshot: Snapshot, spec: Spec, kind: str = file_layout.PVALUES) -> int:
+    """No design with a larger group has files of this kind."""
+    held = _held(snapshot, kind, spec.sides()[0] if kind == file_layout.PVALUES else spec)
     return max((max(run) for contents, _ in held for run in contents.runs), default=0)
 
 

@@ -4,6 +4,7 @@
 raises `DatabaseError`; without, it gives one warning and counts as not stored.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -51,6 +52,17 @@ def intervals(
 ) -> tuple[Floats, Floats] | None:
     found = _at_level(db, file_layout.INTERVALS, spec, design, level, strict)
     return None if found is None else (found[0], found[1])
+
+
+def largest_with_intervals(db: object, spec: Spec) -> float:
+    """No design with a larger group is worth asking for its intervals."""
+    search = _search(db, spec, strict=False)
+    if search is None:
+        return 0
+    snapshot = search.snapshot(strict=False)
+    if outdated.of_test(snapshot.outdated, file_layout.INTERVALS, spec):
+        return math.inf  # so that they are reported
+    return coverage.largest_size(snapshot, spec, file_layout.INTERVALS)
 
 
 def describe_coverage(db: object, spec: Spec) -> str:

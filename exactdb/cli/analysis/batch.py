@@ -12,6 +12,7 @@ from exactdb.cli import options
 from exactdb.cli.analysis import layout_flags
 from exactdb.cli.pictures import plot_option
 from exactdb.cli.progress import progress_line
+from exactdb.cli.slow_interval import advice_if_slow
 from exactdb.errors import InputError
 from exactdb.question.models.matrix_model import MatrixModel
 
@@ -150,12 +151,14 @@ def command(
         closing(_Progress()) as progress,
         open_rows(source_path, job.layout, Hints(encoding, sheet)) as rows,
     ):
-        show = progress.update if sys.stderr.isatty() else None
+        watched = level is not None and job.question.spec.unconditional
+        show = progress.update if sys.stderr.isatty() or watched else None
         run = BatchRun(rows, job, show, population=population, typed=is_typed(form))
         forest = None if plot is None else Forest(run, job, label)
         batches = run.batches() if forest is None else forest.watch(run.batches())
         batches = progress.between(batches) if on_screen else batches
-        write(stream, form, run.schema, batches, allow_formulas)
+        with advice_if_slow(job.question.spec, run.rows_done) if watched else nullcontext():
+            write(stream, form, run.schema, batches, allow_formulas)
     sys.stdout.flush()
     for note in run.notes():
         click.echo(note, err=True)

@@ -1,4 +1,4 @@
-"""Hands the search for a confidence limit to a kernel, for tests whose tails are always convex."""
+"""Hands the search for a confidence limit to a kernel, for tests with (nearly) convex tails."""
 
 import math
 from functools import lru_cache
@@ -17,7 +17,7 @@ from exactdb.question.models.design import Outcome, shape
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint
 
-_STRETCHES = 50_000  # tried for one limit, before the general search takes over
+_STRETCHES = 50_000  # tried for one limit in a small design, before the general search takes over
 
 Twins = list[tuple[list[int], bool]]  # each cell's image, and whether the effect is mirrored
 
@@ -55,7 +55,8 @@ def _convex_tests(spec: Spec) -> list[ConvexTest]:
 class ConvexSearch:
     """What the kernel can prove rejected.
 
-    It leaves out mid-p, which only lowers a p-value, and Berger-Boos, which adds at most γ.
+    It leaves out mid-p, which only lowers a p-value. For Berger-Boos, which adds γ, it searches the
+    panels that meet the confidence set.
     """
 
     def __init__(self, lattice: Lattice, sides: list[ConvexTest]) -> None:
@@ -63,6 +64,7 @@ class ConvexSearch:
         self.spec = spec = lattice.spec
         self.design = lattice.design
         self.is_adjusted = spec.midp or spec.berger_boos > 0
+        self._has_rectangles = spec.berger_boos > 0 and spec.nuisance_set == "rectangle"
         self._threshold = lattice.threshold - spec.berger_boos
         self._faced: dict[tuple[Outcome, int], tuple[int, bool]] = {}
 
@@ -76,6 +78,10 @@ class ConvexSearch:
         """A position up to which every null is rejected."""
         return self._facing(outcome, sign, -self.lattice.end - 1)[0]
 
+    def is_finished(self, outcome: Outcome, sign: int) -> bool:
+        """Whether no bound on the plain test could take `rejected` further."""
+        return self._facing(outcome, sign, -self.lattice.end - 1)[1]
+
     def limit(self, outcome: Outcome, sign: int) -> int | None:
         """`rejected`, if the test is known to accept the next position."""
         if self.is_adjusted:
@@ -84,7 +90,7 @@ class ConvexSearch:
         if not finished or last >= self.lattice.end:
             return None
         for other in self.sides[:-1] if sign > 0 else self.sides[1:]:
-            if self._last_rejected(other, outcome, sign, last, last + 1)[0] > last:
+            if self._last_rejected(other, outcome, sign, last, last + 1) != (last, True):
                 return None
         return last
 
@@ -93,6 +99,8 @@ class ConvexSearch:
 
         Up to its estimate, a null rejected for an outcome is rejected for those more extreme.
         """
+        if self._has_rectangles:  # each outcome has its own
+            return
         columns, start = shape(self.design)[1], -self.lattice.end - 1
         for sign in (1, -1):
             proven: dict[Outcome, int] = {}
@@ -134,7 +142,7 @@ class ConvexSearch:
         """The last of the rejected positions after `outer`, and False if the search gave up."""
         checkpoint()
         design, rates = space(self.design), None
-        if self.spec.berger_boos and self.spec.nuisance_set == "rectangle":
+        if self._has_rectangles:
             rates = rectangle(self.spec, self.design, outcome)
         return last_rejected(
             side, *design, rates, self._threshold, *outcome, sign, outer, inner, checkpoint

@@ -152,6 +152,9 @@ class _Inversion:
         self, outcome: Outcome, sign: int, sides: list[int], outer: int, inner: int, step: int
     ) -> int | None:
         fine_bounds = _FINE_BOUNDS if self.tight else 0
+        bounded = self.bounded
+        if self.convex and not self.tight and not self.lattice.is_open(outcome, sign):
+            bounded = not self.convex.is_finished(outcome, sign)
         stretches = [(0, inner), (outer, 0)] if outer < 0 < inner else [(outer, inner)]
         while stretches:
             low, high = stretches.pop()  # it starts at a rejected position
@@ -168,7 +171,7 @@ class _Inversion:
             else:
                 fine_bounds -= 1
             ends = sorted((sign * low, sign * high))
-            if not any(self._excludes(outcome, side, *ends) for side in sides):
+            if not (bounded and any(self._excludes(outcome, side, *ends) for side in sides)):
                 stretches += [(middle, high), (low, middle)]
         return None
 
@@ -225,8 +228,6 @@ class _Inversion:
 
     def _excludes(self, outcome: Outcome, number: int, low: int, high: int) -> bool:
         """Whether a side provably rejects at every null from index `low` to index `high`."""
-        if not self.bounded or (self.convex and not self.tight):  # the kernel has done all it can
-            return False
         left, right = self.sides_at(low)[number], self.sides_at(high)[number]
         alternative = left.spec.alternative
         if self.spec.berger_boos and alternative != "two-sided":

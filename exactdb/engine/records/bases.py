@@ -4,6 +4,7 @@ import math
 
 from exactdb.engine.numerics.logits import expit
 from exactdb.engine.records.answers import Answers
+from exactdb.engine.tails.hulls import MATRIX
 from exactdb.engine.tails.ordering import Ordering
 from exactdb.engine.tails.statistic import Statistic, StatisticOrdering
 from exactdb.question.method_facts import Costs, Limit
@@ -19,7 +20,6 @@ from exactdb.question.shapes import (
 from exactdb.question.spec import MethodRecord, Spec
 
 # Each limit is where a task takes about a minute or 2 GB. docs/python.md lists them.
-_MATRIX = Limit.square(4000, 1_000_000)
 _SWEEP = Limit.square(4000, 10_000)
 _HEAVY_SWEEP = Limit.square(3000, 10_000)  # with an arc or a hull for each outcome
 _EXACT_TIES = Limit(90_000_000)  # a product of two counts stays under 2^53
@@ -70,7 +70,7 @@ class Unconditional(MethodRecord):
 
     def ordering_limit(self, spec: Spec) -> Limit:
         """The largest design that can be ordered."""
-        return _MATRIX
+        return MATRIX
 
     def interval_limit(self, spec: Spec) -> Limit:
         bounded = ignores_null(spec) or falls_with_null(spec)
@@ -112,7 +112,9 @@ class ByStatistic(Unconditional):
 
     def ordering_limit(self, spec: Spec) -> Limit:
         if not is_convex(spec):
-            return Limit(5_000_000) if is_nearly_convex(spec) else super().ordering_limit(spec)
+            # The hulls of a one-sided mid-p tail are matrices.
+            walked = is_nearly_convex(spec) and not (spec.midp and spec.two_sided != "square")
+            return Limit(5_000_000) if walked else super().ordering_limit(spec)
         if spec.model == "paired":
             return Limit(1_000_000)
         if self.ranks_by_pvalue:  # each value is a sum, and a mid-p has two tails
@@ -128,17 +130,18 @@ class ByStatistic(Unconditional):
 
     def limit(self, spec: Spec, task: str) -> Limit:
         limit = super().limit(spec, task)
+        if task == "region" and not is_convex(spec) and spec.two_sided != "square":
+            return limit & MATRIX
         if task != "power":
             return limit
         if not is_convex(spec):
-            return limit & _MATRIX
+            return limit & MATRIX
         if spec.model == "paired":
             return limit & Limit(200_000)
         return limit & (Limit(1_000_000) if self.ranks_by_pvalue or spec.midp else _LISTED_ROWS)
 
     def costs(self, spec: Spec) -> Costs:
-        costs, away = super().costs(spec), spec.at(0.5)
-        in_kernel = is_convex(away) and spec.parameter != "odds-ratio"
+        costs, in_kernel = super().costs(spec), is_nearly_convex(spec.at(0.5))
         if in_kernel and spec.model != "paired" and not (spec.midp or spec.berger_boos):
             return costs._replace(interval=200 if spec.parameter == "difference" else 400)
         return costs

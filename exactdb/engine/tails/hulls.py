@@ -13,13 +13,18 @@ from numpy.typing import NDArray
 from exactdb.engine.numerics.chances import mask_runs
 from exactdb.engine.numerics.geometry import is_paired, possible
 from exactdb.engine.tails.ordering import Ranking, stacked
+from exactdb.errors import TooLargeError
 from exactdb.kernels.unconditional import runs_outside
+from exactdb.question.method_facts import Limit
 from exactdb.question.models.design import Design, Ints, Mask, shape
 from exactdb.runtime.caching import cached_attribute
 
 Axes = tuple[int, ...]
 BOTH_AXES = (0, 1)
 SAME_TOTAL = ()
+MATRIX = Limit.square(
+    4000, 1_000_000
+)  # about 2 GB, for a few arrays with a number for each outcome
 
 
 class Tail:
@@ -30,6 +35,11 @@ class Tail:
 
     @cached_attribute
     def _counts(self) -> NDArray[np.int8]:
+        if not MATRIX.admits(self.design):
+            raise TooLargeError(
+                "with so extreme a null or table, this test needs a matrix of all outcomes, whose "
+                f"limit is {MATRIX.equal_groups:,} a group; method='fisher' has no such limit"
+            )
         runs, (rows, columns) = self.runs, shape(self.design)
         marks = np.zeros((rows, columns + 1), dtype=np.int8)
         np.add.at(marks, (runs[:, 0], runs[:, 1]), 1)
@@ -51,11 +61,20 @@ class Tail:
         return runs_outside(heads, feet, columns - 1, is_paired(self.design), 0)
 
     def is_convex(self) -> bool:
-        own, hull = ((runs[:, 2] - runs[:, 1] + 1).sum() for runs in (self.runs, self._full_hull))
-        return bool(own == hull)
+        return _size(self.runs) == _size(self._full_hull)
 
     def hull(self, axes: Axes) -> Ints:
-        return self._full_hull if axes == BOTH_AXES else _runs([self._closed(self._counts, axes)])
+        if axes == BOTH_AXES:
+            return self._full_hull
+        if axes != SAME_TOTAL and not MATRIX.admits(self.design) and self._lacks_only_corners():
+            # One of the two corners is not more extreme than any neighbour along this axis.
+            first = (axes == (0,)) == (self.alternative == "greater")
+            return _without(self._full_hull, (0, 0) if first else self.design)
+        return _runs([self._closed(self._counts, axes)])
+
+    def _lacks_only_corners(self) -> bool:
+        """Whether its hull adds just those of (0, 0) and (n1, n2) that it holds."""
+        return _size(self.runs) == _size(_without(_without(self._full_hull, (0, 0)), self.design))
 
     def filler(self, axes: Axes) -> Ints:
         """Convex sets that make the tail a sum of convex sets once they are added to it."""
@@ -98,6 +117,18 @@ def _closure(values: NDArray[Any], alternative: str, axes: Axes, best: np.ufunc)
     for axis in axes:
         values = best.accumulate(values, axis=axis)
     return np.flip(values, reversed_axis)
+
+
+def _size(runs: Ints) -> int:
+    return int((runs[:, 2] - runs[:, 1] + 1).sum())
+
+
+def _without(runs: Ints, corner: tuple[int, ...]) -> Ints:
+    """For the first or the last outcome of two groups."""
+    end, step = (1, 1) if corner == (0, 0) else (2, -1)
+    runs = runs.copy()
+    runs[(runs[:, 0] == corner[0]) & (runs[:, end] == corner[1]), end] += step
+    return runs[runs[:, 1] <= runs[:, 2]]
 
 
 def _runs(sets: list[NDArray[np.int8]]) -> Ints:

@@ -32,10 +32,12 @@ include "supremum/interpolant.pxi"
 include "supremum/normal_bound.pxi"
 include "supremum/plateau.pxi"
 include "supremum/lopsided.pxi"
+include "supremum/screens.pxi"
 include "supremum/branch_and_bound.pxi"
 include "supremum/sweep.pxi"
 include "supremum/blends.pxi"
 include "drivers/many_tables.pxi"
+include "drivers/stretches.pxi"
 include "drivers/lattice_scan.pxi"
 
 # Python cannot see C constants.

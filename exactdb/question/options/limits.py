@@ -47,7 +47,12 @@ def _way_out(spec: Spec, design: Design, task: str) -> str:
 
 
 def _works(spec: Spec, method: str, design: Design, task: str) -> bool:
-    """Whether another method answers, given the same effect, null and sides but no adjustment."""
+    other = _same_question(spec, method, task)
+    return other is not None and limit_for(other, task).admits(design)
+
+
+def _same_question(spec: Spec, method: str, task: str) -> Spec | None:
+    """Another method's test of the same effect, null and sides, with no adjustment."""
     kept = {name: spec.options()[name] for name in ("parameter", "null", "alternative")}
     if method == spec.method:
         kept["two_sided"] = spec.two_sided
@@ -56,8 +61,17 @@ def _works(spec: Spec, method: str, design: Design, task: str) -> bool:
         if task == "interval":
             check_interval(other)
     except InputError:
-        return False
-    return limit_for(other, task).admits(design)
+        return None
+    return other
+
+
+def instant_method(spec: Spec) -> str | None:
+    """For an unconditional test, a method that gives a valid interval with no supremum."""
+    for record in records_of(spec.sampling) if spec.unconditional else ():
+        quick = record.roomy and record.family != "unconditional"
+        if quick and _same_question(spec, record.name, "interval"):
+            return record.name
+    return None
 
 
 def furthest(model: Model) -> str:

@@ -107,6 +107,9 @@ class BatchRun:
             yield batch
         self._warn_of_test()
 
+    def rows_done(self) -> int:
+        return self.tally.rows + self._done
+
     def notes(self) -> Iterator[str]:
         """What the user should know of rows without results."""
         tally = self.tally
@@ -159,7 +162,7 @@ class BatchRun:
         added = self._results(chunk, tables)
         if "error" in self.names:
             added["error"] = _reasons(tables.faults, size) if tables.faults else None
-        self.tally.rows += size
+        self.tally.rows, self._done = self.tally.rows + size, 0
         self.tally.bad += len(tables.faults)
         self.tally.missing += added["pvalue"].null_count - len(tables.faults)
         if lopsided.suffers(self._job.question.spec):
@@ -217,7 +220,7 @@ class BatchRun:
         self._done = min(self._done + finished, self._size)
         before, after = self._shares
         share = before + (after - before) * self._done / self._size if after else None
-        self._show(f"{self.tally.rows + self._done:,} rows", share)
+        self._show(f"{self.rows_done():,} rows", share)
 
     def _stop_at_fault(
         self, chunk: Chunk, tables: Tables, kind: type[ExactDBError] = InputError

@@ -1,7 +1,7 @@
 # The p-values of many tables by a test with convex tails, all in one call so that threads can run.
 #
 # Uses: shared/common, shared/pauses, statistics/formulas, statistics/rankers, tails/on_demand
-# Uses: supremum/branch_and_bound, supremum/panels
+# Uses: supremum/panels, supremum/screens, supremum/branch_and_bound
 
 from libc.math cimport nextafter
 

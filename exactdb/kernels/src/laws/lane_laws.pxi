@@ -68,16 +68,16 @@ cdef void fill_laws(
 cdef void fill_laws_from(
     LaneLaws* laws, int64_t n, Lanes event, Lanes rest, int64_t start, int64_t way, double cutoff
 ) noexcept nogil:
-    """`fill_laws` one way from a count, for rates far from 0 and 1. Totals have about 12 digits."""
+    """`fill_laws` one way from a count, for wide laws. The totals come from a formula."""
     cdef Cells cells = binomial_cells(start, n - start)
-    cdef double first = event.at[0] / rest.at[0], change
+    cdef double first = event.at[0] / rest.at[0], own, change
     cdef double log_first = log_weight(cells, first) - log_total(cells, first)
     cdef Lanes odds
     cdef int lane
     laws.origin = max(start - laws.reach, 0)
     for lane in range(LANES):
-        odds.at[lane] = event.at[lane] / rest.at[lane] if way > 0 else rest.at[lane] / event.at[lane]
-        change = event.at[lane] / rest.at[lane] - first
+        own = event.at[lane] / rest.at[lane]
+        odds.at[lane], change = own if way > 0 else 1 / own, own - first
         change = start * log1p(change / first) - n * log1p(change / (1 + first))
         laws.terms[start - laws.origin].at[lane] = 1.0
         laws.total.at[lane] = exp(-log_first - change)

@@ -5,7 +5,7 @@
 # A screen walks that edge for all its points at once, and needs no tables of terms.
 #
 # Uses: shared/common, shared/pauses, laws/binomial, laws/likeliest_rates, tails/on_demand
-# Uses: tails/runs, probability/lanes, probability/run_sums
+# Uses: shared/quad, laws/lane_laws, tails/runs, probability/lanes, probability/run_sums
 
 cdef struct Chain:
     int64_t row, end  # the sum is over this row, from one side of it up to and including `end`

@@ -9,37 +9,38 @@ cdef double WIDE_VARIANCE = 2500.0  # from which this pays
 cdef double ROUGH_CUTOFF = 1e-10  # smaller ones are too near the rounding of a law's total
 
 
-cdef struct Moments:
+cdef struct Count:
     double mean, variance
 
 
-cdef inline Moments _moments(double n, double event, double rest) noexcept nogil:
+cdef inline Count _count(double n, double event, double rest) noexcept nogil:
     cdef double mean = n * event / (event + rest)
-    return Moments(mean, mean * rest / (event + rest))
+    return Count(mean, mean * rest / (event + rest))
 
 
-cdef inline double _surprise(Moments count, int64_t way, double value) noexcept nogil:
+cdef inline double _surprise(Count count, int64_t way, double value) noexcept nogil:
     """By Bernstein's inequality, a count reaches `value` that way with a chance under e^−this."""
     cdef double past = way * (value - count.mean)
     return past * past / (2 * (count.variance + past / 3)) if past > 0 else 0.0
 
 
-cdef inline double _surprising(Moments count, double surprise) noexcept nogil:
+cdef inline double _surprising(Count count, double surprise) noexcept nogil:
     """A distance from the mean that has at least this `_surprise`."""
     return surprise + sqrt(2 * surprise * count.variance)
 
 
 cdef int64_t _corner_row(
-    Tail* tail, CachedEdge* cached, const Moments* counts, int64_t way, double surprise,
+    Tail* tail, CachedEdge* cached, const Count* counts, int64_t way, double surprise,
     Pacer* pacer,
 ) except -1 nogil:
     cdef double reach = _surprising(counts[0], surprise), last = tail.space.n1
-    cdef int64_t near = <int64_t>min(max(0.0, counts[0].mean - way * reach), last), row
+    cdef int64_t near = <int64_t>min(max(0.0, counts[0].mean - way * reach), last), row, place
     cdef int64_t far = <int64_t>min(max(0.0, counts[0].mean + way * reach), last)
     while llabs(far - near) > 1 + reach / 64:
         row = (near + far) // 2
         find_rows(tail, row, row, pacer)
-        if _surprise(counts[0], way, row) + _surprise(counts[1], way, cached.places[row]) > surprise:
+        place = cached.places[row]
+        if _surprise(counts[0], way, row) + _surprise(counts[1], way, place) > surprise:
             far = row
         else:
             near = row
@@ -56,17 +57,17 @@ cdef int fill_tail_side(
     if (
         cutoff < ROUGH_CUTOFF or tail.layer_count != 1 or tail.blind_corners
         or layer.head.present == layer.foot.present
-        or _moments(n, event.at[0], rest.at[0]).variance < WIDE_VARIANCE
-        or _moments(n, event.at[LANES - 1], rest.at[LANES - 1]).variance < WIDE_VARIANCE
+        or _count(n, event.at[0], rest.at[0]).variance < WIDE_VARIANCE
+        or _count(n, event.at[LANES - 1], rest.at[LANES - 1]).variance < WIDE_VARIANCE
     ):
         return False
     cdef CachedEdge* cached = &layer.head if layer.head.present else &layer.foot
     cdef int64_t way = 1 if layer.head.present == of_columns else -1  # towards the corner
     # Both rates rise along any curve on which a convex tail is searched.
     cdef Rates point = swapped_if(tail.transposed, rates[0 if way < 0 else LANES - 1])
-    cdef Moments[2] counts
-    counts[0] = _moments(tail.space.n1, point.event1, point.rest1)
-    counts[1] = _moments(tail.space.n2, point.event2, point.rest2)
+    cdef Count[2] counts
+    counts[0] = _count(tail.space.n1, point.event1, point.rest1)
+    counts[1] = _count(tail.space.n2, point.event2, point.rest2)
     cdef double surprise = -log(cutoff), reach = _surprising(counts[1], surprise)
     cdef int64_t start = _corner_row(tail, cached, counts, way, surprise, pacer)
     if of_columns:

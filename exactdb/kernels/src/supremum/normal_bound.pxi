@@ -1,6 +1,6 @@
 # A bound on a score test's tail that holds for a whole box of rates, each under its own null.
 #
-# docs/proofs.md derives it, in the symbols that the comments give.
+# docs/internals/bounds.md derives it, in the symbols that the comments give.
 #
 # Uses: shared/common, laws/likeliest_rates
 
@@ -105,7 +105,7 @@ cdef double normal_bound(
 ) noexcept nogil:
     """Bound tails[0]·P[T ≤ −z] + tails[1]·P[T ≥ z], or return ∞. It is tightest near `level`."""
     cdef Spread[2] box, window
-    cdef Span[2] shares
+    cdef Span[2] cubes  # of c, along the null
     cdef double[2] sizes = [space.n1, space.n2]
     cdef int group, upper
     for group in range(2):
@@ -114,18 +114,20 @@ cdef double normal_bound(
             return INFINITY
     z = min(z * (1 - 1e-9), sqrt(-2 * log(level)) + 1)
     cdef double w = sqrt(2 * log(100 * min(box[0].deviation.low, box[1].deviation.low) / level))
+    # `length` is L², `cubic` is log M and `offset` is b.
     cdef double width = w + SMALL, length = 0.0, cubic = 0.0, offset = 0.0, reach
     cdef Span near
     for group in range(2):
         reach = (width + z) * (box[group].deviation.high + (width + z) / 4) + z * z
-        near = Span(rates[group].low - reach / sizes[group], rates[group].high + reach / sizes[group])
+        near.low = rates[group].low - reach / sizes[group]
+        near.high = rates[group].high + reach / sizes[group]
         if not (near.low > 0 and near.high < 1):
             return INFINITY
         window[group] = _spread_over(boundary, sizes[group], near)
         length += (reach / window[group].deviation.low) ** 2
         cubic += _size(window[group].skew) * width ** 3 / 12
 
-    cdef Span curvature = Span(0.0, 0.0), own, other, part
+    cdef Span curvature = Span(0.0, 0.0), own, other, part  # K, of the upper tail
     for group in range(2):
         own, other = _share(window, group), _share(window, 1 - group)
         part = Span(own.low * other.low * other.low, own.high * other.high * other.high)
@@ -135,14 +137,15 @@ cdef double normal_bound(
     for group in range(2):
         own, other = _share(window, group), _share(box, group)
         own = Span(max(own.low, other.low - 1.01 * turn), min(own.high, other.high + 1.01 * turn))
-        shares[group] = Span(own.low ** 3, own.high ** 3)
+        cubes[group] = Span(own.low ** 3, own.high ** 3)
         reach = z * own.high * window[group].deviation.high / window[group].deviation.low
         offset += _size(window[group].skew) * reach * reach / 4
 
     cdef double loss, cell, other_loss, other_cell
     loss, cell = _cell_reach(box, window, width, 0)
     other_loss, other_cell = _cell_reach(box, window, width, 1)
-    if cell > SMALL or (other_cell <= SMALL and other_loss + other_cell**2 / 12 < loss + cell**2 / 12):
+    cdef bint is_better = other_loss + other_cell**2 / 12 < loss + cell**2 / 12
+    if cell > SMALL or (other_cell <= SMALL and is_better):
         loss, cell = other_loss, other_cell
     if not (z > 0 and max(turn, offset, cell) <= SMALL):
         return INFINITY
@@ -154,7 +157,8 @@ cdef double normal_bound(
         bend = 1.1 * max(_turned(curvature, not upper).high, 0.0) + 3 * offset * kappa
         d = z - 2 * offset * kappa - loss - bend * cell
         for group in range(2):
-            d -= z * z / 4 * _scaled(_turned(window[group].skew, group == upper), shares[group]).high
+            part = _scaled(_turned(window[group].skew, group == upper), cubes[group])
+            d -= z * z / 4 * part.high
         bend *= 1 + cell
         if not (d >= 0 and d * bend < 1):
             return INFINITY

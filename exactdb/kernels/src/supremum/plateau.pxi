@@ -73,7 +73,6 @@ cdef void clear_plateau(
 ) noexcept nogil:
     """Halve the panels from `start` to `stop`, until a bound on them all is at most `level`."""
     cdef const Point* edges = plateau.panels.edges
-    cdef Space space = plateau.space
     cdef Span[2] rates
     cdef int64_t panel
     while start < stop and bounds[start] <= level:
@@ -83,7 +82,9 @@ cdef void clear_plateau(
     if start == stop:
         return
     rates_between(plateau.lowest_null, plateau.highest_null, edges[start], edges[stop], rates)
-    cdef double bound = normal_bound(plateau.boundary, space, rates, plateau.z, plateau.tails, level)
+    cdef double bound = normal_bound(
+        plateau.boundary, plateau.space, rates, plateau.z, plateau.tails, level
+    )
     if bound <= level:
         for panel in range(start, stop):
             bounds[panel] = min(bounds[panel], bound)

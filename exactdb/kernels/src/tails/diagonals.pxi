@@ -1,9 +1,11 @@
 # Tails of a statistic that is not convex, but rises with a among outcomes with the same a + b.
 #
+# docs/internals/bounds.md shows when the score of an odds ratio is convex all the same.
+#
 # Uses: shared/common, shared/pauses, statistics/formulas, tails/edges, tails/runs
 
 cdef inline double convex_reach(Statistic by, Space space, bint upper) noexcept nogil:
-    """The largest z up to which {T ≥ z}, or else {T ≤ −z}, is proven convex in docs/proofs.md."""
+    """The largest z up to which {T ≥ z}, or else {T ≤ −z}, is proven convex."""
     cdef double odds = by.null if upper else 1 / by.null
     if by.code != SCORE_ODDS_RATIO or odds >= 1:
         return INFINITY

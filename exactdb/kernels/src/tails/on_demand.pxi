@@ -1,11 +1,11 @@
 # A set of outcomes that hands out its runs a few rows at a time.
 #
 # It is either a list of runs, or layers of convex tails whose edges are found on demand. The rows
-# of those count the smaller group, so their cost does not grow with the larger one. A layer that may
-# bend stands for its convex hull.
+# of those count the smaller group, so their cost does not grow with the larger one. A layer that
+# may bend stands for its convex hull.
 #
 # Uses: shared/common, shared/pauses, laws/binomial, statistics/formulas, tails/edges, tails/runs
-# Uses: tails/diagonals, tails/fisher_edges, tails/score_edges
+# Uses: tails/diagonals, tails/score_edges, tails/fisher_edges
 
 cdef struct CachedEdge:
     bint present
