@@ -17,6 +17,8 @@ from exactdb.errors import TooLargeError
 from exactdb.kernels.unconditional import runs_outside
 from exactdb.question.method_facts import Limit
 from exactdb.question.models.design import Design, Ints, Mask, shape
+from exactdb.question.models.two_groups import TWO_GROUPS
+from exactdb.question.options.limits import furthest
 from exactdb.runtime.caching import cached_attribute
 
 Axes = tuple[int, ...]
@@ -38,7 +40,7 @@ class Tail:
         if not MATRIX.admits(self.design):
             raise TooLargeError(
                 "with so extreme a null or table, this test needs a matrix of all outcomes, whose "
-                f"limit is {MATRIX.equal_groups:,} a group; method='fisher' has no such limit"
+                f"limit is {MATRIX.equal_groups:,} a group; {furthest(TWO_GROUPS)}"
             )
         runs, (rows, columns) = self.runs, shape(self.design)
         marks = np.zeros((rows, columns + 1), dtype=np.int8)
