@@ -1,13 +1,10 @@
 """Bounds on a test's p-value over a whole stretch of nulls, for tails of any shape."""
 
-import math
-
-import numpy as np
-
-from exactdb.engine.numerics.geometry import is_paired
+from exactdb.engine.numerics.chances import space
 from exactdb.engine.supremum.unconditional import Side, whole_null_exceeds
+from exactdb.engine.tails.boundary import boundary_code
 from exactdb.engine.tails.statistic import StatisticOrdering
-from exactdb.kernels.unconditional import DEGREE, chord_slack
+from exactdb.kernels.unconditional import slack_between_nulls
 from exactdb.question import shapes
 from exactdb.question.models.design import Design, Ints
 
@@ -59,19 +56,8 @@ def by_statistic(side: Side) -> StatisticOrdering:
 
 
 def _slack(parameter: str, design: Design, low: float, high: float) -> float:
-    """How far a fixed set's supremum can rise, between two nulls, above the larger at the two.
-
-    The nulls lie on one side of no effect. With the place on the boundary held, the rates are
-    linear in |δ|, or in the smaller of ρ and 1/ρ, so the chord bound applies across nulls too.
-    """
-    if parameter == "odds-ratio":
-        return math.exp(min(min(design) * math.log(high / low) ** 2 / 32, 700.0))
-    if parameter == "difference":
-        ends, trials = (abs(low), abs(high)), design[0] if is_paired(design) else sum(design)
-    elif high <= 1:
-        ends, trials = (low, high), design[0]
-    else:
-        ends, trials = (1 / low, 1 / high), design[1]
-    curve = np.zeros((2, 6))
-    curve[:, 4], curve[0, 5] = 1.0, trials
-    return chord_slack(curve, np.array([(t, 1 - t) for t in sorted(ends)]), 0, 0, DEGREE)
+    """How far a fixed set's supremum can rise, between two nulls, above the larger at the two."""
+    n1, n2, paired = space(design)
+    if parameter == "odds-ratio":  # either group's rate can be the one that moves
+        n1, n2 = sorted(design)
+    return slack_between_nulls(boundary_code(paired, parameter), n1, n2, low, high)

@@ -10,6 +10,9 @@
 cdef double SCREEN_ERROR = 1.004  # a screen may put a value this far over the threshold
 cdef double CLEARLY_UNDER = 0.85  # of the threshold: a value for which group screens can succeed
 
+cdef enum:
+    GAVE_UP, SOME_OVER, NONE_OVER
+
 
 cdef bint _holds_blind_corner(LatticeScan* task, Statistic by, double limit) noexcept nogil:
     cdef int corner
@@ -70,25 +73,23 @@ cdef inline void _shorten(LatticeScan* task, int64_t panel, double length) noexc
     task.longest[panel] = max(0.6 * length, 2.0)
 
 
-cdef int _excludes(LatticeScan* task, int depth, double length) except -1 nogil:
-    """Whether the search's sum is nowhere above the threshold. Notes the panels where it is not."""
+cdef int _screens_out(
+    LatticeScan* task, int depth, double length, double threshold, bint is_last
+) except -1 nogil:
+    """Bound the open panels. Unless it gives up, those over `threshold` are deferred."""
     cdef PeakSearch* search = &task.search
-    cdef double threshold = task.threshold, seen = INFINITY, at_middle
-    cdef Plateau plateau = new_plateau(&task.curves[0], &task.curves[1], search.panels)
-    if isnan(task.with_margin.by.null) and add_tail(&plateau, &task.tails[0]):
-        if search.part_count == 1 or add_tail(&plateau, &task.tails[1]):
-            clear_plateau(&plateau, threshold, search.bounds, 0, search.panels.count)
+    cdef double seen = INFINITY, at_middle
     cdef bint remains = False
     cdef int64_t middle = _sort_out(task, depth, length, &remains), panel, stop = 0
     cdef Peak peak
     if middle < 0:
-        return not remains
+        return SOME_OVER if remains else NONE_OVER
     search.scale = threshold
     # The ends of the curve need the shortest stretches. If the middle fails too, most will.
     at_middle = screen_panels(search, middle, middle + 1, threshold)
     if at_middle > threshold:
         _shorten(task, middle, length)
-        return False
+        return GAVE_UP
     if at_middle < CLEARLY_UNDER * threshold:
         screen_groups(search, threshold, INFINITY)
     for panel in range(search.panels.count):
@@ -106,10 +107,33 @@ cdef int _excludes(LatticeScan* task, int depth, double length) except -1 nogil:
         if search.bounds[panel] > threshold:
             remains = True
             _shorten(task, panel, length)
-        else:
+        elif is_last:
             task.excluded_at[panel] = depth
             task.longest[panel] *= 1.12  # so that twice the length is tried one time in six
-    return not remains
+    return SOME_OVER if remains else NONE_OVER
+
+
+cdef int _excludes(
+    LatticeScan* task, int64_t low, int64_t high, double limit, int depth
+) except -1 nogil:
+    """Whether a stretch is proven rejected. Notes the panels on which it is."""
+    cdef PeakSearch* search = &task.search
+    cdef Plateau plateau = new_plateau(&task.curves[0], &task.curves[1], search.panels)
+    cdef double length = high - low + 1, threshold = task.threshold
+    cdef int64_t panel
+    set_envelope(task, low, high, limit)
+    if isnan(task.with_margin.by.null) and add_tail(&plateau, &task.tails[0]):
+        if search.part_count == 1 or add_tail(&plateau, &task.tails[1]):
+            clear_plateau(&plateau, threshold, search.bounds, 0, search.panels.count)
+    cdef double slack = join_envelope(task, low, high, limit)
+    if slack:
+        threshold /= slack
+        if _screens_out(task, depth, length, threshold, False) == GAVE_UP:
+            return False
+        search.parts[0].curve = &task.curves[1]
+        for panel in range(search.panels.count):
+            search.bounds[panel] = INFINITY if task.excluded_at[panel] == 255 else 0.0
+    return _screens_out(task, depth, length, threshold, True) == NONE_OVER
 
 
 cdef int _scan(LatticeScan* task, int64_t* rejected, int64_t inner, int depth) except -1 nogil:
@@ -128,8 +152,7 @@ cdef int _scan(LatticeScan* task, int64_t* rejected, int64_t inner, int depth) e
                 return True
             excluded = True
         elif not isnan(limit):
-            set_envelope(task, low, high, limit)
-            excluded = _excludes(task, depth, high - low + 1)
+            excluded = _excludes(task, low, high, limit, depth)
     if excluded:
         rejected[0] = inner
         return False

@@ -9,6 +9,7 @@
 cpdef enum:
     LATTICE = 2000000  # points for each unit
 
+cdef int64_t LARGEST_JOINED = 30000  # in larger groups, each tail alone needs only part of the laws
 cdef int64_t SHARED_PANELS = LATTICE // 5  # odds ratios this close nearly always share their panels
 
 
@@ -149,6 +150,29 @@ cdef void set_envelope(LatticeScan* task, int64_t low, int64_t high, double limi
         task.search.parts[part] = Part(&task.curves[upper], tail)
         part += 1
     task.search.part_count = part
+
+
+cdef double join_envelope(
+    LatticeScan* task, int64_t low, int64_t high, double limit
+) noexcept nogil:
+    """Make the envelope's two parts one set, if that pays, and return its slack; or else 0.
+
+    That set is to be searched at both nulls. At each, only one of its tails is too large, so a
+    stretch can be twice as long.
+    """
+    if (
+        task.search.part_count == 1 or task.boundary not in (DIFFERENCE, RATIO) or low < 0 < high
+        or high - low < 4 or max(task.space.n1, task.space.n2) > LARGEST_JOINED
+    ):
+        return 0.0
+    cdef double slack = slack_across(
+        task.boundary, task.space, null_at(task, low), null_at(task, high)
+    )
+    if not slack < 1.02:
+        return 0.0
+    set_side(&task.tails[0], 0, statistic_for(task, task.with_margin, low), limit, True, True)
+    task.search.part_count = 1
+    return slack
 
 
 cdef bint is_far(LatticeScan* task, int64_t low, int64_t high, double limit) noexcept nogil:

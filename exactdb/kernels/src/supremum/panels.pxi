@@ -222,6 +222,30 @@ cdef double slack_between(const Curve* curve, Point left, Point right) noexcept 
     return exp(variance * squared_step / 8)
 
 
+cdef double slack_across(int boundary, Space space, double low, double high) noexcept nogil:
+    """Between two nulls, a fixed set's probability is at most this factor above the larger at them.
+
+    They lie on one side of no effect. With the place on the curve held, the rates are linear in
+    |δ|, or in the smaller of ρ and 1/ρ, so the chord bound applies across nulls too.
+    """
+    cdef double trials = space.n1
+    cdef double near = min(fabs(low), fabs(high)), far = max(fabs(low), fabs(high))
+    cdef Curve line
+    if boundary == ODDS_RATIO:
+        return exp(min(trials * log(high / low) ** 2 / 32, 700.0))
+    if boundary == DIFFERENCE:
+        trials += space.n2
+    elif boundary == RATIO and high > 1:
+        trials, near, far = space.n2, 1 / high, 1 / low
+    line.groups[0] = line.groups[1] = Group(0.0, 1.0, 1.0, 0.0, 1.0, 0.0)
+    line.groups[0].trials = trials
+    return slack_between(&line, Point(near, 1 - near), Point(far, 1 - far))
+
+
+def slack_between_nulls(int boundary, int64_t n1, int64_t n2, double low, double high):
+    return slack_across(boundary, space_of(n1, n2, False), low, high)
+
+
 cdef double log_drift(const Curve* curve, Point start, Point end, double disc) noexcept nogil:
     """Bound log(|f| / √f at the middle) on the complex disc that is `disc` times a piece."""
     cdef double t = (start.t + end.t) / 2, u = (start.u + end.u) / 2, total = 0.0

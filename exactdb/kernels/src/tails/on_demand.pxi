@@ -52,15 +52,16 @@ cdef void set_layer(
     Tail* tail, int index, Statistic by, double limit, bint lower, bint upper
 ) noexcept nogil:
     """Make a layer {T ≤ limit} if `lower`, joined with {T ≥ −limit} if `upper`."""
-    if tail.transposed:
-        lower, upper = upper, lower
-    _set_edge(tail, &tail.layers[index].head, upper, by, -limit, True)
-    _set_edge(tail, &tail.layers[index].foot, lower, by, limit, False)
+    set_side(tail, index, by, limit, False, lower)
+    set_side(tail, index, by, limit, True, upper)
 
 
-cdef void _set_edge(
-    Tail* tail, CachedEdge* cached, bint present, Statistic by, double level, bint is_head
+cdef void set_side(
+    Tail* tail, int index, Statistic by, double limit, bint upper, bint present
 ) noexcept nogil:
+    cdef bint is_head = upper != tail.transposed
+    cdef CachedEdge* cached = &tail.layers[index].head if is_head else &tail.layers[index].foot
+    cdef double level = -limit if is_head else limit
     cdef Edge* edge = &cached.edge
     cached.present = present and not isnan(level)
     if not cached.version:
