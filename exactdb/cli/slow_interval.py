@@ -22,11 +22,8 @@ def advice_if_slow(spec: Spec, tables_done: Callable[[], int] = lambda: 0) -> It
         while not ended.wait(_PATIENCE_SECONDS):
             if (done := tables_done()) < before + _FEWEST_TABLES:
                 if method := instant_method(spec):
-                    advice = (
-                        f"Still working. --method {method} --parameter {spec.parameter}, without "
-                        "--two-sided or an adjustment, gives a valid interval in milliseconds.\n"
-                    )
-                    sys.stderr.write(advice)
+                    advice = f"--method {method} --parameter {spec.parameter}"
+                    sys.stderr.write(f"Still working. {advice} gives a valid interval at once.\n")
                     sys.stderr.flush()
                 return
             before = done

@@ -36,6 +36,6 @@ def slow_intervals(monkeypatch):
 def test_a_slow_interval_names_a_method_that_works(run, tmp_path, command, advice):
     (tmp_path / "tables.csv").write_text("x1,n1,x2,n2\n9,410,4,408\n")
     slow = run(*command.split(), "--ci")
-    assert slow.stderr.count(f"Still working. {advice},") == 1
+    assert slow.stderr.count(f"Still working. {advice} gives") == 1
     assert "Still" not in slow.stdout
     assert "Still" not in run(*command.split(), "--ci", *advice.split()).stderr

@@ -13,7 +13,6 @@ from exactdb.engine.tails.boundary import Boundary, certified
 from exactdb.engine.tails.ordering import Ordering, runs_mask
 from exactdb.kernels import unconditional as kernels
 from exactdb.question.effects import PARAMETERS
-from exactdb.question.method_facts import Limit
 from exactdb.question.options.validation import make_spec
 from exactdb.runtime.pacing import checkpoint
 
@@ -45,7 +44,7 @@ def test_the_score_falls_as_the_null_rises(design, parameter):
 
 
 @pytest.mark.parametrize("alternative", ["less", "greater"])
-@pytest.mark.parametrize("design", [(1, 1), (2, 30), (19, 6), (24, 24)])
+@pytest.mark.parametrize("design", [(1, 1), (2, 30), (19, 6), (24, 24), (90, 150)])
 def test_an_odds_ratios_tail_is_its_own_hull_unless_it_may_bend(design, alternative):
     bent = 0
     for null in (1e-9, 1e-5, 1e-3, 0.02, 0.7, 3.0, 80.0, 2e3, 1e6):
@@ -157,9 +156,17 @@ def test_large_limits_are_those_of_the_full_search(counts, options, limits):
     assert found == pytest.approx(limits, rel=1e-12)
 
 
-@pytest.mark.parametrize("options", [{**ODDS, **CENTRAL}, {**RATIO, **CENTRAL}], ids=str)
-def test_the_limits_of_huge_groups_part_rejected_nulls_from_accepted_ones(options):
-    counts = 70, 1_400_000, 50, 50_000
+@pytest.mark.parametrize(
+    ("counts", "options"),
+    [
+        ((70, 1_400_000, 50, 50_000), {**ODDS, **CENTRAL}),
+        ((70, 1_400_000, 50, 50_000), {**RATIO, **CENTRAL}),
+        ((4998, 5000, 1, 10_000), {**ODDS, **CENTRAL}),
+        ((42, 70, 300_000, 300_000), RATIO),
+    ],
+    ids=str,
+)
+def test_the_limits_of_huge_groups_part_rejected_nulls_from_accepted_ones(counts, options):
     for limit, inward in zip(
         exactdb.exact_test(*counts, **options).confidence_interval(), (5e-7, -5e-7), strict=True
     ):
@@ -176,7 +183,7 @@ def test_a_tail_that_lacks_only_blind_corners_needs_no_matrix(monkeypatch, null,
     tables = [(x1, 90, 40, 100) for x1 in (25, 31, 52, 60)]
     with_matrix = [exactdb.pvalue(*table, **options) for table in tables]
     assert any(0.5 < pvalue < 0.999 for pvalue in with_matrix)
-    monkeypatch.setattr(hulls, "MATRIX", Limit(50))
+    monkeypatch.setattr(hulls, "_MOST_CELLS", 50)
     assert [exactdb.pvalue(*table, **options) for table in tables] == with_matrix
 
 
@@ -188,8 +195,8 @@ def test_a_tail_that_is_bent_where_it_is_likely_is_refused_in_large_groups(monke
         if key < 0
     ]
     bent = next(tail for tail in tails if not tail.is_convex())
-    monkeypatch.setattr(hulls, "MATRIX", Limit(10))
-    with pytest.raises(exactdb.TooLargeError, match="needs a matrix of all outcomes"):
+    monkeypatch.setattr(hulls, "_MOST_CELLS", 10)
+    with pytest.raises(exactdb.TooLargeError, match="too large a matrix"):
         bent.hull((0,))
 
 

@@ -4,7 +4,6 @@ import math
 
 from exactdb.engine.numerics.logits import expit
 from exactdb.engine.records.answers import Answers
-from exactdb.engine.tails.hulls import MATRIX
 from exactdb.engine.tails.ordering import Ordering
 from exactdb.engine.tails.statistic import Statistic, StatisticOrdering
 from exactdb.question.method_facts import Costs, Limit
@@ -20,6 +19,7 @@ from exactdb.question.shapes import (
 from exactdb.question.spec import MethodRecord, Spec
 
 # Each limit is where a task takes about a minute or 2 GB. docs/python.md lists them.
+_MATRIX = Limit.square(4000, 1_000_000)
 _SWEEP = Limit.square(4000, 10_000)
 _HEAVY_SWEEP = Limit.square(3000, 10_000)  # with an arc or a hull for each outcome
 _EXACT_TIES = Limit(90_000_000)  # a product of two counts stays under 2^53
@@ -70,7 +70,7 @@ class Unconditional(MethodRecord):
 
     def ordering_limit(self, spec: Spec) -> Limit:
         """The largest design that can be ordered."""
-        return MATRIX
+        return _MATRIX
 
     def interval_limit(self, spec: Spec) -> Limit:
         bounded = ignores_null(spec) or falls_with_null(spec)
@@ -131,11 +131,11 @@ class ByStatistic(Unconditional):
     def limit(self, spec: Spec, task: str) -> Limit:
         limit = super().limit(spec, task)
         if task == "region" and not is_convex(spec) and spec.two_sided != "square":
-            return limit & MATRIX
+            return limit & _MATRIX
         if task != "power":
             return limit
         if not is_convex(spec):
-            return limit & MATRIX
+            return limit & _MATRIX
         if spec.model == "paired":
             return limit & Limit(200_000)
         return limit & (Limit(1_000_000) if self.ranks_by_pvalue or spec.midp else _LISTED_ROWS)

@@ -14,6 +14,7 @@ import numpy as np
 
 from exactdb.engine.numerics.chances import Window, probability_at, space
 from exactdb.engine.numerics.geometry import is_paired
+from exactdb.engine.regions.witness import SUM_ERROR
 from exactdb.engine.supremum.berger_boos import restriction
 from exactdb.engine.supremum.unconditional import Side
 from exactdb.engine.supremum.whole_null import OFF_BOUNDARY_ERROR
@@ -25,7 +26,6 @@ from exactdb.runtime.pacing import checkpoint
 
 _SAMPLED = np.arange(1, 10) / 10  # the way through a group's weight; their middle key is tried
 _PLACES = 16  # at which a tail is summed before it is searched
-_SUM_ERROR = 1e-8  # relative, and far above that of a sum
 
 
 def settles_all(side: Side, level: float) -> bool:
@@ -112,8 +112,8 @@ class ArcSearch:
 
     def _too_likely(self, tail: Ints, places: Floats) -> Floats:
         points = self._side.boundary.points(*_as_shares(places))
-        chances = probability_at(self._side.design, tail, points, _SUM_ERROR**2 * self._limit)
-        return places[chances > self._limit * (1 + _SUM_ERROR)]
+        chances = probability_at(self._side.design, tail, points, SUM_ERROR**2 * self._limit)
+        return places[chances > self._limit * (1 + SUM_ERROR)]
 
     def _searched(self, key: float, tail: Ints, group: Ints) -> Floats:
         """A place where a tail, or the hull of a bent one, is too likely; none if there is none.

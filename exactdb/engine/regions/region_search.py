@@ -15,12 +15,12 @@ from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.unconditional import Side
 from exactdb.engine.tails.boundary import largest_rejected
 from exactdb.engine.tails.ordering import Cut, stacked, union
-from exactdb.question.models.design import Design, Ints, shape
+from exactdb.question.models.design import Design, Ints, cells, shape
 from exactdb.question.shapes import is_convex
 from exactdb.question.spec import Spec
 
 _WORTH_A_WITNESS = 1000  # participants; in smaller designs a whole boundary is searched as quickly
-_WORTH_ARCS = 120  # in the smaller group; below it, a Berger-Boos matrix is as quick
+_WORTH_ARCS = 14_400  # outcomes; with fewer, a Berger-Boos matrix is as quick
 
 
 def region_search(
@@ -48,7 +48,7 @@ def region_runs(spec: Spec, design: Design, alpha: float, window: Window | None 
     level = alpha / len(sides)
     if not spec.berger_boos:
         return union(design, *(_side_runs(side, level) for side in sides))
-    if min(design) < _WORTH_ARCS or not all(settles_all(side, level) for side in sides):
+    if cells(design) < _WORTH_ARCS or not all(settles_all(side, level) for side in sides):
         return mask_runs(unconditional.table(spec, design).pvalue <= alpha)
     rows, columns = window = window or (range(design[0] + 1), range(design[-1] + 1))
     masks = [ArcSearch(side, level, window).finish().inner for side in sides]

@@ -24,7 +24,7 @@ from exactdb.question.spec import Spec
 ROUNDS = 6  # of finding a better witness, before a plain bisection takes over
 # Of the level, at a first look and after it. Leaving rows out only makes a witness say less.
 _FIRST_SKIPPED, _SKIPPED = 1e-2, 1e-6
-_SUM_ERROR = 1e-8  # relative, and far above that of a sum
+SUM_ERROR = 1e-8  # relative, and far above that of a sum
 _RATE_ERROR = 2e-15  # relative, for each participant: rounding moves a point off the boundary
 _CLEAR_RISE = 0.02  # in a tail's logarithm; a smaller one shows single outcomes, not a slope
 _STRETCHES = 1, 1, 1.5, 2, 4, 8, 32, 128, 1024
@@ -107,7 +107,7 @@ class Witness:
             tail = side.searched_tail(self.safely_before(accepted))
             peak = self._nearby(side.searched).supremum(tail)
             if peak.height <= self._limit or climb % _SHORT_CLIMBS == 0:
-                peak = side.height(tail, peak.height * (1 - _SUM_ERROR), CERTAIN)
+                peak = side.height(tail, peak.height * (1 - SUM_ERROR), CERTAIN)
             if peak.height <= self._limit:
                 return None if math.isnan(accepted) else peak.height
             self._move_to(peak.nuisance)
@@ -137,7 +137,7 @@ class Witness:
             earlier = self._cut(design, self._ordering.before(key)).runs
             height = (height + runs_chance(design, earlier, self._point, cutoff)) / 2
         self._note(key, height)
-        return height > self._limit * (1 + _SUM_ERROR + _RATE_ERROR * sum(design))
+        return height > self._limit * (1 + SUM_ERROR + _RATE_ERROR * sum(design))
 
     def _note(self, key: float, height: float) -> None:
         if not (height > 0 and math.isfinite(key)):

@@ -10,6 +10,7 @@ from exactdb.engine.supremum.whole_null import Patch, Span, in_band, in_rectangl
 from exactdb.engine.tails.boundary import Boundary
 from exactdb.question.models.design import Design, Floats, Ints, Mask, Outcome
 from exactdb.question.spec import Spec
+from exactdb.runtime.pacing import pieces
 
 
 class Restriction(NamedTuple):
@@ -24,6 +25,17 @@ class Restriction(NamedTuple):
 
 
 def restriction(spec: Spec, boundary: Boundary, outcomes: Ints) -> Restriction:
+    size = len(outcomes)
+    whole = Restriction(np.empty((size, 2)), np.empty(size, dtype=bool), np.empty((size, 4)))
+    for start, stop in pieces(size, 500):
+        for column, part in zip(
+            whole, _restricted(spec, boundary, outcomes[start:stop]), strict=True
+        ):
+            column[start:stop] = part
+    return whole
+
+
+def _restricted(spec: Spec, boundary: Boundary, outcomes: Ints) -> Restriction:
     design, curve, gamma = boundary.design, boundary.curve, spec.berger_boos
     corners = np.full((len(outcomes), 4), np.nan)
     if spec.nuisance_set != "rectangle":

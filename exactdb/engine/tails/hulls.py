@@ -15,18 +15,16 @@ from exactdb.engine.numerics.geometry import is_paired, possible
 from exactdb.engine.tails.ordering import Ranking, stacked
 from exactdb.errors import TooLargeError
 from exactdb.kernels.unconditional import runs_outside
-from exactdb.question.method_facts import Limit
 from exactdb.question.models.design import Design, Ints, Mask, shape
 from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.limits import furthest
 from exactdb.runtime.caching import cached_attribute
+from exactdb.runtime.pacing import checkpoint
 
 Axes = tuple[int, ...]
 BOTH_AXES = (0, 1)
 SAME_TOTAL = ()
-MATRIX = Limit.square(
-    4000, 1_000_000
-)  # about 2 GB, for a few arrays with a number for each outcome
+_MOST_CELLS = 100_000_000  # of the matrix of one tail, at a byte each
 
 
 class Tail:
@@ -36,16 +34,29 @@ class Tail:
         self.design, self.alternative, self.runs = design, alternative, runs
 
     @cached_attribute
+    def _breaks(self) -> Ints:
+        """Where a band of like columns starts, and where the last one ends."""
+        columns = shape(self.design)[1]
+        if is_paired(self.design):
+            return np.arange(columns + 1)
+        return np.unique(np.concatenate(([0, columns], self.runs[:, 1], self.runs[:, 2] + 1)))
+
+    @property
+    def _fits(self) -> bool:
+        return shape(self.design)[0] * len(self._breaks) <= _MOST_CELLS
+
+    @cached_attribute
     def _counts(self) -> NDArray[np.int8]:
-        if not MATRIX.admits(self.design):
+        """How often each row has each band of columns."""
+        if not self._fits:
             raise TooLargeError(
-                "with so extreme a null or table, this test needs a matrix of all outcomes, whose "
-                f"limit is {MATRIX.equal_groups:,} a group; {furthest(TWO_GROUPS)}"
+                "with so extreme a null or table, this test needs too large a matrix of outcomes; "
+                f"two_sided='square' needs none, and {furthest(TWO_GROUPS)}"
             )
-        runs, (rows, columns) = self.runs, shape(self.design)
-        marks = np.zeros((rows, columns + 1), dtype=np.int8)
-        np.add.at(marks, (runs[:, 0], runs[:, 1]), 1)
-        np.subtract.at(marks, (runs[:, 0], runs[:, 2] + 1), 1)
+        (row, low, high), breaks = self.runs.T, self._breaks
+        marks = np.zeros((shape(self.design)[0], len(breaks)), dtype=np.int8)
+        np.add.at(marks, (row, breaks.searchsorted(low)), 1)
+        np.subtract.at(marks, (row, breaks.searchsorted(high + 1)), 1)
         return marks.cumsum(axis=1, dtype=np.int8)[:, :-1]
 
     @cached_attribute
@@ -53,7 +64,7 @@ class Tail:
         """From the rows' ends alone, with no matrix, unless outcomes count twice."""
         (row, low, high), (rows, columns) = self.runs.T, shape(self.design)
         if ((row[1:] == row[:-1]) & (low[1:] <= high[:-1])).any():
-            return _runs([self._closed(self._counts, BOTH_AXES)])
+            return self._runs([self._closed(self._counts, BOTH_AXES)])
         heads, feet = np.zeros(rows, dtype=np.int64), np.full(rows, columns)
         if self.alternative == "greater":
             np.maximum.at(heads, row, high + 1)
@@ -68,11 +79,11 @@ class Tail:
     def hull(self, axes: Axes) -> Ints:
         if axes == BOTH_AXES:
             return self._full_hull
-        if axes != SAME_TOTAL and not MATRIX.admits(self.design) and self._lacks_only_corners():
+        if axes != SAME_TOTAL and not self._fits and self._lacks_only_corners():
             # One of the two corners is not more extreme than any neighbour along this axis.
             first = (axes == (0,)) == (self.alternative == "greater")
             return _without(self._full_hull, (0, 0) if first else self.design)
-        return _runs([self._closed(self._counts, axes)])
+        return self._runs([self._closed(self._counts, axes)])
 
     def _lacks_only_corners(self) -> bool:
         """Whether its hull adds just those of (0, 0) and (n1, n2) that it holds."""
@@ -86,10 +97,17 @@ class Tail:
             sets += [hull] if turn % 2 else []
             if not (rest := hull - rest).any():
                 break
-        return _runs(sets)
+        return self._runs(sets)
 
     def _closed(self, counts: NDArray[np.int8], axes: Axes) -> NDArray[np.int8]:
-        return _closure(counts, self.alternative, axes, np.maximum) * possible(self.design)
+        checkpoint()
+        closed = _closure(counts, self.alternative, axes, np.maximum)
+        return closed * possible(self.design) if is_paired(self.design) else closed
+
+    def _runs(self, sets: list[NDArray[np.int8]]) -> Ints:
+        parts = [mask_runs(counts > level) for counts in sets for level in range(counts.max())]
+        row, low, high = stacked(np.empty((0, 3), dtype=np.int64), *parts).T
+        return np.column_stack((row, self._breaks[low], self._breaks[high + 1] - 1))
 
 
 def hull_ranking(design: Design, alternative: str, ranking: Ranking, axes: Axes) -> Ranking:
@@ -131,8 +149,3 @@ def _without(runs: Ints, corner: tuple[int, ...]) -> Ints:
     runs = runs.copy()
     runs[(runs[:, 0] == corner[0]) & (runs[:, end] == corner[1]), end] += step
     return runs[runs[:, 1] <= runs[:, 2]]
-
-
-def _runs(sets: list[NDArray[np.int8]]) -> Ints:
-    parts = [mask_runs(counts > level) for counts in sets for level in range(counts.max())]
-    return stacked(np.empty((0, 3), dtype=np.int64), *parts)

@@ -96,7 +96,7 @@ def _upper_limits(spec: Spec, cells: Floats, alpha: float) -> Floats:
     kernels.fill_upper_limits(cells, *_form(spec), alpha, deviate, PRECISION, limits, checkpoint)
     if spec.midp and spec.two_sided == "minlike":
         # A tie at no effect counts half, so the set can run right up to 1 and yet leave it out.
-        rows = np.flatnonzero((limits > 0) & (limits < 1.001 * PRECISION))  # the margin alone
+        rows = np.flatnonzero((limits > 0) & (limits < 1.001 * PRECISION))  # only rounded outward
         limits[rows[_evaluate(spec, cells[:, rows], (1.0, 0.0))[0] <= alpha]] = 0.0
     return limits
 

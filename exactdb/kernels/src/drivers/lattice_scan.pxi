@@ -78,7 +78,8 @@ cdef int _screens_out(
 ) except -1 nogil:
     """Bound the open panels. Unless it gives up, those over `threshold` are deferred."""
     cdef PeakSearch* search = &task.search
-    cdef double seen = INFINITY, at_middle
+    cdef const Point* edges = search.panels.edges
+    cdef double seen = INFINITY, at_middle, fit
     cdef bint remains = False
     cdef int64_t middle = _sort_out(task, depth, length, &remains), panel, stop = 0
     cdef Peak peak
@@ -102,8 +103,11 @@ cdef int _screens_out(
                 seen = screen_panels(search, panel, stop, threshold)
         if not remains and seen < threshold < search.bounds[panel]:
             peak.height = 0.0
-            refine_panel(search, panel, threshold, &peak)
-            search.bounds[panel] += 2 * INTERPOLATION_ERROR  # other panels may reach 2
+            fit = refine_panel(search, panel, threshold, &peak) * (1 + ROUNDING_ALLOWANCE)
+            search.bounds[panel] = min(
+                fit + 2 * INTERPOLATION_ERROR,  # other panels may reach 2
+                with_error(search, edges[panel], edges[panel + 1], fit, RHO, REMAINDER),
+            )
         if search.bounds[panel] > threshold:
             remains = True
             _shorten(task, panel, length)

@@ -190,11 +190,7 @@ cdef bint is_far(LatticeScan* task, int64_t low, int64_t high, double limit) noe
 
 
 cdef bint _is_far_difference(LatticeScan* task, int64_t low, int64_t high) noexcept nogil:
-    """By Hoeffding's inequality.
-
-    Along a null δ, the variance is from |δ|(1 − |δ|) / max(n1, n2) to min(1/4, 1 − |δ|)·`spread`.
-    So an outcome as extreme as the observed one has at least a known share of its gap from δ.
-    """
+    """By Hoeffding's inequality."""
     if low <= 0 <= high:
         return False
     cdef double n1 = task.space.n1, n2 = task.space.n2, spread = 1 / n1 + 1 / n2

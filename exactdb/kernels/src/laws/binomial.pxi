@@ -19,6 +19,12 @@ cdef inline int64_t widest_law(int64_t n) noexcept nogil:
     return min(n, 2 * law_reach(n)) + 1
 
 
+cdef inline double bernstein_reach(double variance, double surprise) noexcept nogil:
+    """A binomial count is this far above its mean, or below, with a chance under e^−`surprise`."""
+    cdef double third = surprise / 3
+    return third + sqrt(third * third + 6 * third * variance)
+
+
 cdef inline double fill_terms(
     Law* law, double n, double slope, double odds, double centre, int64_t last, double cutoff
 ) noexcept nogil:

@@ -114,11 +114,16 @@ cdef double log_weight(Cells t, double psi) noexcept nogil:
     return -(main + off) - 0.5 * log(spread / (ENDLESS * ENDLESS) if t.c == ENDLESS else spread)
 
 
+cdef inline double ratio_below(Cells t, double psi) noexcept nogil:
+    """P[X = a − 1] / P[X = a]."""
+    return t.a * t.d / (psi * ((t.b + 1) * (t.c + 1)))
+
+
 cdef inline double sum_below(Cells t, double psi) noexcept nogil:
     """P[X < a] / P[X = a], for an `a` that is not far above the mode."""
     cdef double term = 1.0, total = 0.0
     while term > 1e-17 * total:
-        term *= t.a * t.d / (psi * ((t.b + 1) * (t.c + 1)))
+        term *= ratio_below(t, psi)
         total += term
         t = moved(t, -1)
     return total

@@ -14,15 +14,11 @@ cdef inline double _deviation(Cells t) noexcept nogil:
     return 1 / sqrt((1 / t.a + 1 / t.d) + (1 / t.b + 1 / t.c))
 
 
-cdef inline double _ratio_below(Cells t, double psi) noexcept nogil:
-    return t.a * t.d / (psi * ((t.b + 1) * (t.c + 1)))
-
-
 cdef double _rough_sum_below(Cells t, double psi, double deviation) noexcept nogil:
     """`sum_below`, in rounds of four stretches of terms that are summed side by side."""
     cdef double[4] starts, products, sums
     cdef Quad steps, product, added
-    cdef double term = 1.0, total = 0.0, ratio = _ratio_below(t, psi)
+    cdef double term = 1.0, total = 0.0, ratio = ratio_below(t, psi)
     cdef double z = max(0.0, 1 - ratio) * deviation
     # Where the normal curve falls to e^−14, so that the first round is usually the only one.
     cdef int64_t length = <int64_t>(7 * deviation / (z + sqrt(z * z + 28))) + 1
@@ -40,7 +36,7 @@ cdef double _rough_sum_below(Cells t, double psi, double deviation) noexcept nog
             if term > 0:  # past the last table, the ratios mean nothing
                 total, term = total + term * sums[lane], term * products[lane]
         t = moved(t, -4 * length)
-        ratio, length = _ratio_below(t, psi), length // 4 + 1
+        ratio, length = ratio_below(t, psi), length // 4 + 1
     return total
 
 

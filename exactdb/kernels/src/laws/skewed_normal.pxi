@@ -1,14 +1,6 @@
 # A binomial tail of large variance, from a table, to within a proven absolute error.
 #
-# P[X ≤ k] is the chance that a Beta(k + 1, n − k) variable is above the rate. Let y be its log odds
-# less their mode, times σ, where σ² = (k + 1)(n − k)/(n + 1). The density of y is φ(y)·e^u, with
-#
-#     u = −κy³/6 + r,   κ = (n − 2k − 1)/((n + 1)σ),   |r| ≤ (y⁴·e^(|y|/σ) + 2)/(24σ²),
-#
-# by Taylor's and Stirling's formulas: the fourth derivative in the log odds is at most the second,
-# which grows by at most a factor e over each unit. Taking 1 − κy³/6 for e^u is off by at most
-# |r| + u²·e^|u|/2. For σ ≥ 50, that times φ integrates to under 0.5/σ² over |y| ≤ 7. The density is
-# log-concave, so under 1e-10 lies beyond.
+# docs/internals/bounds.md derives it.
 #
 # Uses: shared/common
 

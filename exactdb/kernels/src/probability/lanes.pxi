@@ -153,13 +153,13 @@ cdef bint _bounded_sparsely(
     LaneWork* work, Runs runs, int64_t n, Lanes event, Lanes rest, double cutoff, Lanes* total
 ) noexcept nogil:
     """Bound the runs' probability without summing the columns' law, if few of them end in it."""
-    cdef double low = n, high = 0.0, third = -log(cutoff) / 3, rate, reach, mass
+    cdef double low = n, high = 0.0, surprise = -log(cutoff), rate, reach, mass
     cdef int64_t index, ends = 0
     cdef int lane
     cdef Run run
-    for lane in range(LANES):  # Bernstein's inequality
+    for lane in range(LANES):
         rate = event.at[lane] / (event.at[lane] + rest.at[lane])
-        reach = third + sqrt(third * third + 6 * third * n * rate * (1 - rate))
+        reach = bernstein_reach(n * rate * (1 - rate), surprise)
         low, high = min(low, n * rate - reach), max(high, n * rate + reach)
     for index in range(runs.count):
         ends += (low < runs.at[index].low <= high) + (low <= runs.at[index].high < high)

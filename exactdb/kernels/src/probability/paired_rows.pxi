@@ -181,7 +181,7 @@ cdef int paired_lane_probabilities(
     cdef Lanes events, others
     cdef RowWalk walk
     cdef LikelyColumns likely = LikelyColumns(1.0, 0.0, 0.0)
-    cdef double share, spread = 0.0, third = log(4 / cutoff) / 3
+    cdef double share, spread = 0.0
     cdef int lane, index
     cdef Layer* layer
     memset(&walk, 0, sizeof(RowWalk))
@@ -199,7 +199,7 @@ cdef int paired_lane_probabilities(
     find_rows(tail, rows.low, rows.high, work.pacer)
     spend(work.pacer, 200 + 100 * (rows.high - rows.low))
     # By Bernstein's inequality, under cutoff / 4 lies further than this to either side.
-    likely.reach = third + sqrt(third * third + 6 * third * spread * (n - rows.low))
+    likely.reach = bernstein_reach(spread * (n - rows.low), log(4 / cutoff))
     memset(found, 0, sizeof(Lanes))
     for index in range(tail.layer_count):
         layer = &tail.layers[index]

@@ -3,7 +3,8 @@
 # Follow the tail's edge towards low counts, or high ones, to a corner beyond which both counts
 # together are too unlikely to matter. One of the two laws is needed only up to that corner.
 #
-# Uses: shared/common, shared/pauses, laws/lane_laws, laws/likeliest_rates, tails/on_demand
+# Uses: shared/common, shared/pauses, laws/binomial, laws/lane_laws, laws/likeliest_rates
+# Uses: tails/on_demand
 
 cdef double WIDE_VARIANCE = 2500.0  # from which this pays
 cdef double ROUGH_CUTOFF = 1e-10  # smaller ones are too near the rounding of a law's total
@@ -24,16 +25,11 @@ cdef inline double _surprise(Count count, int64_t way, double value) noexcept no
     return past * past / (2 * (count.variance + past / 3)) if past > 0 else 0.0
 
 
-cdef inline double _surprising(Count count, double surprise) noexcept nogil:
-    """A distance from the mean that has at least this `_surprise`."""
-    return surprise + sqrt(2 * surprise * count.variance)
-
-
 cdef int64_t _corner_row(
     Tail* tail, CachedEdge* cached, const Count* counts, int64_t way, double surprise,
     Pacer* pacer,
 ) except -1 nogil:
-    cdef double reach = _surprising(counts[0], surprise), last = tail.space.n1
+    cdef double reach = bernstein_reach(counts[0].variance, surprise), last = tail.space.n1
     cdef int64_t near = <int64_t>min(max(0.0, counts[0].mean - way * reach), last), row, place
     cdef int64_t far = <int64_t>min(max(0.0, counts[0].mean + way * reach), last)
     while llabs(far - near) > 1 + reach / 64:
@@ -68,7 +64,7 @@ cdef int fill_tail_side(
     cdef Count[2] counts
     counts[0] = _count(tail.space.n1, point.event1, point.rest1)
     counts[1] = _count(tail.space.n2, point.event2, point.rest2)
-    cdef double surprise = -log(cutoff), reach = _surprising(counts[1], surprise)
+    cdef double surprise = -log(cutoff), reach = bernstein_reach(counts[1].variance, surprise)
     cdef int64_t start = _corner_row(tail, cached, counts, way, surprise, pacer)
     if of_columns:
         find_rows(tail, start, start, pacer)

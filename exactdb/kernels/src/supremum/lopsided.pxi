@@ -26,9 +26,9 @@ cdef struct RowSums:
 cdef Likely _likely_counts(int64_t n, const Nodes* odds, double cutoff) noexcept nogil:
     """By Bernstein's inequality, less than `cutoff` lies on each side of them at every node."""
     cdef double first = 1 / (1 + 1 / odds.at[0]), last = 1 / (1 + 1 / odds.at[DEGREE])
-    cdef double low = min(first, last), high = max(first, last), third = -log(cutoff) / 3
+    cdef double low = min(first, last), high = max(first, last)
     cdef double widest = min(max(0.5, low), high)
-    cdef double reach = third + sqrt(third * third + 6 * third * n * widest * (1 - widest))
+    cdef double reach = bernstein_reach(n * widest * (1 - widest), -log(cutoff))
     return Likely(<int64_t>max(0.0, n * low - reach), <int64_t>min(<double>n, n * high + reach + 1))
 
 

@@ -6,7 +6,6 @@
 
 cdef double SMALL = 0.25  # the most that the proof allows for each of b, b′ and κL
 cdef double LEAST_DEVIATION = 6.0  # below this the bound is of no use
-cdef int64_t SMALLEST_GROUP = 300  # likewise
 
 
 cdef struct Span:
@@ -14,7 +13,7 @@ cdef struct Span:
 
 
 cdef struct Spread:
-    # The ranges, over some rates of one group, of σ, γ, k and λ.
+    # The ranges, over some rates of one group, of σ, g, k and k′/k.
     Span deviation, skew, pull, bend
 
 
@@ -79,7 +78,7 @@ cdef (double, double) _cell_reach(
 cdef double _beyond_parabola(
     const Spread* box, const Spread* window, bint upper, double d, double curvature, double peak
 ) noexcept nogil:
-    """The integral over n ≥ d − curvature·τ²/2, of a density at most `peak` times the normal."""
+    """The integral over ν ≥ d − curvature·τ²/2, of a density at most `peak` times the normal."""
     cdef double dd = d * d, first = 0.0, doubt = 0.0, cubic = 0.0, middle, c, s, moment
     cdef Span skew, share
     cdef int group

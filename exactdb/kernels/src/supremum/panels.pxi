@@ -32,6 +32,7 @@ cpdef enum:
 cdef double INTERPOLATION_ERROR = 2e-13  # relative to the supremum over the whole curve
 cdef double RHO = 10.0  # of the Bernstein ellipse around each panel
 cdef double DISC = (RHO + 1 / RHO) / 2
+cdef double REMAINDER = 4 / ((RHO - 1) * pow(RHO, DEGREE))  # of the most that |f| is on it
 cdef double LOG_GROWTH_LIMIT = log(INTERPOLATION_ERROR * (RHO - 1) * pow(RHO, DEGREE) / 4)
 cdef double[DEGREE + 1] NODES
 

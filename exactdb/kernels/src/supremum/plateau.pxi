@@ -3,6 +3,9 @@
 # Uses: shared/common, laws/likeliest_rates, statistics/formulas, tails/on_demand, tails/score_edges
 # Uses: supremum/normal_bound, supremum/panels
 
+cdef int64_t SMALLEST_GROUP = 300  # below this the normal bound never applies
+
+
 cdef struct Plateau:
     const Curve* lowest_null
     const Curve* highest_null

@@ -14,11 +14,11 @@ cdef enum:
 
 
 cdef double SCREEN_RHO = 7.0  # of the ellipse that makes a screen's error least
-cdef double SCREEN_DISC = (SCREEN_RHO + 1 / SCREEN_RHO) / 2
 cdef double LARGEST_DRIFT = 4.4  # about that of one panel, when both rates are t
 cdef double SCREEN_REMAINDER = 4 / ((SCREEN_RHO - 1) * pow(SCREEN_RHO, GAPS))
 cdef double NARROW_MISS = 1.01  # a bound this near the values is worth halving a screen for
 cdef double LOWEST_JOINED = 1e-6  # under this, the error of a screen is too large a share
+cdef double MOST_LOPSIDED_JOINED = 1000.0  # past this, single screens that skip a law are quicker
 cdef double[LANES] SCREEN_NODES
 cdef double[LANES][LANES] SCREEN_TO_CHEBYSHEV  # [order][node]
 
@@ -170,11 +170,22 @@ cdef inline bint is_surely_above(PeakSearch* task, int64_t panel, double level) 
     return 0 < level * task.slacks[2 * panel] < task.bounds[panel] < INFINITY
 
 
-cdef double _drift(PeakSearch* task, Point start, Point end) noexcept nogil:
-    cdef double drift = log_drift(task.parts[0].curve, start, end, SCREEN_DISC)
+cdef double _drift(PeakSearch* task, Point start, Point end, double rho) noexcept nogil:
+    cdef double disc = (rho + 1 / rho) / 2, drift = log_drift(task.parts[0].curve, start, end, disc)
     if task.part_count > 1:
-        drift = max(drift, log_drift(task.parts[1].curve, start, end, SCREEN_DISC))
+        drift = max(drift, log_drift(task.parts[1].curve, start, end, disc))
     return drift
+
+
+cdef double with_error(
+    PeakSearch* task, Point start, Point end, double fit, double rho, double remainder
+) noexcept nogil:
+    """The most that the sum f can be where its interpolant is at most `fit`.
+
+    f is at most fit + share·√(2f), since no outcome counts more than twice.
+    """
+    cdef double share = remainder * exp(_drift(task, start, end, rho))
+    return fit + share * (sqrt(2 * fit) + 2 * share)
 
 
 cdef int64_t joinable(PeakSearch* task, int64_t first, double level) noexcept nogil:
@@ -184,9 +195,12 @@ cdef int64_t joinable(PeakSearch* task, int64_t first, double level) noexcept no
     """
     cdef const Point* edges = task.panels.edges
     cdef int64_t stop = first + 1
+    cdef Space space = task.parts[0].tail.space
+    if space.n2 > MOST_LOPSIDED_JOINED * space.n1:
+        return stop
     while (
         stop < task.panels.count and task.bounds[stop] > level
-        and _drift(task, edges[first], edges[stop + 1]) < LARGEST_DRIFT
+        and _drift(task, edges[first], edges[stop + 1], SCREEN_RHO) < LARGEST_DRIFT
     ):
         stop += 1
     return stop
@@ -211,9 +225,7 @@ cdef double _fitted_bound(
             coefficient += SCREEN_TO_CHEBYSHEV[order][lane] * values[lane]
         fit += fabs(coefficient)
     fit += 3 * 16 * SCREEN_CUTOFF * task.scale  # what is left out, times the Lebesgue constant
-    # The sum f is at most fit + share·√(2f), since no outcome counts more than twice.
-    cdef double share = SCREEN_REMAINDER * exp(_drift(task, points[0], points[GAPS]))
-    return fit + share * (sqrt(2 * fit) + 2 * share)
+    return with_error(task, points[0], points[GAPS], fit, SCREEN_RHO, SCREEN_REMAINDER)
 
 
 cdef double screen_panels(

@@ -3,6 +3,7 @@
 # docs/internals/bounds.md shows when the score of an odds ratio is convex all the same.
 #
 # Uses: shared/common, shared/pauses, statistics/formulas, tails/edges, tails/runs
+# Uses: tails/score_edges
 
 cdef inline double convex_reach(Statistic by, Space space, bint upper) noexcept nogil:
     """The largest z up to which {T ≥ z}, or else {T ≤ −z}, is proven convex."""
@@ -23,13 +24,22 @@ def edge_may_bend(int code, int64_t n1, int64_t n2, double null, double level):
 
 cdef int locate_hull(Edge* edge, int32_t* places, Pacer* pacer) except -1 nogil:
     """Each row's place, for the smallest convex set that holds the tail."""
-    cdef int64_t n1 = edge.space.n1, n2 = edge.space.n2, a = 0, total, row
-    for row in range(n1 + 1):
-        places[row] = 0 if edge.is_head else n2 + 1
-    for total in range(n1 + n2 + 1):
+    cdef int64_t n1 = edge.space.n1, n2 = edge.space.n2, a = 0 if edge.is_head else n1, total, row
+    cdef int64_t first = 0, last = n1 + n2, corner = n2 if edge.is_head else n1
+    cdef double bent = 0.3 * edge.level * edge.level + 2  # the edge bends only this near it
+    if (edge.level > 0) == edge.is_head and bent < n1 + n2:
+        first, last = max(corner - <int64_t>bent, 0), min(corner + <int64_t>bent, last)
+        locate(edge, 0)
+        for row in range(n1 // LANES + 1):
+            locate_scores(edge, row * LANES, places + row * LANES, False)
+            spend(pacer, 100)
+    else:
+        for row in range(n1 + 1):
+            places[row] = 0 if edge.is_head else n2 + 1
+    for total in range(first, last + 1):
         a = locate_on_diagonal(edge, total, a)
         if edge.is_head and a <= min(total, n1):
-            places[a] = total - a + 1
+            places[a] = max(places[a], total - a + 1)
         elif not edge.is_head and a > max(total - n2, 0):
             places[a - 1] = min(places[a - 1], total - a + 1)
         spend(pacer, 100)

@@ -1,9 +1,6 @@
 # The edge of a tail of Fisher's statistic, by a recurrence from one total of events to the next.
 #
-# Given the total m, let X and Y be the two counts. Weighting a table by X or by Y gives the tables
-# of total m − 1 again. So E[X; X ≤ a] and E[Y; X ≤ a] follow from their values one step back along
-# the edge, and their sum is m·P[X ≤ a]. Rounding errors do not grow while m is under
-# (ψ·n1 + n2) / (ψ + 1). Past that, the walk goes backwards, counting non-events.
+# docs/internals/bounds.md derives it. X and Y are the two counts, given their total.
 #
 # Uses: shared/common, laws/hypergeometric, statistics/formulas, tails/edges
 
@@ -23,7 +20,7 @@ cdef struct FisherWalk:
     double part1, part2  # the same, where X is at most the table's
 
 
-cdef inline bint is_walked(Edge* edge) noexcept nogil:
+cdef inline bint has_recurrence(Edge* edge) noexcept nogil:
     return (
         edge.by.code in (FISHER_LESS, FISHER_GREATER, FISHER_MID)
         and fabs(edge.level) < FURTHEST_WALK and edge.space.n2 <= STEEPEST_WALK * edge.space.n1
@@ -42,7 +39,7 @@ cdef (double, double) _moments_below(Cells t, double psi) noexcept nogil:
     """The sums of P[X = a − k] and of k·P[X = a − k] over k > 0, as multiples of P[X = a]."""
     cdef double term = 1.0, total = 0.0, moment = 0.0, k = 0.0
     while term > 1e-17 * total:
-        term *= t.a * t.d / (psi * ((t.b + 1) * (t.c + 1)))
+        term *= ratio_below(t, psi)
         t, k = moved(t, -1), k + 1
         total, moment = total + term, moment + k * term
     return total, moment

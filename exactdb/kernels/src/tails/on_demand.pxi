@@ -93,7 +93,7 @@ cdef int _find_places(
             locate_scores(
                 edge, start, cached.places + start, cached.versions[block] and not follows
             )
-        elif is_walked(edge):
+        elif has_recurrence(edge):
             start -= start % WALKED_ROWS
             stop = min(start + WALKED_ROWS, edge.space.n1 + 1)
             walk_fisher_rows(edge, start, stop - 1, cached.places)
