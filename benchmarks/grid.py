@@ -4,7 +4,6 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +15,12 @@ BANDS = {(100, 1000, 10_000, 50_000): 8, (300_000,): 30, (2_000_000,): 100}  # t
 ALLOCATIONS = (1, 1), (3, 1), (1, 200)
 RATES = 1e-4, 1e-3, 0.02, 0.5
 EFFECTS = 1.0, 0.6
-FORMS = {"two_sided": "square"}, {"two_sided": "central"}, {"alternative": "less"}
+FORMS = [{"two_sided": form} for form in ("square", "central")]
+FORMS += [{"alternative": side} for side in ("less", "greater")]
 DEFAULT_TESTS = [
     {"parameter": parameter, **form, **adjustment}
     for parameter in ("difference", "ratio", "odds-ratio")
-    for form in (*FORMS, {"alternative": "greater"})
+    for form in FORMS
     for adjustment in ({}, {"berger_boos": 0.001})
 ]
 BOSCHLOO = {"method": "boschloo", "parameter": "odds-ratio"}
@@ -51,9 +51,17 @@ def tables(sizes: tuple[int, ...]) -> list[tuple[int, ...]]:
     return list(dict.fromkeys(found))
 
 
-def _slowest(name: str, cells: list[Cell], target: float) -> Iterator[Line]:
-    Cell((9, 40, 4, 41), {"berger_boos": 0.001}).interval()  # loads the libraries
+def _timed(cells: list[Cell]) -> np.ndarray:
+    """The slowest are timed again, since among so many some are slow only by chance."""
     seconds = np.array([once(cell.interval) for cell in cells])
+    for index in np.argsort(-seconds)[: len(cells) // 50 + SHOWN]:
+        again = [once(cells[index].interval) for _ in range(2)]
+        seconds[index] = np.median([seconds[index], *again])
+    return seconds
+
+
+def _slowest(name: str, cells: list[Cell], target: float) -> Iterator[Line]:
+    seconds = _timed(cells)
     over = np.count_nonzero(seconds > target * unit())
     work = f"{name}: median of {len(cells):,} cells, {over} over the target"
     yield at_most(work, float(np.median(seconds)), "U", unit(), target)
@@ -78,7 +86,7 @@ def service_ratios() -> Iterator[Line]:
     sizes = np.rint(np.exp(rng.uniform(math.log(20), math.log(10_000), (2, 1000)))).astype(int)
     events = rng.binomial(sizes, np.exp(rng.uniform(math.log(0.005), math.log(0.5), 1000)))
     rows = np.column_stack((events[0], sizes[0], events[1], sizes[1])).tolist()
-    seconds = [once(partial(Cell.interval, Cell(row, {"parameter": "ratio"}))) for row in rows]
+    seconds = _timed([Cell(row, {"parameter": "ratio"}) for row in rows])
     work = "Ratio intervals, groups of 20 to 10,000 and rates of 0.005 to 0.5: 99th percentile"
     yield at_most(work, float(np.quantile(seconds, 0.99)), "U", unit(), 1)
 

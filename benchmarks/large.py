@@ -13,14 +13,27 @@ from exactdb._calls import row_results
 from exactdb.question.options.validation import make_spec
 
 RATIO, ODDS_RATIO = {"parameter": "ratio"}, {"parameter": "odds-ratio"}
-INTERVALS: list[tuple[str, tuple[int, ...], dict[str, str], float]] = [
-    ("Central ratio interval", (8, 18198, 162, 18325), {**RATIO, "two_sided": "central"}, 4),
+CENTRAL = {"two_sided": "central"}
+INTERVALS: list[tuple[str, tuple[int, ...], dict[str, Any], float]] = [
+    ("Central ratio interval", (8, 18198, 162, 18325), RATIO | CENTRAL, 4),
     ("Interval", (8502, 44700, 8279, 45489), {}, 12),
     ("Ratio interval", (5, 58, 6003, 565444), RATIO, 20),
     ("Interval", (5, 58, 6003, 565444), {}, 20),
     ("Odds-ratio interval", (53, 378, 42, 377), ODDS_RATIO, 4),
     ("Odds-ratio interval", (188, 2069, 220, 1826), ODDS_RATIO, 20),
     ("Paired interval", (700, 620, 14042), {}, 40),
+    ("Odds-ratio interval", (9, 4100, 4, 4080), ODDS_RATIO, 8),
+    ("Central odds-ratio interval", (9, 4100, 4, 4080), ODDS_RATIO | CENTRAL, 8),
+    ("Boschloo's odds-ratio interval", (9, 4100, 4, 4080), ODDS_RATIO | {"method": "boschloo"}, 8),
+    ("Ratio interval", (30, 15_000, 41, 15_000), RATIO, 8),
+    ("Odds-ratio interval", (30, 15_000, 41, 15_000), ODDS_RATIO, 8),
+    ("Ratio interval", (2510, 50_000, 2690, 50_100), RATIO, 8),
+    ("Odds-ratio interval", (2510, 50_000, 2690, 50_100), ODDS_RATIO, 8),
+    ("Ratio interval", (70, 140_000, 50, 50_000), RATIO, 30),
+    ("Central ratio interval", (70, 140_000, 50, 50_000), RATIO | CENTRAL, 30),
+    ("Berger–Boos ratio interval", (70, 140_000, 50, 50_000), RATIO | {"berger_boos": 0.001}, 5),
+    ("Interval", (10_100, 1_000_000, 10_450, 1_001_000), {}, 30),
+    ("Ratio interval", (10_100, 1_000_000, 10_450, 1_001_000), RATIO, 100),
 ]
 
 
