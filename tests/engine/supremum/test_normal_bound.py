@@ -58,13 +58,16 @@ def test_it_holds_at_the_corners_of_a_box_and_inside(parameter, alternative):
         ("ratio", (40_000, 20_000), (0.2, 0.4)),
         ("odds-ratio", (20_000, 20_000), (0.5, 0.5)),
         ("ratio", (3000, 300_000), (0.3, 0.3)),
+        ("ratio", (45_000, 30_000), (0.5, 0.5)),
+        ("difference", (30_000, 50_010), (0.45, 0.6)),
+        ("odds-ratio", (40_000, 40_200), (0.5, 0.5)),
     ],
     ids=str,
 )
 def test_it_holds_where_the_edge_runs_along_a_line_of_outcomes(
     parameter, design, rates, z, alternative
 ):
-    """The tail then gains half a count at once, which is all that the bound allows."""
+    """The tail then gains a whole line at once, so it comes nearest to the bound."""
     box = np.column_stack((rates, rates))
     shares = [
         chance(parameter, alternative, design, rates, each)

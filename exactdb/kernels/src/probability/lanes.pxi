@@ -126,14 +126,15 @@ cdef Lanes _summed_by_edges(LaneWork* work, Layer* layer) noexcept nogil:
     return total
 
 
-cdef inline bint _is_plain(Tail* tail, LaneLaws* rows) noexcept nogil:
-    """Whether these rows have one layer, whose two parts are apart, and no blind corner."""
+cdef inline bint _is_plain(Tail* tail, LaneLaws* rows, LaneLaws* columns) noexcept nogil:
+    """Whether there is one layer, whose two parts are apart, and no blind corner in these laws."""
     cdef Layer* layer = &tail.layers[0]
+    cdef int64_t trials = tail.space.n1 + tail.space.n2
     return (
         tail.layer_count == 1
         and not (layer.head.present and layer.foot.present and layer.foot.edge.level >= 0)
-        and not (tail.blind_corners > 0 and rows.low == 0)
-        and not (tail.blind_corners > 1 and rows.high == tail.space.n1)
+        and not (tail.blind_corners > 0 and rows.low == columns.low == 0)
+        and not (tail.blind_corners > 1 and rows.high + columns.high == trials)
     )
 
 
@@ -206,7 +207,7 @@ cdef int lane_probabilities(
     ):
         if not fill_tail_side(&work.columns, tail, 1, &event2, &rest2, rates, cutoff, work.pacer):
             fill_laws(&work.columns, tail.space.n2, event2, rest2, cutoff)
-        if _is_plain(tail, &work.rows):
+        if _is_plain(tail, &work.rows, &work.columns):
             total = _summed_by_edges(work, &tail.layers[0])
         else:
             total = _summed(work, runs_within(tail, low, high))

@@ -51,7 +51,7 @@ cdef int fill_tail_side(
     cdef Layer* layer = &tail.layers[0]
     cdef int64_t n = tail.space.n2 if of_columns else tail.space.n1
     if (
-        cutoff < ROUGH_CUTOFF or tail.layer_count != 1 or tail.blind_corners
+        cutoff < ROUGH_CUTOFF or tail.layer_count != 1
         or layer.head.present == layer.foot.present
         or _count(n, event.at[0], rest.at[0]).variance < WIDE_VARIANCE
         or _count(n, event.at[LANES - 1], rest.at[LANES - 1]).variance < WIDE_VARIANCE

@@ -5,6 +5,7 @@
 # Uses: shared/common, laws/likeliest_rates
 
 cdef double SMALL = 0.25  # the most that the proof allows for each of b, b′ and κL
+cdef int MOST_CELLS = 7  # that are tried
 cdef double LEAST_DEVIATION = 6.0  # below this the bound is of no use
 
 
@@ -58,21 +59,37 @@ cdef inline Span _share(const Spread* spreads, int group) noexcept nogil:
 
 
 cdef (double, double) _cell_reach(
-    const Spread* box, const Spread* window, double width, int fine
+    const Spread* box, const Spread* window, double width
 ) noexcept nogil:
-    """How far a cell reaches across the null (h) and in all (b′), if it is upright in `fine`."""
+    """How far the best of a few cells reaches across the null (h) and in all (b′).
+
+    A cell's side is a step of a rows and b columns, from the continued fraction of the slope.
+    """
     cdef double[2] step, drift
     cdef int group
     for group in range(2):
         step[group] = _share(box, group).high / box[group].deviation.low
-        drift[group] = expm1(width * _size(window[group].skew) / 2)
-    cdef double slope = step[1 - fine] * box[fine].deviation.high / _share(box, fine).low
-    cdef double along = 0.5 / window[1 - fine].deviation.low
-    cdef double across = 0.5 * (1 + slope) / window[fine].deviation.low
-    return (
-        (step[fine] * (1 + drift[fine]) + step[1 - fine] * (drift[0] + drift[1])) / 2,
-        sqrt(along * along + across * across),
-    )
+        drift[group] = step[group] * expm1(width * _size(window[group].skew) / 2)
+    cdef double least = box[0].pull.low * box[1].deviation.low
+    cdef double most = box[0].pull.high * box[1].deviation.high
+    least /= box[1].pull.high * box[0].deviation.high
+    most /= box[1].pull.low * box[0].deviation.low
+    cdef double a = 1.0, b = 0.0, next_a = 0.0, next_b = 1.0, rows, columns, loss, cell, turns
+    cdef double best_loss = INFINITY, best_cell = INFINITY
+    cdef Span miss  # r, the columns by which that step misses the null
+    for _ in range(MOST_CELLS):
+        miss = _turned(Span(a * least - b, a * most - b), a * least < b)
+        if not miss.low > 0:
+            break
+        rows, columns = (a + 1 / miss.low) / 2, (b + most / miss.low) / 2
+        loss = step[1] * miss.high / 2 + rows * drift[0] + columns * drift[1]
+        rows, columns = rows / window[0].deviation.low, columns / window[1].deviation.low
+        cell = sqrt(rows * rows + columns * columns)
+        if cell <= SMALL and loss + cell * cell / 12 < best_loss + best_cell * best_cell / 12:
+            best_loss, best_cell = loss, cell
+        turns = trunc(miss.low / max(fabs(next_a * least - next_b), 1e-6))
+        a, b, next_a, next_b = next_a, next_b, a + turns * next_a, b + turns * next_b
+    return best_loss, best_cell
 
 
 cdef double _beyond_parabola(
@@ -140,12 +157,8 @@ cdef double normal_bound(
         reach = z * own.high * window[group].deviation.high / window[group].deviation.low
         offset += _size(window[group].skew) * reach * reach / 4
 
-    cdef double loss, cell, other_loss, other_cell
-    loss, cell = _cell_reach(box, window, width, 0)
-    other_loss, other_cell = _cell_reach(box, window, width, 1)
-    cdef bint is_better = other_loss + other_cell**2 / 12 < loss + cell**2 / 12
-    if cell > SMALL or (other_cell <= SMALL and is_better):
-        loss, cell = other_loss, other_cell
+    cdef double loss, cell
+    loss, cell = _cell_reach(box, window, width)
     if not (z > 0 and max(turn, offset, cell) <= SMALL):
         return INFINITY
 
