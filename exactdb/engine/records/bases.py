@@ -126,7 +126,8 @@ class ByStatistic(Unconditional):
             return super().interval_limit(spec)
         if spec.model == "paired":
             return Limit(300_000)
-        return Limit(1_000_000 if self.ranks_by_pvalue or spec.midp else 5_000_000)
+        quick = spec.parameter == "difference" or spec.shape.rises_given_total  # as a score does
+        return Limit(5_000_000 if quick and not (self.ranks_by_pvalue or spec.midp) else 1_000_000)
 
     def limit(self, spec: Spec, task: str) -> Limit:
         limit = super().limit(spec, task)
