@@ -23,6 +23,7 @@ def advice_if_slow(spec: Spec, tables_done: Callable[[], int] = lambda: 0) -> It
             if (done := tables_done()) < before + _FEWEST_TABLES:
                 if method := instant_method(spec):
                     advice = f"--method {method} --parameter {spec.parameter}"
+                    advice += " with no adjustment" * (spec != spec.unadjusted())
                     sys.stderr.write(f"Still working. {advice} gives a valid interval at once.\n")
                     sys.stderr.flush()
                 return

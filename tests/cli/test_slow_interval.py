@@ -39,3 +39,9 @@ def test_a_slow_interval_names_a_method_that_works(run, tmp_path, command, advic
     assert slow.stderr.count(f"Still working. {advice} gives") == 1
     assert "Still" not in slow.stdout
     assert "Still" not in run(*command.split(), "--ci", *advice.split()).stderr
+
+
+@pytest.mark.usefixtures("slow_intervals")
+def test_the_advice_says_to_drop_an_adjustment(run):
+    slow = run("test", "9/41", "4/40", "--berger-boos", "0.001", "--ci")
+    assert "--method melded --parameter difference with no adjustment gives" in slow.stderr

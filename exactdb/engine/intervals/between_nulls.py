@@ -59,5 +59,5 @@ def _slack(parameter: str, design: Design, low: float, high: float) -> float:
     """How far a fixed set's supremum can rise, between two nulls, above the larger at the two."""
     n1, n2, paired = space(design)
     if parameter == "odds-ratio":  # either group's rate can be the one that moves
-        n1, n2 = sorted(design)
+        n1 = min(design)
     return slack_between_nulls(boundary_code(paired, parameter), n1, n2, low, high)

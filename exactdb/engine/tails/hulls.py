@@ -51,7 +51,7 @@ class Tail:
         if not self._fits:
             raise TooLargeError(
                 "with so extreme a null or table, this test needs too large a matrix of outcomes; "
-                f"two_sided='square' needs none, and {furthest(TWO_GROUPS)}"
+                f"a two-sided 'square' test needs none, and {furthest(TWO_GROUPS)}"
             )
         (row, low, high), breaks = self.runs.T, self._breaks
         marks = np.zeros((shape(self.design)[0], len(breaks)), dtype=np.int8)
