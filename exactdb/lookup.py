@@ -133,10 +133,8 @@ def many_pvalues(
     rows = np.flatnonzero(uncovered)
     if unchecked is not None:
         rows = rows[unchecked.check(rows)]
-    sizes, empty = spec.sampling.split(counts)[0], np.zeros(len(found), dtype=bool)
-    for size in sizes:
-        empty |= size == 0
-    empty = empty[rows]
+    sizes = spec.sampling.split(counts)[0]
+    empty = _has_empty_group(sizes, len(found))[rows]
     found[rows[empty]] = 1.0
     rows = rows[~empty]
     pace.report(len(found) - len(rows))
@@ -146,6 +144,13 @@ def many_pvalues(
 
         found[rows] = columns.pvalues(spec, take(counts, rows), pace)
     return found, uncovered
+
+
+def _has_empty_group(sizes: Counts, tables: int) -> Mask:
+    empty = np.zeros(tables, dtype=bool)
+    for size in sizes:
+        empty |= size == 0
+    return empty
 
 
 def pvalue_matrix(question: Question, design: Design) -> Floats:
@@ -220,9 +225,7 @@ def many_intervals(question: Question, counts: Counts, level: float, pace: Pace)
     """A row of (low, high) for each table. The counts are valid."""
     question, (sizes, outcomes) = question.for_intervals(), question.spec.sampling.split(counts)
     found = np.full((len(counts[0]), 2), np.nan)
-    empty = np.zeros(len(found), dtype=bool)
-    for size in sizes:
-        empty |= size == 0
+    empty = _has_empty_group(sizes, len(found))
     found[empty] = question.spec.effect[:2]
     largest = math.inf if question.strict else 0
     if question.source == "auto" and not empty.all():

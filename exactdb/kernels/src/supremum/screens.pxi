@@ -74,7 +74,7 @@ cdef int evaluate_sum(
     PeakSearch* task, const Point* points, int count, double cutoff, bint bound_will_do,
     double* values,
 ) except -1 nogil:
-    """The sum at up to LANES points, which are in order and no more than a group apart."""
+    """The sum at up to LANES points, which are in order and whose laws lie close together."""
     cdef Rates[LANES] rates
     cdef Lanes found
     cdef Part* part
