@@ -38,10 +38,8 @@ def exact_test(
 
 def tested(question: Question, counts: tuple[int, ...], reading: Reading) -> Result:
     with time_limit(question.timeout):
-        found, stored_table = lookup.pvalue(question, *question.spec.sampling.split(counts))
-    return Result(
-        found, "live" if stored_table is None else "stored", counts, question, _reading=reading
-    )
+        found, source, _ = lookup.pvalue(question, *question.spec.sampling.split(counts))
+    return Result(found, source, counts, question, _reading=reading)
 
 
 def _table_or_counts(
@@ -69,9 +67,9 @@ def pvalue(model: Model, values: tuple[Any, ...], options: Mapping[str, Any]) ->
     if all(map(is_scalar, values)):
         with time_limit(question.timeout):
             design, outcome = model.split(one_table(model, values))
-            found, table = lookup.pvalue(question, design, outcome)
-        if table is not None:
-            shortcuts.remember(design, options, table.pvalue)
+            found, _, matrix = lookup.pvalue(question, design, outcome)
+        if matrix is not None:
+            shortcuts.remember(design, options, matrix)
         return found
     with time_limit(question.timeout):
         columns = Columns(model, values)

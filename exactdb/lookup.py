@@ -1,8 +1,10 @@
 """Stored or live: the only place that decides. Live code is imported only once it is needed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
+from functools import reduce
+from operator import and_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +20,9 @@ from exactdb.question.models.design import (
     Outcome,
     Ranks,
     Table,
-    rows_by_design,
     take,
 )
+from exactdb.question.models.edges import Edges
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.options.keywords import checked_timeout, checked_workers
 from exactdb.question.options.validation import SOURCES, make_spec
@@ -28,6 +30,8 @@ from exactdb.question.options.values import choice
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import Pace, checkpoint, default_time_limit, time_limit
 from exactdb.store import stored
+
+_INTERVALS_AT = "this test's intervals at confidence_level={:g}"
 
 
 class Question(NamedTuple):
@@ -81,7 +85,9 @@ class Question(NamedTuple):
             self.allow_live(design)
         return table
 
-    def allow_live(self, design: Design, what: str = "this test") -> None:
+    def allow_live(
+        self, design: Design, what: str = "this test", outcome: Outcome | None = None
+    ) -> None:
         if self.strict and callable(self.spec.method):
             raise NotStoredError(
                 "a test whose method is a function is never stored; use source='auto' or 'live'"
@@ -91,25 +97,37 @@ class Question(NamedTuple):
                 raise NotStoredError(
                     f"{model.name} tests are never stored; use source='auto' or 'live'"
                 )
+            where = model.describe_design(design)
+            if outcome and stored.has_single_tables(self.db, self.spec):
+                where = model.describe(model.join(design, outcome))
             raise NotStoredError(
-                f"source='stored', but no database has {what} for {model.describe_design(design)}: "
+                f"source='stored', but no database has {what} for {where}: "
                 f"{stored.describe_coverage(self.db, self.spec)}. "
                 "Use source='auto' to compute it, or store it with `exactdb build`"
             )
         checkpoint()
 
 
-def pvalue(question: Question, design: Design, outcome: Outcome) -> tuple[float, Table | None]:
-    """The p-value, and the stored table that gave it, if one did."""
-    if (table := question.stored_table(design)) is not None:
-        return table.pvalue.item(outcome), table
+def pvalue(
+    question: Question, design: Design, outcome: Outcome
+) -> tuple[float, str, Floats | None]:
+    """The p-value, its source, and the stored matrix that gave it, if one did."""
+    spec, db, source, *_ = question
+    if spec.is_equivalence:
+        less, greater = (pvalue(side, design, outcome) for side in question.sides())
+        return (
+            max(less[0], greater[0]),
+            "stored" if less[1] == greater[1] == "stored" else "live",
+            None,
+        )
+    if source != "live" and (found := stored.pvalue(db, spec, design, outcome, source == "stored")):
+        return found[0], "stored", found[1]
     if 0 in design:
-        return 1.0, None
-    if question.spec.is_equivalence:
-        return max(pvalue(side, design, outcome)[0] for side in question.sides()), None
+        return 1.0, "live", None
+    question.allow_live(design, outcome=outcome)
     from exactdb.engine import live
 
-    return live.pvalue(question.spec, design, outcome), None
+    return live.pvalue(spec, design, outcome), "live", None
 
 
 def many_pvalues(
@@ -139,11 +157,16 @@ def many_pvalues(
     rows = rows[~empty]
     pace.report(len(found) - len(rows))
     if len(rows):
-        question.allow_live(tuple(int(size[rows[0]]) for size in sizes))
+        _allow_row(question, counts, rows[0], "this test")
         from exactdb.engine import columns
 
         found[rows] = columns.pvalues(spec, take(counts, rows), pace)
     return found, uncovered
+
+
+def _allow_row(question: Question, counts: Counts, row: int, what: str) -> None:
+    design, outcome = question.spec.sampling.split([int(column[row]) for column in counts])
+    question.allow_live(design, what, outcome)
 
 
 def _has_empty_group(sizes: Counts, tables: int) -> Mask:
@@ -175,12 +198,31 @@ def ranks(question: Question, design: Design) -> Ranks:
     return found.astype(np.int32)
 
 
+def stored_region(question: Question, design: Design, alpha: float) -> list[Edges | Mask] | None:
+    """The region or, for equivalence, the two that it is the overlap of. None unless stored."""
+    spec, db, source, *_ = question
+    found: list[Edges | Mask] = []
+    for side in spec.sides() if spec.is_equivalence else (spec,):
+        if source != "live" and (edges := stored.edges(db, side, design, alpha, question.strict)):
+            found.append(edges)
+        elif table := question._replace(spec=side).stored_table(design):
+            found.append(table.pvalue <= alpha)
+        else:
+            return None
+    return found
+
+
 def region(question: Question, design: Design, alpha: float) -> tuple[Mask, str]:
-    if (table := question.stored_table(design)) is not None:
-        return table.pvalue <= alpha, "stored"
+    if parts := stored_region(question, design, alpha):
+        return _overlap(question.spec, design, parts), "stored"
     from exactdb.engine import live
 
     return live.region(question.spec, design, alpha), "live"
+
+
+def _overlap(spec: Spec, design: Design, parts: list[Edges | Mask]) -> Mask:
+    tops = spec.matrix_model.tops(design)
+    return reduce(and_, (part.mask(tops) if isinstance(part, Edges) else part for part in parts))
 
 
 def region_size(question: Question, design: Design, alpha: float, mask: Mask) -> float:
@@ -198,64 +240,59 @@ def region_size(question: Question, design: Design, alpha: float, mask: Mask) ->
 
 
 def power(question: Question, design: Design, alpha: float, p1: Floats, p2: Floats) -> Floats:
-    if (table := question.stored_table(design)) is not None:
+    spec = question.spec
+    if parts := stored_region(question, design, alpha):
         from exactdb.engine import live
 
-        return live.probability(design, table.pvalue <= alpha, p1, p2)
+        if len(edges := [part for part in parts if isinstance(part, Edges)]) < len(parts):
+            return live.probability(design, _overlap(spec, design, parts), p1, p2)
+        tops = spec.matrix_model.tops(design)
+        return live.overlap_probability(design[::-1], [each.runs(tops) for each in edges], p2, p1)
     from exactdb.engine import sizing
 
-    return sizing.power(question.spec, design, alpha, p1, p2)
+    return sizing.power(spec, design, alpha, p1, p2)
+
+
+def in_batches(question: Question, designs: list[Design], alpha: float) -> Iterable[list[Design]]:
+    """For work on many regions: stored ones are read far sooner together than one by one."""
+    spec, db, source, *_ = question
+    if source == "live" or spec.is_equivalence or len(designs) < 2:
+        return [designs]
+    return stored.load_in_turn(db, spec, designs, alpha, question.strict)
 
 
 def interval(
     question: Question, design: Design, outcome: Outcome, level: float
-) -> tuple[float, float]:
-    question = question.for_intervals()
-    spec = question.spec
+) -> tuple[tuple[float, float], str]:
+    """The limits, and their source."""
+    spec, db, source, *_ = question = question.for_intervals()
     if 0 in design:
-        return spec.effect[:2]
-    if (limits := _stored_intervals(question, design, level)) is not None:
-        return limits[0].item(outcome), limits[1].item(outcome)
+        return spec.effect[:2], "live"
+    strict = source == "stored"
+    if source != "live" and (limits := stored.interval(db, spec, design, outcome, level, strict)):
+        return limits, "stored"
+    question.allow_live(design, _INTERVALS_AT.format(level), outcome)
     from exactdb.engine import live
 
-    return live.interval(spec, design, outcome, level)
+    return live.interval(spec, design, outcome, level), "live"
 
 
 def many_intervals(question: Question, counts: Counts, level: float, pace: Pace) -> Floats:
     """A row of (low, high) for each table. The counts are valid."""
-    question, (sizes, outcomes) = question.for_intervals(), question.spec.sampling.split(counts)
-    found = np.full((len(counts[0]), 2), np.nan)
-    empty = _has_empty_group(sizes, len(found))
-    found[empty] = question.spec.effect[:2]
-    largest = math.inf if question.strict else 0
-    if question.source == "auto" and not empty.all():
-        largest = stored.largest_with_intervals(question.db, question.spec)
-    asked = np.flatnonzero(~empty & (np.max(sizes, axis=0, initial=1) <= largest))
-    designs = rows_by_design(take(sizes, asked)) if sizes else {(): slice(None)}
-    for design, some in designs.items() if len(asked) else ():
-        if (limits := _stored_intervals(question, design, level)) is not None:
-            rows = asked[some]
-            found[rows] = np.column_stack([limit[take(outcomes, rows)] for limit in limits])
+    spec, db, source, *_ = question = question.for_intervals()
+    if source == "live":
+        found = np.full((len(counts[0]), 2), np.nan)
+    else:
+        found = stored.intervals(db, spec, counts, level, question.strict)
+    found[_has_empty_group(spec.sampling.split(counts)[0], len(found))] = spec.effect[:2]
     rows = np.flatnonzero(np.isnan(found[:, 0]))
     pace.report(len(found) - len(rows))
     if len(rows):
+        _allow_row(question, counts, rows[0], _INTERVALS_AT.format(level))
         from exactdb.engine import columns
 
-        found[rows] = columns.intervals(question.spec, take(counts, rows), level, pace)
+        found[rows] = columns.intervals(spec, take(counts, rows), level, pace)
     return found
-
-
-def _stored_intervals(
-    question: Question, design: Design, level: float
-) -> tuple[Floats, Floats] | None:
-    """None if they are to be computed."""
-    spec, db, source, *_ = question
-    limits = (
-        None if source == "live" else stored.intervals(db, spec, design, level, question.strict)
-    )
-    if limits is None:
-        question.allow_live(design, f"this test's intervals at confidence_level={level:g}")
-    return limits
 
 
 def deciding_side(question: Question, design: Design, outcome: Outcome) -> Spec:

@@ -3,23 +3,43 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, overload
+from itertools import count
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from exactdb import lookup
 from exactdb._described import Described
-from exactdb.errors import NotStoredError
+from exactdb.errors import InputError, NotStoredError
 from exactdb.lookup import Question
 from exactdb.question.data.counts import true_rates, warn_of_indexes
 from exactdb.question.models.design import Design, Floats, Mask
+from exactdb.question.models.edges import NO_EDGE, Edges
 from exactdb.question.options import floor
 from exactdb.question.options.keywords import Number, Numbers
+from exactdb.question.spec import Spec
 from exactdb.runtime.caching import cached_attribute
 from exactdb.runtime.strict_json import json_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class CriticalValues(NamedTuple):
+    x2: int
+    x1_at_most: int | None
+    x1_at_least: int | None
+
+
+class PairedCriticalValues(NamedTuple):
+    x21: int
+    x12_at_most: int | None
+    x12_at_least: int | None
+
+
+_ROWS: dict[tuple[str, ...], Any] = {
+    row._fields: row for row in (CriticalValues, PairedCriticalValues)
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,6 +95,50 @@ class Region(Described):
         warn_of_indexes(zip(self._model.rates, (p1, p2), strict=True))
         with self._question.timed_again(timeout):
             return in_shape(live.probability(self.design, self.mask, first, second), shape)
+
+    def critical_values(self, *, timeout: float | None = None) -> list[Any]:
+        """The region as a table for a protocol: a named tuple for each count `x2`.
+
+        With that many events in group 2, the test rejects if `x1` is at most `x1_at_most`, or at
+        least `x1_at_least`. Either is None where there is no such count. An equivalence test
+        rejects only if both hold. For pairs, the names are `x21`, `x12_at_most` and `x12_at_least`.
+        A region that such a table cannot describe exactly raises `InputError`.
+        `timeout`, in seconds, replaces the one that the test was given.
+
+        >>> import exactdb
+        >>> exactdb.rejection_region(15, 15).critical_values()[8]
+        CriticalValues(x2=8, x1_at_most=2, x1_at_least=14)
+        """
+        question = self._question
+        with question.timed_again(timeout):
+            if question.spec.is_equivalence:
+                less, greater = (
+                    self._edges(side.spec, lookup.region(side, self.design, self.alpha)[0])
+                    for side in question.sides()
+                )
+                columns = less.at_most, greater.at_least
+            else:
+                columns = self._edges(question.spec, self.mask)[:2]
+        row = _ROWS[self._model.critical_names]
+        known = (np.where(column == NO_EDGE, np.array(None), column).tolist() for column in columns)
+        return list(map(row, count(), *known))
+
+    def _edges(self, spec: Spec, mask: Mask) -> Edges:
+        edges = Edges.of(mask, self._model.tops(self.design), spec.alternative)
+        strays = [(second, xs[0]) for second, xs in enumerate(edges.others) if xs]
+        if self._question.spec.is_equivalence:  # each side has only its own column of the table
+            wrong = edges.at_least if spec.alternative == "less" else edges.at_most
+            strays += [
+                (second, wrong[second]) for second in np.flatnonzero(wrong != NO_EDGE).tolist()
+            ]
+        if strays:
+            (first, second), (b, a) = self._model.outcomes, strays[0]
+            raise InputError(
+                f"this region has no critical values: with {second}={b}, the test of {spec.claim} "
+                f"rejects {first}={a}, but not every {first} beyond it. Use the region's mask, or "
+                "`exactdb region --out`, which list every outcome"
+            )
+        return edges
 
     def to_dict(self, *, timeout: float | None = None) -> dict[str, Any]:
         """Every field as plain values, with the rejected outcomes as pairs of counts.

@@ -24,16 +24,24 @@ if TYPE_CHECKING:
 _UNLABELLED = Reading()
 
 
-class Interval(NamedTuple):
-    """A confidence interval, rounded outward.
-
-    >>> import exactdb
-    >>> exactdb.exact_test(0, 5, 3, 5, method="fisher").confidence_interval().low
-    0.0
-    """
-
+class _Limits(NamedTuple):
     low: float
     high: float
+
+
+class Interval(_Limits):
+    """A confidence interval, rounded outward: the pair of `low` and `high`.
+
+    `source` says whether it was "stored" or computed "live". It is None if that is not known, as
+    for one that an earlier release pickled.
+
+    >>> import exactdb
+    >>> interval = exactdb.exact_test(0, 5, 3, 5, method="fisher").confidence_interval()
+    >>> interval.low, interval.source
+    (0.0, 'live')
+    """
+
+    source: str | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,7 +129,7 @@ class Result(Described):
     ) -> Interval:
         """The smallest interval that holds every null value which this test does not reject.
 
-        `confidence_level` lies between 0 and 1. The `Interval` has `low` and `high`.
+        `confidence_level` lies between 0 and 1. The `Interval` has `low`, `high` and `source`.
         `timeout`, in seconds, replaces the one that the test was given.
 
         >>> import exactdb
@@ -133,8 +141,10 @@ class Result(Described):
         with self._question.timed_again(timeout):
             if level not in self._intervals:
                 check_interval(self._question.spec)
-                limits = lookup.interval(self._question, *self._table, level)
-                self._intervals[level] = Interval(*limits)
+                limits, source = lookup.interval(self._question, *self._table, level)
+                interval = Interval(*limits)
+                interval.source = source
+                self._intervals[level] = interval
         return self._intervals[level]
 
     def to_dict(
@@ -157,8 +167,9 @@ class Result(Described):
             for name in ("pvalue", "log10_pvalue", "statistic", "estimate", "nuisance", "source"):
                 record[name] = getattr(self, name)
             if confidence_level is not None:
-                low, high = self.confidence_interval(confidence_level)
-                record |= {"confidence_level": float(confidence_level), "low": low, "high": high}
+                interval = self.confidence_interval(confidence_level)
+                record |= {"confidence_level": float(confidence_level), **interval._asdict()}
+                record["interval_source"] = interval.source
         return record | self._test_fields()
 
     def to_json(
@@ -187,7 +198,7 @@ class Result(Described):
           alternative   difference != 0 (two-sided, square)
           data          7/15 v 12/15
           estimate      -0.3333
-          95% interval  -0.6117 to 0.02728
+          95% interval  -0.6117 to 0.02728 (stored)
           p-value       0.0682183 (stored)
         """
         if confidence_level is not None:
@@ -234,7 +245,8 @@ class Result(Described):
 
     def _interval_words(self, level: float) -> tuple[str, str]:
         """Rounded outward, with enough digits to keep a null that is outside it outside."""
-        low, high = self._intervals[level]
+        low, high = interval = self._intervals[level]
+        source = f" ({interval.source})" if interval.source else ""
         for digits in range(4, 16):
             lower, upper = _rounded(low, digits, ROUND_FLOOR), _rounded(high, digits, ROUND_CEILING)
             margins = self._question.spec.margins
@@ -242,7 +254,7 @@ class Result(Described):
                 break
         return (
             f"{option_notes.percent(level)} interval",
-            f"{lower:.{digits}g} to {upper:.{digits}g}",
+            f"{lower:.{digits}g} to {upper:.{digits}g}{source}",
         )
 
     def _data(self) -> str:

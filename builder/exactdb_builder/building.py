@@ -6,9 +6,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from exactdb.errors import InputError
 from exactdb.store.files import file_layout, manifest
 from exactdb.store.files.manifest import Contents
-from exactdb_builder import costs, decimals, jobs
+from exactdb.store.search_path import absolute
+from exactdb_builder import costs, decimals, jobs, single_tables
 from exactdb_builder.destination import Destination, data_files, locked
 from exactdb_builder.jobs import BuildJob
 from exactdb_builder.plans import Request
@@ -20,6 +22,7 @@ class Work(NamedTuple):
 
     jobs: int
     outcomes: int
+    regions: int  # that are stored by their edges
     size: float  # in bytes, of the new files
     seconds: float  # estimated, on one core
     repairs: int  # damaged files
@@ -34,6 +37,12 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def folder_named(out: object) -> Path:
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out) or "\0" in str(out):
+        raise InputError(f"out={out!r} must be the path of a folder")
+    return absolute(out)
 
 
 def is_database(path: Path) -> bool:
@@ -92,17 +101,31 @@ def _run(
         for job, files in finished:
             for entry, data in files:
                 destination.add(entry, data)
+            _report_left_out(job, [entry.contents for entry, _ in files])
             advance(job.seconds)
+
+
+def _report_left_out(job: BuildJob, built: list[Contents]) -> None:
+    """A few tables show that they are too large only once their work has begun."""
+    if built == list(job.files):
+        return
+    held = jobs.stock_of(built)
+    for item, tables in jobs.stock_of(job.files).items():
+        what = "its p-value" if item[2] is None else "its interval"
+        reasons = dict.fromkeys(sorted(tables - held[item]), f"{what} proved too large to compute")
+        single_tables.report_left_out(item[1], reasons)
 
 
 def _work(
     pending: list[BuildJob], destination: Destination, size: float, total_size: float
 ) -> Work:
-    outcomes = sum(_outcomes(contents) for job in pending for contents in job.files)
+    files = [contents for job in pending for contents in job.files]
+    edges = jobs.stock_of(contents for contents in files if contents.kind == file_layout.EDGES)
     seconds = sum(job.seconds for job in pending)
     return Work(
         len(pending),
-        outcomes,
+        sum(map(_outcomes, files)),
+        sum(map(len, edges.values())),
         size,
         seconds,
         len(destination.lost),
@@ -112,7 +135,7 @@ def _work(
 
 
 def _outcomes(contents: Contents) -> int:
-    return 0 if contents.kind == file_layout.SUMMARIES else contents.rows()
+    return 0 if contents.kind in (file_layout.SUMMARIES, file_layout.EDGES) else contents.rows()
 
 
 def _size(destination: Destination) -> int:

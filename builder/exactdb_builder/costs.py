@@ -4,7 +4,10 @@ The figures are fitted to builds on the machine of docs/performance.md. They are
 timed at run time, so that a plan splits into the same files everywhere.
 """
 
+import math
+
 from exactdb.question.models.design import Design, cells
+from exactdb.question.shapes import is_convex, is_nearly_convex
 from exactdb.question.spec import Spec
 from exactdb.store.files import file_layout, short_limits
 from exactdb.store.files.manifest import Contents
@@ -36,10 +39,32 @@ def interval_seconds(spec: Spec, design: Design) -> float:
     )
 
 
+def region_seconds(spec: Spec, design: Design) -> float:
+    """For one side and level, where the p-values follow the ranks."""
+    if not is_convex(spec):
+        return table_seconds(spec, design)
+    return (1_000 + 4 * sum(design)) * _MICROSECOND
+
+
+def answer_seconds(spec: Spec, design: Design, is_interval: bool) -> float:
+    """For one table's p-value, or its interval at one level."""
+    costs, growth = spec.record.costs(spec), math.sqrt(sum(design))
+    if not spec.unconditional:
+        return (20 + (costs.interval if is_interval else costs.table)) * _MICROSECOND
+    each = 2 * costs.interval * growth if is_interval else 100 + 3 * growth
+    # An ordering that is a matrix serves all the tables of its design, whose number is not known.
+    ordering = 0.0 if is_nearly_convex(spec) else table_seconds(spec, design) / 100
+    return each * _MICROSECOND + ordering
+
+
 def size(contents: Contents) -> float:
     kind, spec, _, _ = contents
     if kind == file_layout.SUMMARIES:
         row = 11.0
+    elif kind == file_layout.EDGES:
+        row = 0.4
+    elif kind in file_layout.ANSWERS:
+        row = 10.0 * len(file_layout.VALUE_COLUMNS[kind])
     elif kind == file_layout.INTERVALS:
         row = 6.0 if short_limits.applies(kind, spec) else 14.0
     elif spec.unconditional:

@@ -21,39 +21,37 @@ _LIMITS = {"difference": (0.0, 2e-6), "ratio": (2e-6, 0.0), "odds-ratio": (2e-6,
 def examine(file: File, designs: list[Design]) -> str | None:
     """What is wrong with the rows of a file whose checksum is right."""
     contents = file.entry.contents
-    levels = contents.levels or (None,)
-    parts = [(design, level) for design in contents.designs() for level in levels]
-    keys = [writer.keys(contents, *part) for part in parts]
-    names = [*keys[0], *file_layout.VALUE_COLUMNS[contents.kind]]
+    keys = writer.keys(contents)
+    names = [*keys, *file_layout.VALUE_COLUMNS[contents.kind]]
     try:
         if writer.read_label(Path(file.path)) != (contents, file.entry.version):
             return "does not hold what the manifest lists"
         columns = dict(zip(names, reader.fetch(file, names), strict=True))
     except (DatabaseError, ValueError, KeyError, TypeError, OSError):
         return "is not a file of exactdb tables"
-    for name in keys[0]:
-        if not np.array_equal(columns[name], np.concatenate([each[name] for each in keys])):
-            return "does not hold every row that the manifest lists, once and in order"
+    if not all(np.array_equal(columns[name], keys[name]) for name in keys):
+        return "does not hold every row that the manifest lists, once and in order"
 
-    ends = np.cumsum([len(each[names[0]]) for each in keys]).tolist()
-    spans = dict(zip(parts, map(slice, [0, *ends], ends), strict=False))
-    calculate = compute.calculator()
-    for design in designs:
-        for level in levels:
-            fresh = writer.values(contents, design, calculate(contents, design, level))
-            for name, values in fresh.items():
-                if not _agree(contents, name, columns[name][spans[design, level]], values):
-                    sizes = contents.spec.matrix_model.describe_design(design)
-                    return f"has a {name} for {sizes} that recomputation contradicts"
+    spans = {level: reader.spans(contents, designs, level) for level in contents.levels or (None,)}
+    model = contents.spec.matrix_model
+    for (design, level), fresh in compute.results([(contents, designs)])[0].items():
+        rows = spans[level][design]
+        for name, values in writer.values(contents, {(design, level): fresh}).items():
+            if not _agree(contents, name, columns[name][rows.start : rows.stop], values):
+                where = model.describe_design(design)
+                if contents.kind in file_layout.ANSWERS:
+                    where = model.describe(model.join(design[:-2], design[-2:]))
+                return f"has a {name} for {where} that recomputation contradicts"
     return None
 
 
 def _agree(contents: Contents, name: str, stored: Any, fresh: Any) -> bool:
-    if fresh.dtype.kind == "i":
-        return np.array_equal(stored, fresh)
-    if contents.kind == file_layout.INTERVALS:
+    if fresh.dtype.kind in "iO":
+        return stored.tolist() == fresh.tolist()
+    if name in ("low", "high"):
         tolerance = _LIMITS[contents.spec.parameter]
-        if contents.spec.berger_boos and contents.spec.parameter != "difference":
+        is_ratio = contents.spec.parameter != "difference"
+        if contents.kind == file_layout.INTERVALS and contents.spec.berger_boos and is_ratio:
             # Before format 3, a limit this far out could be left open, which errs on the safe side.
             is_open = ((stored == 0) & (fresh < 1e-3)) | (np.isinf(stored) & (fresh > 1e3))
             stored = np.where(is_open, fresh, stored)

@@ -1,6 +1,7 @@
 """Reads a plan: which tests to store, for which designs, at which levels."""
 
 import codecs
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,18 +15,28 @@ from exactdb.errors import InputError, TooLargeError
 from exactdb.question.catalog import chosen_by
 from exactdb.question.models.design import Design
 from exactdb.question.models.matrix_model import MatrixModel
-from exactdb.question.options.limits import check_size
 from exactdb.question.options.validation import ALTERNATIVES, check_interval, make_spec
 from exactdb.question.options.values import choice, flag, fraction
+from exactdb.question.shapes import follows_ranks
 from exactdb.question.spec import OPTION_NAMES, Spec
-from exactdb.store.files.file_layout import central_form
-from exactdb_builder import ranges
-from exactdb_builder.ranges import listed
+from exactdb.store.files.file_layout import ANSWER_PVALUES, EDGES, PVALUES, central_form
+from exactdb_builder import ranges, single_tables
+from exactdb_builder.ranges import as_list, listed
 
 DEFAULT_ALPHAS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1]
 SHIPPED = Path(exactdb_data.__file__).parent / "plans"
 
-_TEST_KEYS = (*OPTION_NAMES, "paired", "alphas", "confidence_levels", "designs")
+_TEST_KEYS = (
+    *OPTION_NAMES,
+    "paired",
+    "alphas",
+    "confidence_levels",
+    "designs",
+    "max_events",
+    "tables",
+    "store",
+)
+_STORES = {"pvalues": PVALUES, "regions": EDGES}
 _MOST_DESIGNS = 1_000_000
 _TOO_DEEP = "its lists or tables are nested too deeply; no key takes more than three levels"
 # The parser's time and memory grow as the square of a key's parts.
@@ -34,15 +45,20 @@ _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|'[^'\n]*+'|"(?:[^"\\\n]|\\.)*+
 
 class Request(NamedTuple):
     spec: Spec
-    designs: frozenset[Design]
+    designs: frozenset[Design]  # or single tables, each as its design and then its outcome
     alphas: tuple[float, ...]
     confidence_levels: tuple[float, ...]
+    kind: str = PVALUES  # or EDGES, or ANSWER_PVALUES for single tables
 
 
-def load(name: str) -> list[Request]:
-    """A shipped plan by its name, or a TOML file."""
-    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}
-    path = shipped.get(name, Path(name))
+def load(plan: object) -> list[Request]:
+    """A shipped plan by its name, a TOML file, or what such a file would hold."""
+    if isinstance(plan, Mapping):
+        return parse(plan)
+    if not isinstance(plan, str | os.PathLike) or "\0" in str(plan):
+        raise InputError(f"plan={plan!r} must be a plan's name, its path or a dict")
+    shipped, name = {path.stem: path for path in sorted(SHIPPED.glob("*.toml"))}, os.fspath(plan)
+    path = shipped[plan] if plan in shipped else Path(name)
     if not path.exists() or path.is_dir():
         raise InputError(
             f"there is no plan {name!r}; name a TOML file, or one of {', '.join(shipped)}"
@@ -72,28 +88,70 @@ def _read_toml(data: bytes) -> dict[str, Any]:
 def parse(plan: Mapping[str, Any]) -> list[Request]:
     _check_keys(plan, ("tests", "alphas"))
     tests = plan.get("tests")
-    if not tests or not isinstance(tests, list):
+    if not tests or not isinstance(tests, list | tuple):
         raise InputError("a plan needs at least one [[tests]] table")
     found = []
     for position, test in enumerate(tests, 1):
         try:
-            found += requests(
-                {"alphas": plan.get("alphas", DEFAULT_ALPHAS)} | _table("tests", test)
-            )
+            found += requests(_table("tests", test), plan.get("alphas", DEFAULT_ALPHAS))
         except (InputError, TooLargeError) as error:
             raise type(error)(f"[[tests]] number {position}: {error}") from None
     return found
 
 
-def requests(test: Mapping[str, Any]) -> list[Request]:
+def requests(test: Mapping[str, Any], alphas: Any = DEFAULT_ALPHAS) -> list[Request]:
     """What one [[tests]] table asks for."""
     model = chosen_by(flag("paired", test.get("paired")))
     _check_keys(test, (*_TEST_KEYS, *ranges.keys_of(model)))
-    alphas = _levels("alphas", test.get("alphas", DEFAULT_ALPHAS))
+    alphas = _levels("alphas", test.get("alphas", alphas))
     levels = _levels("confidence_levels", test.get("confidence_levels", []))
     specs = list(dict.fromkeys(_specs(model, test)))
     for spec in specs if levels else ():
         check_interval(spec)
+    kind = _kind(model, test, bool(levels))
+    if "tables" in test:
+        tables = single_tables.checked(model, listed("tables", test["tables"]))
+        return [each for spec in specs for each in for_tables(spec, tables, levels)]
+    tasks = [(spec, _task(kind, spec)) for spec in specs]
+    designs = _checked_designs(
+        model, test, tasks + [(spec, "interval") for spec in specs if levels]
+    )
+    if kind == ANSWER_PVALUES:
+        designs = single_tables.window(model, designs, test["max_events"])
+    return [each for spec in specs for each in _parts(Request(spec, designs, alphas, levels, kind))]
+
+
+def for_tables(spec: Spec, tables: Iterable[Design], levels: tuple[float, ...]) -> list[Request]:
+    """A table that is too large is left out, with a caution."""
+    fitting = single_tables.fitting(spec, tables, bool(levels))
+    return _parts(Request(spec, fitting, (), levels, ANSWER_PVALUES))
+
+
+def _kind(model: MatrixModel, test: Mapping[str, Any], has_levels: bool) -> str:
+    kind = _STORES[choice("store", test.get("store", "pvalues"), _STORES)]
+    if kind == EDGES and has_levels:
+        raise InputError("store='regions' keeps no intervals; leave out store or confidence_levels")
+    if "tables" in test and (extra := {"designs", "max_events", *ranges.keys_of(model)} & {*test}):
+        raise InputError(f"tables says what to store, so leave out {', '.join(sorted(extra))}")
+    for key in {"tables", "max_events"} & {*test}:
+        if kind == EDGES or "alphas" in test:
+            raise InputError(
+                f"{key} stores only some outcomes, which make no region; leave out "
+                + ("store" if kind == EDGES else "alphas")
+            )
+        return ANSWER_PVALUES
+    return kind
+
+
+def _task(kind: str, spec: Spec) -> str:
+    if kind == ANSWER_PVALUES:
+        return "pvalue"
+    return "region" if kind == EDGES and all(map(follows_ranks, spec.sides())) else "table"
+
+
+def _checked_designs(
+    model: MatrixModel, test: Mapping[str, Any], tasks: list[tuple[Spec, str]]
+) -> frozenset[Design]:
     chosen: set[Design] = set()
     largest: Design = (0, 0)
     for design in _designs(model, test):
@@ -103,27 +161,29 @@ def requests(test: Mapping[str, Any]) -> list[Request]:
                 f"it has over {_MOST_DESIGNS:,} designs; split it into several plans"
             )
         if design[0] > largest[0] or design[-1] > largest[-1]:
-            for spec, task in product(specs, ("table", "interval") if levels else ("table",)):
-                check_size(spec, design, task)
+            for spec, task in tasks:
+                single_tables.check_storable(spec, design, task)
             largest = design
     if not chosen:
         raise InputError("no design meets all of its keys; widen one of them")
-    designs, found = frozenset(chosen), []
-    for spec in specs:
-        if spec.is_equivalence:  # it has no tables of its own
-            found += [Request(side, designs, alphas, ()) for side in spec.sides()]
-            found += [Request(spec.at(spec.default_null), designs, alphas, levels)] * bool(levels)
-        else:
-            found.append(Request(spec, designs, alphas, levels))
-    return found
+    return frozenset(chosen)
+
+
+def _parts(request: Request) -> list[Request]:
+    """An equivalence test has no tables of its own."""
+    spec, levels = request.spec, request.confidence_levels
+    if not spec.is_equivalence:
+        return [request]
+    sides = [request._replace(spec=side, confidence_levels=()) for side in spec.sides()]
+    return sides + [request._replace(spec=spec.at(spec.default_null))] * bool(levels)
 
 
 def _specs(model: MatrixModel, test: Mapping[str, Any]) -> Iterator[Spec]:
     """Every combination of the listed options; all alternatives, unless some are named."""
     names = [name for name in OPTION_NAMES if name in test]
-    nulls = test.get("null")
-    if isinstance(nulls, list) and isinstance(alternative := test.get("alternative"), str):
-        is_flat = not any(isinstance(null, list) for null in nulls)
+    nulls = as_list(test.get("null"))
+    if len(nulls) > 1 and isinstance(alternative := test.get("alternative"), str):
+        is_flat = not any(isinstance(null, list | tuple) for null in nulls)
         if is_flat and choice("alternative", alternative, ALTERNATIVES) == "equivalence":
             test = {**test, "null": [nulls]}  # one pair of margins, not a choice of two
     for values in product(*(listed(name, test[name]) for name in names)):
@@ -131,7 +191,7 @@ def _specs(model: MatrixModel, test: Mapping[str, Any]) -> Iterator[Spec]:
         if "alternative" in options:
             side = make_spec(model.name, options | {"two_sided": None})
             # In a list of alternatives, `two_sided` is meant for the two-sided one.
-            mixed = side.alternative != "two-sided" and isinstance(test["alternative"], list)
+            mixed = side.alternative != "two-sided" and not isinstance(test["alternative"], str)
             yield side if mixed else make_spec(model.name, options)
             continue
         both = make_spec(model.name, options | {"alternative": "two-sided"})
@@ -150,8 +210,7 @@ def _designs(model: MatrixModel, test: Mapping[str, Any]) -> Iterator[Design]:
 
 
 def _levels(name: str, value: Any) -> tuple[float, ...]:
-    values = value if isinstance(value, list) else [value]
-    return tuple(sorted({fraction(name, level) for level in values}))
+    return tuple(sorted({fraction(name, level) for level in as_list(value)}))
 
 
 def _table(name: str, value: Any) -> dict[str, Any]:
@@ -164,5 +223,5 @@ def _check_keys(table: Mapping[str, Any], known: Iterable[str]) -> None:
     known = list(known)
     for key in table:
         if key not in known:
-            near = get_close_matches(key, known, n=3) or known
+            near = get_close_matches(str(key), known, n=3) or known
             raise InputError(f"there is no key {key!r} here; use {' or '.join(near)}")

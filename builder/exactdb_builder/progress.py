@@ -19,6 +19,9 @@ def silent(message: str) -> None:
 @contextmanager
 def progress(unit: str, count: int, weight: float, say: Say) -> Iterator[Callable[[float], None]]:
     """Yields the function to call with each step's share of `weight`."""
+    if say is silent:
+        yield lambda share: None
+        return
     started, last_line = time.monotonic(), -float("inf")
     steps, done = 0, 0.0
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from exactdb.errors import InputError
 from exactdb.question.models.design import Design, cells
 from exactdb.question.models.matrix_model import MatrixModel
@@ -57,9 +59,15 @@ def select(model: MatrixModel, keys: Mapping[str, Any]) -> Iterator[Design]:
 
 def listed(name: str, value: Any) -> list[Any]:
     """Most keys take one value or a list of them."""
-    if value == []:
+    if not (values := as_list(value)):
         raise InputError(f"{name}=[] is empty; give it a value, or leave it out")
-    return value if isinstance(value, list) else [value]
+    return values
+
+
+def as_list(value: Any) -> list[Any]:
+    """A plan in Python may have a tuple, a range or an array where TOML has a list."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def _sizes(name: str, value: Any) -> Sequence[int]:

@@ -1,24 +1,26 @@
 """Every computation on a design, for any family of test. The builder calls these too."""
 
 import math
+from functools import partial, reduce
 
 import numpy as np
 
 from exactdb.engine import direct
 from exactdb.engine.intervals import interval_search
-from exactdb.engine.numerics.chances import mask_chances, mask_runs
+from exactdb.engine.numerics.chances import as_points, mask_chances, mask_runs, probability_at
 from exactdb.engine.numerics.geometry import as_columns, possible
 from exactdb.engine.power import exact_power
 from exactdb.engine.records.bases import unconditional_record
 from exactdb.engine.records.plain import Plain
 from exactdb.engine.regions import region_search
-from exactdb.engine.regions.attainable import Attainable, follows_ranks
+from exactdb.engine.regions.attainable import Attainable
 from exactdb.engine.supremum import unconditional
 from exactdb.engine.supremum.adjustments import make_ordering
 from exactdb.engine.tails.ordering import runs_mask
 from exactdb.question.models.design import (
     Design,
     Floats,
+    Ints,
     Mask,
     Outcome,
     Ranks,
@@ -27,6 +29,7 @@ from exactdb.question.models.design import (
     shape,
 )
 from exactdb.question.options.limits import check_size
+from exactdb.question.shapes import follows_ranks
 from exactdb.question.spec import Spec
 
 
@@ -73,6 +76,12 @@ def region_size(spec: Spec, design: Design, mask: Mask) -> float:
 def probability(design: Design, mask: Mask, first: Floats, second: Floats) -> Floats:
     """Of a set of outcomes, at each pair of true rates."""
     return mask_chances(design, mask, (range(mask.shape[0]), range(mask.shape[1])), first, second)
+
+
+def overlap_probability(design: Design, sets: list[Ints], first: Floats, second: Floats) -> Floats:
+    """`probability`, of the outcomes that are in each of these lists of runs."""
+    runs = reduce(partial(region_search.overlap, design), sets)
+    return np.minimum(probability_at(design, runs, as_points(design, first, second)), 1.0)
 
 
 def attainable_pvalues(spec: Spec, design: Design) -> Attainable | None:

@@ -149,7 +149,8 @@ def power(
     *truth, rates_shape = true_rates(model, *rates)
     columns, shape = designs_of(model, sizes, rates_shape)
     warn_of_indexes(zip(model.rates + model.sizes, rates + sizes, strict=True))
-    compute = power_function(question, fraction("alpha", alpha), approximate)
+    alpha = fraction("alpha", alpha)
+    compute = power_function(question, alpha, approximate)
     first, second = (np.broadcast_to(np.reshape(p, rates_shape), shape).ravel() for p in truth)
     powers = np.empty(len(first))
     rows = rows_by_design(columns)
@@ -158,7 +159,9 @@ def power(
         powers[rows[design]] = compute(design, first[rows[design]], second[rows[design]])
 
     with time_limit(question.timeout):
-        share(fill, list(rows), question.workers)
+        designs = list(rows)
+        for some in [designs] if approximate else lookup.in_batches(question, designs, alpha):
+            share(fill, some, question.workers)
     return in_shape(powers, shape)
 
 

@@ -42,7 +42,7 @@ def nearest_rates(
 def _power_of_rates(
     question: Question, design: Design, alpha: float
 ) -> Callable[[Floats, Floats], Floats]:
-    if question.stored_table(design) is not None:
+    if lookup.stored_region(question, design, alpha):
         return partial(lookup.power, question, design, alpha)
     from exactdb.engine.sizing import power_of_rates
 

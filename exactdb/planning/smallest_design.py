@@ -90,7 +90,9 @@ def exact_scan(question: Question, goal: Goal, progress: Callable[[int], object]
 
     def reaches(n1: int) -> bool:
         sizes = design(n1)
-        if (quick and sum(sizes) > _LARGEST_READ) or question.stored_table(sizes) is None:
+        if (quick and sum(sizes) > _LARGEST_READ) or not lookup.stored_region(
+            question, sizes, goal.alpha
+        ):
             return check(sizes)
         return from_tables(n1)
 

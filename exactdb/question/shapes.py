@@ -38,6 +38,11 @@ def needs_whole_null(spec: Spec) -> bool:
     return spec.unconditional and spec.alternative != "two-sided" and not has_convex_tails(spec)
 
 
+def follows_ranks(spec: Spec) -> bool:
+    """Whether each side's p-values rise along its ordering, so that they can be searched."""
+    return spec.unconditional and not spec.is_equivalence and not spec.berger_boos
+
+
 def is_mirrored(spec: Spec) -> bool:
     """Whether every tail is as likely at a common rate θ as at 1 − θ."""
     at_equal_rates = spec.matrix_model.can_flip and not spec.has_margin

@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.question.models.design import Design
+from exactdb.question.models.design import Design, Outcome
 from exactdb.question.spec import Spec
 
 _OPPOSITE = {"less": "greater", "greater": "less", "two-sided": "two-sided"}
@@ -26,6 +27,20 @@ class Image(NamedTuple):
         """View a matrix of the restated question as one of the original question."""
         matrix = matrix[::-1, ::-1] if self.flip else matrix
         return matrix.T if self.swap else matrix
+
+    def restate(self, outcome: Outcome) -> Outcome:
+        """The outcome of the restated question that stands for one of the original question."""
+        first, second = outcome[::-1] if self.swap else outcome
+        return (self.design[0] - first, self.design[-1] - second) if self.flip else (first, second)
+
+    def restore_limits(self, low: Any, high: Any) -> tuple[Any, Any]:
+        """Confidence limits of the restated question, as those of the original question."""
+        if not self.mirrors_effect:
+            return low, high
+        if self.spec.parameter == "difference":
+            return 0.0 - high, 0.0 - low
+        with np.errstate(divide="ignore"):
+            return np.reciprocal(high), np.reciprocal(low)
 
     @property
     def mirrors_effect(self) -> bool:

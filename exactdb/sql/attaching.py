@@ -56,12 +56,14 @@ def attach(connection: Any, snapshot: Snapshot, db: Any, prefix: str) -> None:
             connection.execute(f"CREATE OR REPLACE TEMP MACRO {prefix}{name}{macro}")
             connection.execute(f"COMMENT ON {kind} temp.main.{prefix}{name} IS '{_MARK}'")
     for name in views.NAMES:
-        if prefix + name in tables:
-            taken.append(prefix + name)
+        # A temporary view would hide a frame, and a table that is made later.
+        full_name = (prefix or views.OWN_PREFIX * (name in views.YIELDING)) + name
+        if full_name in tables:
+            taken.append(full_name)
         else:
             definition = guard.watch(views.define(snapshot, name, guard=guard.name))
-            connection.execute(_create_view(prefix + name, definition))
-            connection.execute(f"COMMENT ON VIEW temp.main.{prefix}{name} IS '{_MARK}'")
+            connection.execute(_create_view(full_name, definition))
+            connection.execute(f"COMMENT ON VIEW temp.main.{full_name} IS '{_MARK}'")
     outdated.warn_left_out(snapshot.outdated)
     if taken:
         warn(

@@ -6,9 +6,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
+import duckdb
+
 T = TypeVar("T")
 
 _CALL = compile("_exactdb_call()", "<exactdb query>", "eval")
+
+
+def is_callers_frame(connection: duckdb.DuckDBPyConnection, name: str) -> bool:
+    """Whether DuckDB would read a variable of the caller's, were there no table of this name."""
+    try:
+        with_callers_variables(connection.sql, f"FROM system.main.{name}")
+    except duckdb.Error:
+        return False
+    return True
 
 
 def with_callers_variables(call: Callable[..., T], query: str, **options: Any) -> T:

@@ -68,6 +68,14 @@ def _region(model: MatrixModel, sizes: Floats, alpha: Any = 0.05, **options: Any
     return _outcomes(model, mask, pvalue=pvalues)
 
 
+def _critical_values(
+    model: MatrixModel, sizes: Floats, alpha: Any = 0.05, **options: Any
+) -> Results:
+    region = _calls.rejection_region(model, tuple(sizes[:, 0]), alpha, options)
+    columns = np.array(region.critical_values(), dtype=float).T  # None becomes NaN
+    return dict(zip(model.critical_names, columns, strict=True))
+
+
 def _table(model: MatrixModel, sizes: Floats, **options: Any) -> Results:
     design = design_of(model, tuple(sizes[:, 0]))
     matrices: Results = {"pvalue": _calls.pvalue_matrix(model, design, options)}
@@ -105,6 +113,7 @@ def _functions(model: Model) -> list[SqlFunction]:
     if not isinstance(model, MatrixModel):
         return tests
     outcome, power = dict.fromkeys(model.outcomes, "INTEGER"), {"power": "DOUBLE"}
+    critical = dict.fromkeys(model.critical_names, "INTEGER")
     ranked = outcome | {"rank": "INTEGER"} | pvalue
     return [
         *tests,
@@ -113,4 +122,5 @@ def _functions(model: Model) -> list[SqlFunction]:
         ),
         function("rejection_region", sizes, ("alpha", *test), outcome | pvalue, _region, True),
         function("pvalue_table", sizes, test, ranked, _table, True),
+        function("critical_value_table", sizes, ("alpha", *test), critical, _critical_values, True),
     ]

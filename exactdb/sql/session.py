@@ -15,7 +15,7 @@ import numpy as np
 from exactdb.errors import DatabaseError, InputError, NotStoredError, TimeLimitError
 from exactdb.runtime import ctrl_c
 from exactdb.sql import callbacks, macros, views
-from exactdb.sql.callers import with_callers_variables
+from exactdb.sql.callers import is_callers_frame, with_callers_variables
 from exactdb.sql.clients import Client
 from exactdb.sql.views import Definition, hints, narrowing
 from exactdb.sql.views.guard import Guard
@@ -34,6 +34,12 @@ _SCHEMA_WORDS = {"use", "search_path", "schema"}
 _LASTING = r"\b((view|macro|function|prepare|rename)\b.*|(table|exists)\W+(\w+\W+)?)"
 _NEW_MACRO = re.compile(
     r'\bcreate\s[\w\s]*?\b(?:macro|function)\s+(?:if\s+not\s+exists\s+)?(?:\S+?\.)*"?(\w+)'
+)
+_CLAIMED = r'\b((create|drop)\s[\w\s]*?(table|view|exists)|rename\s+to)\s+(\S+?\.)*"?{}\b'
+_TABLE_NAMES = (
+    "SELECT lower(table_name) FROM (SELECT database_name, schema_name, table_name FROM"
+    " duckdb_tables() UNION ALL SELECT database_name, schema_name, view_name FROM duckdb_views())"
+    " WHERE in_search_path(database_name, schema_name)"
 )
 _RAISED_AS_THEY_ARE = {
     kind.__name__: kind for kind in (DatabaseError, NotStoredError, TimeLimitError)
@@ -83,8 +89,10 @@ class Session:
             last = "".join(each.query for each in self._root.extract_statements(query)[-1:])
             tree = self._parse(last)
             found = self._references(tree, last, None) if tree else None
+            names = {each.view for each in found or ()}
+            theirs = self._built_on | self._users_own(names & views.YIELDING, "")
         snapshot = self._search.snapshot(strict=False)
-        ours = (each for each in found or () if each.view not in self._built_on)
+        ours = (each for each in found or () if each.view not in theirs)
         return sorted({text for each in ours if (text := hints.not_stored(snapshot, each))})
 
     @contextmanager
@@ -148,20 +156,40 @@ class Session:
         if words & _SCHEMA_WORDS and self._parse(query) is None:
             self._built_on |= set(views.NAMES)  # from now on a view's name may mean another table
         whole = set(views.NAMES) if _CATALOG_WORDS.search(lowered) else words & set(views.NAMES)
+        theirs = self._users_own((whole | self._built_on) & views.YIELDING, lowered)
+        whole -= theirs
         tree = self._parse(query) if whole else {}
         cuts = {}
         if tree is None:
             self._built_on |= {name for name in whole if re.search(_LASTING + name, lowered, re.S)}
         elif whole and not _CATALOG_WORDS.search(lowered):
             found = self._references(tree, query, params)
+            found = found and [each for each in found if each.view not in theirs]
             for each in found or ():
                 if each.need and each.view not in self._built_on:
                     definition = views.define(snapshot, each.view, each.need, self._guard.name)
                     cuts[each.span.start] = each, self._checked(definition)
             if found is not None:
                 whole = {each.view for each in found if each.span.start not in cuts}
-        made = [self._make(name, snapshot) for name in sorted(whole | self._built_on)]
+        made = [self._make(name, snapshot) for name in sorted((whole | self._built_on) - theirs)]
         return _spliced(query, cuts), made + [definition for _, definition in cuts.values()]
+
+    def _users_own(self, names: set[str], lowered: str) -> set[str]:
+        """Those of the views' names that mean a table or a frame. Their views are dropped."""
+        if not names:
+            return names
+        tables = {name for (name,) in self._connection().execute(_TABLE_NAMES).fetchall()}
+        theirs = {
+            name
+            for name in names
+            if name in tables - self._made.keys()
+            or re.search(_CLAIMED.format(name), lowered)
+            or is_callers_frame(self._root, name)
+        }
+        for name in theirs & self._made.keys():
+            self._root.execute(f"DROP VIEW IF EXISTS memory.main.{name}")
+            del self._made[name]
+        return theirs
 
     def _parse(self, query: str) -> Node | None:
         """The syntax tree, if the text is nothing but queries."""

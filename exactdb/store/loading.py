@@ -1,13 +1,14 @@
 """Turns stored files into the tables of any orientation and central form, through the cache."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactdb.errors import DatabaseError
-from exactdb.question.models.design import Design, Table, cells, combine_sides
+from exactdb.question.models.design import Design, Outcome, Table, cells, combine_sides
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image
 from exactdb.store.cache import CACHE
@@ -18,6 +19,7 @@ from exactdb.store.search_path import Search, Snapshot
 
 # Designs are read together, up to this many outcomes at a time.
 _BATCH_CELLS = 1_000_000
+_CELLS_AN_OUTCOME = 50_000  # loading so many costs about as much as reading one
 
 
 def tables(
@@ -70,13 +72,44 @@ def read(
             requests.setdefault(id(file), (file, set()))[1].add(image.design)
     found: dict[tuple[Spec, Design], Arrays] = {}
     for file, designs in requests.values():
-        try:
+        with reported(search, strict):
             arrays = reader.read(file, designs, level)
-        except DatabaseError as error:
-            search.report(error, strict)
-        else:
             found |= {(file.entry.contents.spec, design): arrays[design] for design in designs}
     return found
+
+
+def is_worth_loading(search: Search, spec: Spec, design: Design) -> bool:
+    """A large design is loaded whole only once its single outcomes have cost as much."""
+    if cells(design) <= _CELLS_AN_OUTCOME:
+        return True
+    asked = CACHE.get((search, spec, design, "asked")) or 0
+    CACHE.put((search, spec, design, "asked"), asked + 1, 0)
+    return cells(design) <= asked * _CELLS_AN_OUTCOME and 12 * cells(design) < CACHE.limit
+
+
+def one_pvalue(
+    search: Search, spec: Spec, design: Design, outcome: Outcome, strict: bool
+) -> float | None:
+    """Of a covered design, without reading the rest of it."""
+    sides = []
+    with reported(search, strict):
+        for side in spec.sides():
+            image = file_layout.orient(side, design)
+            file = search.snapshot(strict).find(file_layout.PVALUES, *image[:2], None)
+            if file is None:  # removed this moment
+                return None
+            sides.append(np.array(reader.read_pvalue(file, image.design, image.restate(outcome))))
+        return float(combine_sides(sides))
+    return None
+
+
+@contextmanager
+def reported(search: Search, strict: bool) -> Iterator[None]:
+    """Unless `strict`, a damaged file ends the block with a warning."""
+    try:
+        yield
+    except DatabaseError as error:
+        search.report(error, strict)
 
 
 def frozen(matrix: NDArray[Any]) -> NDArray[Any]:

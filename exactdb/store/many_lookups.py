@@ -71,10 +71,15 @@ def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
     return found
 
 
-def preload(search: Search, spec: Spec, designs: Iterable[Design]) -> dict[Design, Table]:
-    """Load designs for scalar and array lookups, smallest first, as far as the cache allows."""
-    overhead = ITEM_BYTES + SHORTCUT_BYTES + DESIGN_BYTES
-    chosen = _fitting(sorted(designs, key=cells), _PACKED_SHARE * CACHE.limit, 12 + 8, overhead)
+def preload(
+    search: Search, spec: Spec, designs: Iterable[Design], levels: int = 0
+) -> dict[Design, Table]:
+    """Load designs for scalar and array lookups, smallest first, as far as the cache allows.
+
+    It leaves room for their intervals at so many levels.
+    """
+    each = 12 + 8 + 16 * levels, ITEM_BYTES * (1 + levels) + SHORTCUT_BYTES + DESIGN_BYTES
+    chosen = _fitting(sorted(designs, key=cells), _PACKED_SHARE * CACHE.limit, *each)
     loaded: dict[Design, Table] = {}
     for batch in loading.tables(search, spec, chosen, strict=True):
         loaded |= batch

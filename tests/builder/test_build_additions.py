@@ -111,7 +111,7 @@ def test_verify_finds_missing_rows(tmp_path, monkeypatch):
     from exactdb.store.files import writer
 
     with monkeypatch.context() as patch:
-        patch.setattr(writer, "_table", lambda *args, table=writer._table: table(*args).slice(1))
+        patch.setattr(writer, "_row_groups", lambda contents: [slice(1, None)])
         build("[[tests]]\nmax_n = 2\nalternative = 'two-sided'", tmp_path)
     assert "does not hold every row" in cli("verify", tmp_path, "--sample", 0).stdout
     with pytest.raises(exactdb.DatabaseError, match="does not hold the rows"):

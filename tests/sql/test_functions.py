@@ -116,7 +116,7 @@ def test_the_defaults_are_pythons(sql, varied_database):
 
 
 def test_every_function_takes_every_option():
-    assert len(offered()) == 10
+    assert len(offered()) == 12
     assert all(set(OPTION_NAMES) < set(each.options) for each in offered().values())
 
 

@@ -20,11 +20,11 @@ from exactdb.question.models.model import MODELS
 from exactdb.question.options import validation as option_checks
 from exactdb.question.options.validation import make_spec
 from exactdb.store.files import versions
-from exactdb.store.files.file_layout import KINDS
 from store.support import build, cli, contents
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
+KINDS = ("pvalues", "region_summaries", "intervals")  # all that format 1 has
 FIXTURE = Path(__file__).with_name("version_1_outdated")
 WRONG = {"alternative": "greater", "parameter": "ratio", "null": 50, "e_plus_m": True}
 WALD = {"method": "wald-pooled", "alternative": "less"}

@@ -209,6 +209,6 @@ sys.addaudithook(lambda event, args: event == "open" and opened.add(str(args[0])
 import exactdb
 exactdb.pvalue(7, 15, 12, 15), exactdb.pvalue([7], 15, 12, 15)
 print(sum(path.endswith(".parquet") for path in opened))
-print(*{"scipy", "pyarrow", "matplotlib", "pandas", "rich"} & set(sys.modules))
+print(*{"scipy", "duckdb", "matplotlib", "pandas", "rich"} & set(sys.modules))
 """
     assert python(code) == "1\n\n"

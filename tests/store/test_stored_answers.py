@@ -12,7 +12,7 @@ from exactdb.engine import live
 from exactdb.engine.numerics.geometry import possible, split
 from exactdb.question.options.validation import make_spec
 from exactdb.store import stored
-from exactdb.store.search_path import STARTER
+from exactdb.store.search_path import STARTER, search_for
 from exactdb_builder.verification import verify
 from store.support import VARIED, build, requests, rows_by_test
 
@@ -92,12 +92,16 @@ def test_sql_gives_the_tables_and_regions_that_python_gives(varied_database, pre
     assert_same_rows(db, f"{prefix}region_summaries", summaries)
 
 
+def stored_limits(folder, spec, design, level):
+    return stored.at_level(search_for(folder), "intervals", spec, design, level, True)
+
+
 @pytest.mark.sampled(2)
 @MODELS
 def test_stored_intervals_equal_live_ones_and_sql(varied_database, prefix):
     expected, rng = {}, random.Random(1)
     for (spec, design), level in product(covered(varied_database, prefix), (0.8, 0.9)):
-        if limits := stored.intervals(varied_database, spec, design, level, True):
+        if limits := stored_limits(varied_database, spec, design, level):
             low, high = limits
             rows = [(level, *design, *x, low[x], high[x]) for x in outcomes(design)]
             expected.setdefault(spec, []).extend(rows)
@@ -111,7 +115,7 @@ def test_stored_intervals_equal_live_ones_and_sql(varied_database, prefix):
 
 def test_stored_limits_lose_nothing(varied_database):
     spec = make_spec("independent", {})
-    limits = stored.intervals(varied_database, spec, (3, 4), 0.9, True)
+    limits = stored_limits(varied_database, spec, (3, 4), 0.9)
     np.testing.assert_array_equal(limits, live.interval_table(spec, (3, 4), 0.9))
 
 

@@ -33,12 +33,6 @@ _UNWRITTEN_SUFFIXES = (".xls", ".ods", ".json", ".gz", ".zip", ".bz2", ".xz", ".
     "which charge a table only for the p-values that it could have had.",
 )
 @click.option(
-    "--on-error",
-    type=click.Choice(("stop", "keep"), case_sensitive=False),
-    default="stop",
-    help="At a bad row: stop (the default), or keep it with empty results and the reason.",
-)
-@click.option(
     "--out",
     type=click.Path(dir_okay=False, allow_dash=True, readable=False),
     help="Write here instead of standard output.",
@@ -52,12 +46,6 @@ _UNWRITTEN_SUFFIXES = (".xls", ".ods", ".json", ".gz", ".zip", ".bz2", ".xz", ".
 @click.option(
     "--allow-formulas", is_flag=True, help="Put no ' before text that a spreadsheet would run."
 )
-@click.option("--encoding", metavar="NAME", help="The input's code page, such as cp1251 or gbk.")
-@click.option(
-    "--decimal", type=click.Choice((".", ",")), help="The decimal mark, for counts like 1.200."
-)
-@click.option("--sheet", metavar="NAME", help="Default: the first sheet that has the columns.")
-@click.option("--population-sheet", metavar="NAME", help="The same for --population.")
 @plot_option
 @click.option(
     "--label", metavar="COLUMN", help="Names the rows of the plot. Default: --by, or else text."
@@ -120,16 +108,14 @@ def command(
         raise click.UsageError(f"{form} is not text; name a file with --out")
     if label is not None and plot is None:
         raise click.UsageError("--label needs --plot FILE")
-    if population_sheet is not None and arguments["population"] is None:
-        raise click.UsageError("--population-sheet needs --population FILE")
+    layout_flags.check_sheet(population_sheet, arguments)
     level = options.interval_level(ci, confidence_level)
     if plot is not None and level is None:
         raise click.UsageError("--plot draws the intervals, so it needs --ci")
 
     from exactdb.cli.analysis.forest import Forest
     from exactdb.runtime.aside import written_aside
-    from exactdb.tabular.batch.files import open_rows
-    from exactdb.tabular.batch.gathering.population import Population, population_layout
+    from exactdb.tabular.batch.files import open_rows, read_population
     from exactdb.tabular.batch.job import Job
     from exactdb.tabular.batch.run import BatchRun
     from exactdb.tabular.layout.rows import Hints, Wording
@@ -140,12 +126,7 @@ def command(
         require_xlsxwriter()
     given = layout_flags.parsed(options.given(arguments), model) | {"confidence_level": level}
     job = Job.of(model, given, Wording())
-    population = None
-    if job.gathering is not None and job.gathering.listing:
-        layout = population_layout(job.layout, job.gathering)
-        hints = Hints(encoding, population_sheet, "--population-sheet")
-        with open_rows(Path(arguments["population"]), layout, hints) as rows:
-            population = Population(rows, layout, job.gathering)
+    population = read_population(job, arguments, Hints(encoding, population_sheet))
     with (
         nullcontext(sys.stdout.buffer) if out_path is None else written_aside(out_path) as stream,
         closing(_Progress()) as progress,

@@ -1,4 +1,4 @@
-"""The flags that say how a batch file is laid out."""
+"""The flags that say how a file of tables is laid out, and how to read it."""
 
 import csv
 from typing import Any
@@ -39,9 +39,28 @@ _FLAGS = {
         "and --group. It gives the groups and their sizes.",
     ),
 }
+_READING = (
+    click.option(
+        "--encoding", metavar="NAME", help="The input's code page, such as cp1251 or gbk."
+    ),
+    click.option(
+        "--decimal", type=click.Choice((".", ",")), help="The decimal mark, for counts like 1.200."
+    ),
+    click.option("--sheet", metavar="NAME", help="Default: the first sheet that has the columns."),
+    click.option("--population-sheet", metavar="NAME", help="The same for --population."),
+    click.option(
+        "--on-error",
+        type=click.Choice(("stop", "keep"), case_sensitive=False),
+        default="stop",
+        help="At a bad row: stop (the default), or keep going and give the reason.",
+    ),
+)
+NAMES = (*_FLAGS, "nested", "encoding", "decimal", "sheet", "population_sheet", "on_error")
 
 
 def add(command: Command) -> Command:
+    for option in reversed(_READING):
+        command = option(command)
     command = click.option(
         "--nested", is_flag=True, help="Group 2 includes group 1, so subtract that from it."
     )(command)
@@ -50,6 +69,11 @@ def add(command: Command) -> Command:
         multiple = name in ("event", "by")
         command = click.option(f"--{name}", metavar=metavar, help=text, multiple=multiple)(command)
     return command
+
+
+def check_sheet(population_sheet: str | None, arguments: dict[str, Any]) -> None:
+    if population_sheet is not None and arguments.get("population") is None:
+        raise click.UsageError("--population-sheet needs --population FILE")
 
 
 def parsed(given: dict[str, Any], model: Model) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Plain text for the commands that work on databases."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
 
 import click
@@ -8,23 +9,25 @@ import click
 _ROWS_THAT_SET_WIDTHS = 1_000
 
 
-def aligned(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+def aligned(
+    header: Sequence[str], rows: Iterable[Sequence[object]], missing: str = "NULL"
+) -> Iterator[str]:
     """Lines of a table, with text to the left and numbers to the right. No row is left out."""
-    rows = iter(rows)
+    rows, shown = iter(rows), partial(_shown, missing)
     first = list(islice(rows, _ROWS_THAT_SET_WIDTHS))
     columns = list(zip(header, *first, strict=True))
-    widths = [max(len(_shown(cell)) for cell in column) for column in columns]
+    widths = [max(len(shown(cell)) for cell in column) for column in columns]
     sides = [
         str.ljust if any(isinstance(cell, str) for cell in column[1:]) else str.rjust
         for column in columns
     ]
     for row in chain([header, ["-" * width for width in widths]], first, rows):
-        cells = zip(sides, map(_shown, row), widths, strict=True)
+        cells = zip(sides, map(shown, row), widths, strict=True)
         yield "  ".join(side(cell, width) for side, cell, width in cells).rstrip()
 
 
-def _shown(cell: object) -> str:
-    text = "NULL" if cell is None else str(cell)
+def _shown(missing: str, cell: object) -> str:
+    text = missing if cell is None else str(cell)
     return text if text.isprintable() else repr(text)[1:-1]
 
 

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from exactdb.cli import arguments, options, pictures
+from exactdb.cli.reports import print_json
+from exactdb.cli.storage.listing import aligned
 from exactdb.question.models.matrix_model import MatrixModel
 
 if TYPE_CHECKING:
@@ -24,6 +26,11 @@ _MOST_LINES = 101
 @options.alpha_option
 @options.paired_option
 @options.json_option
+@click.option(
+    "--critical-values",
+    is_flag=True,
+    help="Give, for each x2, the counts x1 from which the test rejects. --out then writes these.",
+)
 @click.option(
     "--out",
     type=click.Path(dir_okay=False, allow_dash=True, readable=False),
@@ -41,6 +48,7 @@ def command(
     alpha: float,
     model: MatrixModel,
     as_json: bool,
+    critical_values: bool,
     out: str | None,
     plot: Path | None,
     picture: str | None,
@@ -55,6 +63,7 @@ def command(
     Examples:
       exactdb region 15 20 --alpha 0.025 --alternative less
       exactdb region 15 20 --out region.csv
+      exactdb region 200 200 --critical-values
       exactdb region 15 20 --method csm --compare fisher --plot regions.png
       exactdb region 15 20 --picture size --compare fisher --plot size.png
       exactdb region 30 --paired --picture ordering --plot ranks.png
@@ -76,14 +85,17 @@ def command(
         for text in compare
     ]
     ranks = library.ordering(*design, **settings) if picture == "ordering" else None
+    values = region.critical_values() if critical_values else None
 
     if out is not None:
-        _write_csv(region, out)
+        _write_csv(_outcome_lines(region) if values is None else _value_lines(values), out)
     if as_json:
-        click.echo(region.to_json())
+        listed = values and {"critical_values": [row._asdict() for row in values]}
+        print_json(region.to_dict() | (listed or {}))
     elif out != "-":
-        click.echo(_summary(region))
-        click.echo("\n" + "\n".join(_drawing(region, shutil.get_terminal_size().columns)))
+        width = shutil.get_terminal_size().columns
+        lines = _drawing(region, width) if values is None else _value_table(region, values)
+        click.echo("\n".join([_summary(region), "", *lines]))
     if plot is not None:
         from exactdb import plots
 
@@ -102,16 +114,33 @@ def _summary(region: "Region") -> str:
     return f"{text}\n  {'size':<14}{'not stored' if size is None else f'{size:.6g}'}{mark}{notes}"
 
 
-def _write_csv(region: "Region", out: str) -> None:
+def _write_csv(lines: Iterator[str], out: str) -> None:
     from exactdb.runtime.aside import written_aside
 
     with nullcontext(sys.stdout.buffer) if out == "-" else written_aside(Path(out)) as stream:
-        stream.write("{},{},rejected\n".format(*region._model.outcomes).encode())
-        for first, (row, inside) in enumerate(
-            zip(region.mask, region._model.possible(region.design), strict=True)
-        ):
-            cells = enumerate(row[inside].tolist())
-            stream.write(b"".join(b"%d,%d,%d\n" % (first, *cell) for cell in cells))
+        stream.writelines(map(str.encode, lines))
+
+
+def _outcome_lines(region: "Region") -> Iterator[str]:
+    yield "{},{},rejected\n".format(*region._model.outcomes)
+    for first, (row, inside) in enumerate(
+        zip(region.mask, region._model.possible(region.design), strict=True)
+    ):
+        yield "".join(f"{first},{at},{cell:d}\n" for at, cell in enumerate(row[inside].tolist()))
+
+
+def _value_lines(values: list[Any]) -> Iterator[str]:
+    for row in (values[0]._fields, *values):
+        yield ",".join("" if cell is None else str(cell) for cell in row) + "\n"
+
+
+def _value_table(region: "Region", values: list[Any]) -> Iterator[str]:
+    first, (_, at_most, at_least) = region._model.outcomes[0], values[0]._fields
+    join, blank = "or", "a blank is never met"
+    if region.alternative == "equivalence":
+        join, blank = "and", "a row with a blank rejects nothing"
+    yield f"The test rejects if {first} <= {at_most} {join} {first} >= {at_least}; {blank}.\n"
+    yield from aligned(values[0]._fields, values, missing="")
 
 
 def _drawing(region: "Region", width: int) -> Iterator[str]:

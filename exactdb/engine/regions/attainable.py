@@ -18,12 +18,6 @@ from exactdb.question.spec import Spec
 from exactdb.runtime.caching import cached_attribute
 
 
-def follows_ranks(spec: Spec) -> bool:
-    """Whether each side's p-values rise along its ordering, which the search relies on."""
-
-    return spec.unconditional and not spec.is_equivalence and not spec.berger_boos
-
-
 class _Attained(NamedTuple):
     pvalue: float
     key: float  # of its last outcome

@@ -43,7 +43,7 @@ def region_runs(spec: Spec, design: Design, alpha: float, window: Window | None 
     """With a `window`, rejected outcomes outside it may be left out."""
     if spec.is_equivalence:
         less, greater = (region_runs(side, design, alpha, window) for side in spec.sides())
-        return _overlap(design, less, greater)
+        return overlap(design, less, greater)
     sides = unconditional.sides_of(spec, design)
     level = alpha / len(sides)
     if not spec.berger_boos:
@@ -68,7 +68,7 @@ def _side_runs(side: Side, level: float) -> Ints:
     return search.finish().inner
 
 
-def _overlap(design: Design, first: Ints, second: Ints) -> Ints:
+def overlap(design: Design, first: Ints, second: Ints) -> Ints:
     """The outcomes in both sets: what each run shares with one that starts no later."""
     runs = stacked(first, second)
     offsets = runs[:, 0] * shape(design)[1]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from exactdb.question.models.design import Counts, Design, Floats, Mask
+from exactdb.question.models.design import Counts, Design, Floats, Ints, Mask, Outcome
 from exactdb.question.models.model import Model
 
 
@@ -32,6 +32,12 @@ class MatrixModel(Model):
     has_allocation: bool  # its sizes are two, in a ratio
     example: Design  # a small design whose sizes differ
 
+    @property
+    def critical_names(self) -> tuple[str, str, str]:
+        """The columns of a table of critical values."""
+        first, second = self.outcomes
+        return second, f"{first}_at_most", f"{first}_at_least"
+
     def describe_design(self, design: Design) -> str:
         raise NotImplementedError
 
@@ -44,6 +50,10 @@ class MatrixModel(Model):
         raise NotImplementedError
 
     def possible(self, design: Design) -> Mask:
+        raise NotImplementedError
+
+    def tops(self, design: Design) -> Ints:
+        """The largest possible first count for each second count."""
         raise NotImplementedError
 
     def given_total(self, counts: Counts) -> Counts:
@@ -67,6 +77,10 @@ class MatrixModel(Model):
         raise NotImplementedError
 
     def row_count(self, design: Design, halved: bool) -> int:
+        raise NotImplementedError
+
+    def row_of(self, design: Design, outcome: Outcome, halved: bool) -> int:
+        """The place among a design's rows of an outcome, or of its mirror image."""
         raise NotImplementedError
 
     def unpack(self, column: NDArray[Any], design: Design, halved: bool) -> NDArray[Any]:

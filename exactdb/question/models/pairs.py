@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exactdb.errors import InputError
-from exactdb.question.models.design import Counts, Design, Floats, Mask, shape
+from exactdb.question.models.design import Counts, Design, Floats, Ints, Mask, Outcome, shape
 from exactdb.question.models.matrix_model import MatrixModel, Words
 from exactdb.question.models.model import Bound
 
@@ -57,6 +57,9 @@ class Pairs(MatrixModel):
         counts = np.arange(design[0] + 1)
         return counts[:, None] <= counts[::-1]
 
+    def tops(self, design: Design) -> Ints:
+        return np.arange(design[0], -1, -1)
+
     def given_total(self, counts: Counts) -> Counts:
         return (counts[0] + counts[1],)  # the concordant pairs say nothing
 
@@ -76,6 +79,13 @@ class Pairs(MatrixModel):
     def row_count(self, design: Design, halved: bool) -> int:
         outcomes = (design[0] + 1) * (design[0] + 2) // 2
         return (outcomes + design[0] // 2 + 1) // 2 if halved else outcomes
+
+    def row_of(self, design: Design, outcome: Outcome, halved: bool) -> int:
+        if halved:  # each row of the matrix then starts on the diagonal, and is two shorter
+            first, second = sorted(outcome)
+            return first * (design[0] + 2 - first) + second - first
+        first, second = outcome
+        return first * (2 * design[0] + 3 - first) // 2 + second
 
     def unpack(self, column: NDArray[Any], design: Design, halved: bool) -> NDArray[Any]:
         matrix = np.full(shape(design), np.nan if column.dtype.kind == "f" else 0, column.dtype)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.question.models.design import Counts, Design, Mask, cells, shape
+from exactdb.question.models.design import Counts, Design, Ints, Mask, Outcome, cells, shape
 from exactdb.question.models.matrix_model import MatrixModel, Words
 from exactdb.question.models.model import Bound
 
@@ -55,6 +55,9 @@ class TwoGroups(MatrixModel):
     def possible(self, design: Design) -> Mask:
         return np.ones(shape(design), dtype=bool)
 
+    def tops(self, design: Design) -> Ints:
+        return np.full(design[1] + 1, design[0])
+
     def given_total(self, counts: Counts) -> Counts:
         return counts[1::2]
 
@@ -68,6 +71,10 @@ class TwoGroups(MatrixModel):
 
     def row_count(self, design: Design, halved: bool) -> int:
         return (cells(design) + 1) // 2 if halved else cells(design)
+
+    def row_of(self, design: Design, outcome: Outcome, halved: bool) -> int:
+        row = outcome[0] * (design[1] + 1) + outcome[1]
+        return min(row, cells(design) - 1 - row) if halved else row
 
     def unpack(self, column: NDArray[Any], design: Design, halved: bool) -> NDArray[Any]:
         mirrored = column[: cells(design) - len(column)][::-1]

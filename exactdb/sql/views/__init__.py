@@ -9,10 +9,18 @@ from exactdb.question.catalog import MATRIX_MODELS
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image
+from exactdb.sql.views import regions
 from exactdb.store import coverage, outdated
 from exactdb.store.files import file_layout, short_limits
 from exactdb.store.files.duck import literal, read_parquet
-from exactdb.store.files.file_layout import INTERVALS, PVALUES, SUMMARIES
+from exactdb.store.files.file_layout import (
+    ANSWER_PVALUES,
+    ANSWERS,
+    EDGES,
+    INTERVALS,
+    PVALUES,
+    SUMMARIES,
+)
 from exactdb.store.files.folder import File
 from exactdb.store.search_path import Snapshot
 
@@ -30,7 +38,7 @@ _OPTION_TYPES = {
     "tuning": "DOUBLE",
     "csm_grid": "INTEGER",
 }
-_INTEGERS = {"n1", "n2", "n", "x1", "x2", "x12", "x21", "rank", "rejected"}
+_DOUBLES = {"alpha", "confidence_level", "pvalue", "critical_pvalue", "size", "low", "high"}
 # For each view: the kind of file that says which tests it shows, and its further columns.
 _VIEWS = {
     "pvalues": (PVALUES, "{design} {outcome} rank pvalue"),
@@ -38,8 +46,14 @@ _VIEWS = {
     "region_summaries": (SUMMARIES, "alpha {design} critical_pvalue size rejected"),
     "intervals": (INTERVALS, "confidence_level {design} {outcome} low high"),
     "coverage": (PVALUES, "{design}"),
+    "critical_values": (SUMMARIES, "alpha {design} {critical}"),
+    "answers": (ANSWER_PVALUES, "{design} {outcome} pvalue confidence_level low high"),
 }
 NAMES = {model.prefix + view: (model, view) for model in MATRIX_MODELS.values() for view in _VIEWS}
+YIELDING = {name for name, (_, view) in NAMES.items() if view in ("critical_values", "answers")}
+"""Programs used these names before they were views, so a user's own table or frame comes first."""
+
+OWN_PREFIX = "exactdb_"
 
 _PMF = """CASE
   WHEN {k} IS NULL OR {n} IS NULL OR {p} IS NULL THEN NULL
@@ -87,13 +101,14 @@ def define(snapshot: Snapshot, name: str, need: Need | None = None, guard: str =
     model, view = NAMES[name]
     writer = _Writer(snapshot, model, need or Need(), guard)
     kind, pattern = _VIEWS[view]
-    columns = pattern.format(design=" ".join(writer.design), outcome=" ".join(writer.outcome))
+    parts = {"design": model.sizes, "outcome": model.outcomes, "critical": model.critical_names}
+    columns = pattern.format_map({part: " ".join(names) for part, names in parts.items()})
     selects = [
         f"SELECT {_options(test.options())}, {', '.join(columns.split())}\nFROM ({rows})"
         for test in coverage.tests(snapshot, kind)
         if writer.needs(test) and (rows := writer.rows(view, test))
     ]
-    nulls = (f"NULL::{'INTEGER' if c in _INTEGERS else 'DOUBLE'} AS {c}" for c in columns.split())
+    nulls = (f"NULL::{'DOUBLE' if c in _DOUBLES else 'INTEGER'} AS {c}" for c in columns.split())
     empty = f"SELECT {_options({})}, {', '.join(nulls)} WHERE false"
     return Definition(_union(selects) or empty, list(writer.files.values()), writer.left_out(kind))
 
@@ -104,7 +119,13 @@ def create_view(name: str, definition: Definition) -> str:
 
 def script(snapshot: Snapshot) -> str:
     """The statements that make every view, and the macro, in any DuckDB client."""
-    statements = [create_view(name, define(snapshot, name)) for name in NAMES]
+    statements = [
+        create_view(OWN_PREFIX * (name in YIELDING) + name, define(snapshot, name))
+        for name in NAMES
+    ]
+    statements += [
+        f"CREATE VIEW IF NOT EXISTS {name} AS FROM {OWN_PREFIX}{name}" for name in sorted(YIELDING)
+    ]
     statements.append(f"CREATE OR REPLACE MACRO binomial_pmf{_PORTABLE_PMF}")
     outdated.warn_left_out(snapshot.outdated)
     notice = "-- Outdated tables are left out. Run `exactdb build`, then print this again.\n"
@@ -146,10 +167,17 @@ class _Writer:
         if view == "coverage":
             sides = [self._restated(PVALUES, side, listed=True) for side in test.sides()]
             return sides[0] if len(sides) == 1 else _join("*", sides[0], sides[1], self.design)
-        if view == "rejection_regions":
-            levels = self._restated(SUMMARIES, test, listed=True)
-            joined = levels and _join("*", self.rows(PVALUES, test), levels, self.design)
-            return joined and f"{joined} WHERE pvalue <= alpha"
+        if view == "answers":
+            pvalues, limits = (self._source(kind, test, False, False) for kind in ANSWERS)
+            if not limits:
+                nothing = (
+                    "NULL::DOUBLE AS confidence_level, NULL::DOUBLE AS low, NULL::DOUBLE AS high"
+                )
+                return pvalues and _select(f"*, {nothing}", pvalues, [])
+            keys = self.design + self.outcome
+            return pvalues and _join("*", f"FROM {pvalues}", f"FROM {limits}", keys, "LEFT JOIN")
+        if view in ("rejection_regions", "critical_values"):
+            return self._regions(view, test)
         if view == PVALUES and test.has_two_orderings:
             keys = self.design + self.outcome
             doubled = "least(1e0, 2 * least(a.pvalue, b.pvalue)) AS pvalue"
@@ -158,6 +186,22 @@ class _Writer:
                 f"{', '.join(keys)}, NULL::INTEGER AS rank, {doubled}", less, greater, keys
             )
         return self._restated(view, test)
+
+    def _regions(self, view: str, test: Spec) -> str:
+        """From the p-values where a design has them, and otherwise from its edges."""
+        model, listed = self._model, view == "rejection_regions"
+        levels = self._restated(SUMMARIES, test, listed=True)
+        if outcomes := levels and _join("*", self.rows(PVALUES, test), levels, self.design):
+            outcomes = (
+                regions.rejected(model, outcomes)
+                if listed
+                else regions.critical_values(model, outcomes, test.alternative)
+            )
+        if edges := self._source(EDGES, test, False, False):
+            if covered := outcomes and self.rows("coverage", test):
+                edges = f"(FROM {edges}) ANTI JOIN ({covered}) USING ({', '.join(self.design)})"
+            edges = (regions.rejected_by_edges if listed else regions.stored_values)(model, edges)
+        return _union(filter(None, (outcomes, edges)))
 
     def _restated(self, kind: str, test: Spec, listed: bool = False) -> str:
         """A test's rows from each stored test that restates it, each row once.
@@ -206,9 +250,8 @@ class _Writer:
     def _source(self, kind: str, spec: Spec, exchanged: bool, listed: bool) -> str:
         """The stored rows of a test, without those that an earlier database also has."""
         box = self._box(exchanged)
-        keys = ", ".join(
-            self.design + (() if kind == PVALUES else (file_layout.LEVEL_COLUMN[kind],))
-        )
+        level = file_layout.LEVEL_COLUMN.get(kind)
+        keys = ", ".join(self._listed_columns(kind) + ((level,) if level else ()))
         parts: list[str] = []
         earlier: list[File] = []
         for folder in self._snapshot.folders:
@@ -226,13 +269,17 @@ class _Writer:
             earlier += files
         return f"({_union(f'FROM {part}' for part in parts)})" if parts[1:] else "".join(parts)
 
+    def _listed_columns(self, kind: str) -> tuple[str, ...]:
+        return self.design + self.outcome if kind in ANSWERS else self.design
+
     def _listing(self, kind: str, files: list[File]) -> str:
         """A row for each design and level that the manifest lists for these files."""
         runs: dict[tuple[float, ...], list[tuple[int, ...]]] = {}
         for file in files:
             runs.setdefault(file.entry.contents.levels, []).extend(file.entry.contents.runs)
-        columns = [f"run[1] AS {name}" for name in self.design[:-1]]
-        columns.append(f"unnest(range(run[-2], run[-1] + 1))::INTEGER AS {self.design[-1]}")
+        *leading, last = self._listed_columns(kind)
+        columns = [f"run[{place}] AS {name}" for place, name in enumerate(leading, 1)]
+        columns.append(f"unnest(range(run[-2], run[-1] + 1))::INTEGER AS {last}")
         selects = []
         for levels, held in runs.items():
             select = f"SELECT {', '.join(columns)} FROM {_unnest(held, 'INTEGER[]', 'run')}"
@@ -245,6 +292,12 @@ class _Writer:
 
 
 def _meets(file: File, box: list[tuple[float, float]]) -> bool:
+    if file.entry.contents.kind in ANSWERS:
+        designs = {run[: len(box)] for run in file.entry.contents.runs}
+        return any(
+            all(low <= size <= high for size, (low, high) in zip(design, box, strict=True))
+            for design in designs
+        )
     return any(
         run[-2] <= box[-1][1]
         and run[-1] >= box[-1][0]
@@ -285,8 +338,8 @@ def _select(columns: str, source: str, conditions: list[str]) -> str:
     return f"SELECT {columns} FROM {source}{where}"
 
 
-def _join(columns: str, a: str, b: str, keys: Iterable[str]) -> str:
-    return a and b and f"SELECT {columns} FROM ({a}) a\nJOIN ({b}) b USING ({', '.join(keys)})"
+def _join(columns: str, a: str, b: str, keys: Iterable[str], join: str = "JOIN") -> str:
+    return a and b and f"SELECT {columns} FROM ({a}) a\n{join} ({b}) b USING ({', '.join(keys)})"
 
 
 def _union(selects: Iterable[str]) -> str:

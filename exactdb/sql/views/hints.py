@@ -17,6 +17,8 @@ _INSTEAD = {
     "rejection_regions": "rejection_region",
     "region_summaries": "rejection_region",
     "intervals": "exact_test",
+    "answers": "exact_test",
+    "critical_values": "critical_value_table",
 }
 _MOST_LISTED = 12
 

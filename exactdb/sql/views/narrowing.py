@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from exactdb.question.catalog import MATRIX_MODELS, records_of
 from exactdb.question.effects import PARAMETERS
 from exactdb.question.options.validation import ALTERNATIVES
-from exactdb.sql.views import NAMES, Need
+from exactdb.sql.views import NAMES, YIELDING, Need
 from exactdb.sql.views.syntax import Node, is_familiar, walk
 
 Params = Sequence[Any] | Mapping[str, Any] | None
@@ -137,6 +137,8 @@ def _references(tree: Node, query: bytes, params: Params) -> list[Reference]:
                 alias = (node.get("alias") or view).lower()
                 kept = list(_filters(alias, filters.get(id(node), []), params))
                 need = _need(view, kept) if plain and not by_schema else None
+                if plain and not by_schema and view in YIELDING and id(node) in filters:
+                    need = need or Need()  # so that the relation does not depend on the name
             found.append(Reference(view, span, bool(node.get("alias")), need, kept))
     return found
 

@@ -10,14 +10,34 @@ from exactdb.question.symmetry import Image, canonical, images
 PVALUES = "pvalues"
 SUMMARIES = "region_summaries"
 INTERVALS = "intervals"
-KINDS = (PVALUES, SUMMARIES, INTERVALS)
+EDGES = "critical_values"
+ANSWER_PVALUES = "answer_pvalues"
+ANSWER_INTERVALS = "answer_intervals"
 
-LEVEL_COLUMN = {SUMMARIES: "alpha", INTERVALS: "confidence_level"}
 VALUE_COLUMNS = {
     PVALUES: ("rank", "pvalue"),
     SUMMARIES: ("critical_pvalue", "size", "rejected"),
     INTERVALS: ("low", "high"),
+    EDGES: ("at_most", "at_least", "others"),
+    ANSWER_PVALUES: ("pvalue",),
+    ANSWER_INTERVALS: ("low", "high"),
 }
+LEVEL_COLUMN = {
+    **dict.fromkeys((SUMMARIES, EDGES), "alpha"),
+    **dict.fromkeys((INTERVALS, ANSWER_INTERVALS), "confidence_level"),
+}
+KINDS = tuple(VALUE_COLUMNS)
+
+MATRICES = (PVALUES, INTERVALS)
+"""The kinds that have a row for every outcome of a design."""
+
+ANSWERS = (ANSWER_PVALUES, ANSWER_INTERVALS)
+"""The kinds that hold single tables. Each is listed as a design is, with its outcome added."""
+
+UNTURNED = (EDGES, *ANSWERS)
+"""The kinds whose rows are stored as they are shown, and not in one orientation for all."""
+
+LARGEST_COUNT = 2**31 - 1
 
 
 def orient(spec: Spec, design: Design) -> Image:
@@ -34,9 +54,9 @@ def central_form(spec: Spec) -> Spec:
     return replace(spec, alternative="two-sided", two_sided="central")
 
 
-def restatements(spec: Spec) -> list[Image]:
-    """A test's images, which are the same for every design."""
-    return images(spec, spec.matrix_model.example)
+def restatements(spec: Spec, kind: str = PVALUES) -> list[Image]:
+    """A test's images, which are the same for every design: those that a kind of file shows."""
+    return images(spec, spec.matrix_model.example)[: 1 if kind in UNTURNED else None]
 
 
 @lru_cache(maxsize=1024)

@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import operator
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ from exactdb.question.models.design import Design
 from exactdb.question.options.validation import recorded_spec
 from exactdb.question.spec import Spec
 from exactdb.store.files import versions
-from exactdb.store.files.file_layout import KINDS, PVALUES, SUMMARIES, is_halved
+from exactdb.store.files.file_layout import ANSWERS, EDGES, KINDS, LEVEL_COLUMN, MATRICES, is_halved
 
 NAME = "manifest.json"
 FORMAT = "exactdb"
@@ -24,7 +26,10 @@ _UNSIGNED = "0" * 64
 _INSIDE = re.compile(r"(?:[A-Za-z0-9][\w=.-]*/)*[A-Za-z0-9][\w=.-]*", re.ASCII)
 
 SizeRun = tuple[int, ...]
-"""Designs that differ in the last size alone: (n1, first n2, last n2), or (first n, last n)."""
+"""Designs that differ in the last size alone: (n1, first n2, last n2), or (first n, last n).
+
+Single tables differ in the last count alone: (n1, n2, x1, first x2, last x2).
+"""
 
 
 class NewerFormatError(DatabaseError):
@@ -44,13 +49,15 @@ class Contents(NamedTuple):
             for size in range(first, last + 1):
                 yield (*others, size)
 
+    def row_counts(self) -> Iterable[int]:
+        """The rows of each design, for one level."""
+        if self.kind in MATRICES:
+            count, halved = self.spec.matrix_model.row_count, is_halved(self.kind, self.spec)
+            return (count(design, halved) for design in self.designs())
+        return (design[-1] + 1 if self.kind == EDGES else 1 for design in self.designs())
+
     def rows(self) -> int:
-        halved = is_halved(self.kind, self.spec)
-        each = (
-            1 if self.kind == SUMMARIES else self.spec.matrix_model.row_count(d, halved)
-            for d in self.designs()
-        )
-        return sum(each) * (len(self.levels) or 1)
+        return sum(self.row_counts()) * (len(self.levels) or 1)
 
 
 class Entry(NamedTuple):
@@ -179,11 +186,22 @@ def _entries(test: Mapping[str, Any], path: Path) -> Iterator[Entry]:
 
 def _contents(spec: Spec, record: Mapping[str, Any]) -> Contents:
     kind, levels = record["kind"], tuple(map(float, record["levels"]))
-    if kind not in KINDS or bool(levels) == (kind == PVALUES):
+    if kind not in KINDS or bool(levels) != (kind in LEVEL_COLUMN):
         raise ValueError(f"there is no kind of file {kind!r} with levels {list(levels)}")
     runs = tuple(map(tuple, record["designs"]))
-    width = len(spec.sampling.sizes) + 1
-    for run in runs:
-        if len(run) != width or set(map(type, run)) != {int} or min(run) < 1 or run[-2] > run[-1]:
-            raise ValueError(f"{list(run)} is not a run of designs")
+    width = len(spec.sampling.counts if kind in ANSWERS else spec.sampling.sizes) + 1
+    least = 0 if kind in ANSWERS else 1
+
+    def are_runs(some: Sequence[SizeRun]) -> bool:  # all at once, since there can be a million
+        numbers = list(chain.from_iterable(some))
+        return (
+            set(map(len, some)) <= {width}
+            and set(map(type, numbers)) <= {int}
+            and min(numbers, default=least) >= least
+            and all(map(operator.le, numbers[width - 2 :: width], numbers[width - 1 :: width]))
+        )
+
+    if not are_runs(runs):
+        bad = next(run for run in runs if not are_runs([run]))
+        raise ValueError(f"{list(bad)} is not a run of designs")
     return Contents(kind, spec, runs, levels)

@@ -1,83 +1,115 @@
-"""Reads designs from one file into arrays."""
+"""Reads rows from one file into arrays. The manifest says where each design's rows are.
 
-import os
+Arrow decodes a row group in a fifth of the time that DuckDB takes to plan and run a query for it.
+"""
+
 from collections.abc import Collection, Iterable
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactdb.question.models.design import Design
-from exactdb.store.files import duck, file_layout, short_limits
+from exactdb.question.models.design import Design, Outcome
+from exactdb.question.models.edges import NO_EDGE
+from exactdb.store.files import file_layout, short_limits
 from exactdb.store.files.folder import File
-
-if TYPE_CHECKING:
-    from duckdb import DuckDBPyConnection
+from exactdb.store.files.manifest import Contents
 
 Arrays = tuple[NDArray[Any], ...]
 
-_SQL_TYPES = {"rank": "INTEGER", "rejected": "BIGINT"}
-
 
 def read(file: File, designs: Collection[Design], level: float | None) -> dict[Design, Arrays]:
-    """The value columns of each design: matrices or, for a region's summary, one number each."""
+    """The value columns of each design: matrices, for a kind that has a row for each outcome."""
     kind, spec, _, _ = contents = file.entry.contents
-    model = spec.matrix_model
-    box = [(min(sizes), max(sizes)) for sizes in zip(*designs, strict=True)]
-    filters = [
-        f"{name} BETWEEN {low} AND {high}"
-        for name, (low, high) in zip(model.sizes, box, strict=True)
-    ]
-    if level is not None:
-        filters.append(f"{file_layout.LEVEL_COLUMN[kind]} = {duck.literal(level)}")
-    columns = fetch(file, file_layout.VALUE_COLUMNS[kind], " AND ".join(filters))
-
-    halved = file_layout.is_halved(kind, spec)
-    spans, end = {}, 0
-    for design in contents.designs():
-        if all(low <= size <= high for size, (low, high) in zip(design, box, strict=True)):
-            rows = 1 if kind == file_layout.SUMMARIES else model.row_count(design, halved)
-            spans[design] = slice(end, end := end + rows)
-    if end != len(columns[0]):
-        raise file.error("does not hold the rows that the manifest lists")
-    if kind == file_layout.SUMMARIES:
-        return {design: tuple(column[spans[design]] for column in columns) for design in designs}
+    rows = spans(contents, designs, level)
+    start = min(span.start for span in rows.values())
+    wanted = range(start, max(span.stop for span in rows.values()))
+    columns = fetch(file, file_layout.VALUE_COLUMNS[kind], wanted)
+    found = {
+        design: tuple(column[span.start - start : span.stop - start] for column in columns)
+        for design, span in rows.items()
+    }
+    if kind not in file_layout.MATRICES:
+        return found
+    unpack, halved = spec.matrix_model.unpack, file_layout.is_halved(kind, spec)
     return {
-        design: tuple(model.unpack(column[spans[design]], design, halved) for column in columns)
-        for design in designs
+        design: tuple(unpack(column, design, halved) for column in columns)
+        for design, columns in found.items()
     }
 
 
-def fetch(file: File, names: Iterable[str], condition: str = "true") -> Arrays:
-    """Columns of a checked file, in the order of its rows. NULL becomes NaN."""
+def read_pvalue(file: File, design: Design, outcome: Outcome) -> float:
+    kind, spec, _, _ = contents = file.entry.contents
+    place = spec.matrix_model.row_of(design, outcome, file_layout.is_halved(kind, spec))
+    return fetch(file, ["pvalue"], spans(contents, [design], None)[design][place:][:1])[0].item()
+
+
+def fetch(file: File, names: Iterable[str], rows: range | None = None) -> Arrays:
+    """Columns of a checked file, in the order of its rows. NULL becomes NaN, or `NO_EDGE`."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    names = list(names)
     file.check()
-    selected = ", ".join(f"{_expression(file, name)} AS {name}" for name in names)
-    query = f"SELECT {selected} FROM {duck.read_parquet([file.path])} WHERE {condition}"
-    with duck.LOCK, duck.interruptible():
-        import duckdb
-
-        try:
-            columns = _connection(os.getpid()).execute(query).fetchnumpy()
-        except duckdb.Error as error:
-            file.check()
-            raise file.error(f"cannot be read ({str(error).splitlines()[0]})") from error
+    try:
+        with pa.OSFile(file.path) as source:
+            parquet = pq.ParquetFile(source, pre_buffer=False)
+            layout = parquet.metadata
+            sizes = [layout.row_group(group).num_rows for group in range(layout.num_row_groups)]
+            starts = [0, *accumulate(sizes)]
+            if rows is None:
+                rows = range(starts[-1])
+            elif starts[-1] != file.entry.contents.rows():
+                raise file.error("does not hold the rows that the manifest lists")
+            groups = [
+                i for i in range(len(sizes)) if starts[i] < rows.stop and starts[i + 1] > rows.start
+            ]
+            table = parquet.read_row_groups(groups, names, use_threads=False)
+        table = table.slice(rows.start - starts[groups[0]], len(rows))
+        columns = {name: _as_array(table[name]) for name in names}
+    except (pa.ArrowException, OSError, LookupError) as error:
+        file.check()
+        raise file.error(f"cannot be read ({str(error).splitlines()[0]})") from error
     file.check()  # in case it changed while it was read
-    return tuple(map(_filled, columns.values()))
+    if short_limits.applies(*file.entry.contents[:2]):
+        columns |= {end: short_limits.restore(columns[end]) for end in {"low", "high"} & {*names}}
+    return tuple(columns.values())
 
 
-def _expression(file: File, name: str) -> str:
-    if name in ("low", "high") and short_limits.applies(*file.entry.contents[:2]):
-        return short_limits.restored(name)
-    return f"{name}::{_SQL_TYPES.get(name, 'DOUBLE')}"
+def spans(
+    contents: Contents, designs: Iterable[Design], level: float | None
+) -> dict[Design, range]:
+    """The rows of each design at one level."""
+    wanted, place = set(designs), 0 if level is None else contents.levels.index(level)
+    found, end = {}, 0
+    for design, rows in zip(contents.designs(), contents.row_counts(), strict=True):
+        if design in wanted:
+            found[design] = range(end + place * rows, end + (place + 1) * rows)
+        end += (len(contents.levels) or 1) * rows
+    return found
 
 
-def _filled(column: Any) -> NDArray[Any]:
-    if type(column) is np.ndarray:
-        return column
-    return column.filled(np.nan if column.dtype.kind == "f" else 0)
+def _as_array(column: Any) -> NDArray[Any]:
+    """By way of Arrow's buffers, since its own conversions would import pandas."""
+    import pyarrow as pa
 
-
-@cache
-def _connection(process: int) -> "DuckDBPyConnection":
-    return duck.connect(threads=1)
+    if pa.types.is_list(column.type):
+        if column.null_count == len(column):
+            return np.broadcast_to(np.array(None), len(column))
+        return np.fromiter(column.to_pylist(), object, len(column))
+    if pa.types.is_decimal(column.type):  # format 1
+        column = column.cast(pa.float64())
+    dtype, missing = {pa.float64(): (np.float64, np.nan), pa.int32(): (np.int32, NO_EDGE)}[
+        column.type
+    ]
+    parts = []
+    for chunk in column.chunks:
+        valid, values = chunk.buffers()
+        span = slice(chunk.offset, chunk.offset + len(chunk))
+        part: NDArray[Any] = np.frombuffer(values, dtype, span.stop)[span]
+        if chunk.null_count:
+            known = np.unpackbits(np.frombuffer(valid, np.uint8), bitorder="little")[span]
+            part = np.where(known, part, missing)
+        parts.append(part)
+    return np.concatenate(parts)

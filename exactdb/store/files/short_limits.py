@@ -27,6 +27,10 @@ def shortened(low: NDArray[Any], high: NDArray[Any]) -> dict[str, NDArray[Any]]:
     }
 
 
+def restore(limits: NDArray[Any]) -> NDArray[Any]:
+    return np.round(limits * _POINTS) / _POINTS + 0.0
+
+
 def restored(column: str) -> str:
-    """SQL for the limit itself."""
+    """`restore`, in SQL."""
     return f"(round({column}::DOUBLE * {_POINTS}) / {_POINTS} + 0)"

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from exactdb.question.spec import Spec
 from exactdb.store.files import short_limits
-from exactdb.store.files.file_layout import INTERVALS, SUMMARIES
+from exactdb.store.files.file_layout import INTERVALS, SUMMARIES, UNTURNED
 
 NEWEST = 3
 
@@ -20,7 +20,8 @@ METHODS = dict.fromkeys(_VERSION_1_METHODS, 1) | {"wang": 2}
 @lru_cache(maxsize=4096)
 def earliest(kind: str, spec: Spec, levels: tuple[float, ...] = ()) -> int:
     """The first version whose values of this kind, for this test and these levels, are sound."""
-    return max(METHODS.get(spec.method_name, NEWEST), corrected_in(kind, spec, levels))
+    first = max(METHODS.get(spec.method_name, NEWEST), 3 if kind in UNTURNED else 1)
+    return max(first, corrected_in(kind, spec, levels))
 
 
 def to_write(kind: str, spec: Spec, levels: tuple[float, ...]) -> int:

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,26 +23,23 @@ NAME_DIGITS = 16
 
 # A lookup decodes a whole row group; smaller ones would spend more on the file's footer.
 _ROW_GROUP_ROWS = 16_384
+_NULLABLE = ("critical_pvalue", "at_most", "at_least")
 
+Columns = dict[str, NDArray[Any]]
 Computed = Mapping[tuple[Design, float | None], Sequence[Any]]
-"""The value columns for each design and level: matrices or, for a region's summary, numbers."""
+"""The value columns for each design and level: matrices, `Edges` or numbers."""
 
 
 def encode(contents: Contents, results: Computed) -> tuple[Entry, bytes]:
-    groups: list[list[dict[str, NDArray[Any]]]] = []
-    room = 0
-    for design in contents.designs():
-        if room <= 0:
-            groups.append([])
-            room = _ROW_GROUP_ROWS
-        for level in contents.levels or (None,):
-            columns = keys(contents, design, level)
-            columns |= values(contents, design, results[design, level])
-            if short_limits.applies(*contents[:2]):
-                columns |= short_limits.shortened(columns["low"], columns["high"])
-            groups[-1].append(columns)
-            room -= len(next(iter(columns.values())))
-    tables = list(map(_table, groups))
+    levels = contents.levels or (None,)
+    parts = [(design, level) for design in contents.designs() for level in levels]
+    columns = keys(contents) | values(contents, {part: results[part] for part in parts})
+    if short_limits.applies(*contents[:2]):
+        columns |= short_limits.shortened(columns["low"], columns["high"])
+    tables = [
+        pa.table({name: _array(name, column[rows]) for name, column in columns.items()})
+        for rows in _row_groups(contents)
+    ]
     version = versions.to_write(contents.kind, contents.spec, contents.levels)
     schema = tables[0].schema
     sink = pa.BufferOutputStream()
@@ -54,6 +52,7 @@ def encode(contents: Contents, results: Computed) -> tuple[Entry, bytes]:
         column_encoding={
             field.name: "BYTE_STREAM_SPLIT" if field.type == pa.float64() else "DELTA_BINARY_PACKED"
             for field in schema
+            if field.name != "others"
         },
         store_schema=False,
     ) as writer:
@@ -78,29 +77,35 @@ def read_label(path: Path) -> tuple[Contents, int]:
         return manifest.parse_label(pq.read_metadata(file).metadata[LABEL_KEY], path)
 
 
-def keys(contents: Contents, design: Design, level: float | None) -> dict[str, NDArray[Any]]:
+def keys(contents: Contents) -> Columns:
     """The columns that say which design, level and outcome each row is for."""
-    kind, spec, _, _ = contents
-    outcomes, rows = {}, 1
-    if kind != file_layout.SUMMARIES:
-        counts = np.array(_present(contents, design).nonzero(), dtype=np.int32)
-        outcomes = dict(zip(spec.sampling.outcomes, counts, strict=True))
-        rows = counts.shape[1]
-    columns: dict[str, NDArray[Any]] = {
-        name: np.full(rows, size, dtype=np.int32)
-        for name, size in zip(spec.sampling.sizes, design, strict=True)
-    }
-    if level is not None:
-        columns[file_layout.LEVEL_COLUMN[kind]] = np.full(rows, level)
-    return columns | outcomes
+    kind, spec, _, levels = contents
+    model, repeats = spec.matrix_model, len(levels) or 1
+    designs, rows = list(contents.designs()), np.repeat(list(contents.row_counts()), repeats)
+    listed = np.repeat(np.repeat(np.array(designs, np.int32), repeats, axis=0), rows, axis=0).T
+    columns = dict(zip(model.sizes, listed, strict=False))
+    if levels:
+        columns[file_layout.LEVEL_COLUMN[kind]] = np.repeat(levels * len(designs), rows)
+    if kind in file_layout.ANSWERS:
+        columns.update(zip(model.outcomes, listed[-2:], strict=True))
+    elif kind == file_layout.EDGES:
+        columns[model.outcomes[1]] = np.concatenate([np.arange(count) for count in rows])
+    elif kind in file_layout.MATRICES:
+        outcomes = [np.tile(_present(contents, design).nonzero(), repeats) for design in designs]
+        columns.update(zip(model.outcomes, np.concatenate(outcomes, axis=1), strict=True))
+    return columns
 
 
-def values(contents: Contents, design: Design, results: Sequence[Any]) -> dict[str, NDArray[Any]]:
-    if contents.kind == file_layout.SUMMARIES:
-        columns = [np.array([number]) for number in results]
-    else:
-        present = _present(contents, design)
-        columns = [matrix[present] for matrix in results]
+def values(contents: Contents, results: Computed) -> Columns:
+    """The other columns, for these results in their order."""
+    parts: Iterable[Sequence[Any]] = results.values()
+    if contents.kind in file_layout.MATRICES:
+        parts = [
+            [matrix[_present(contents, design)] for matrix in matrices]
+            for (design, _), matrices in results.items()
+        ]
+    join = np.concatenate if np.ndim(next(iter(parts))[0]) else np.array
+    columns = map(join, zip(*parts, strict=True))
     return dict(zip(file_layout.VALUE_COLUMNS[contents.kind], columns, strict=True))
 
 
@@ -110,21 +115,34 @@ def _present(contents: Contents, design: Design) -> NDArray[np.bool_]:
     )
 
 
-def _table(pieces: list[dict[str, NDArray[Any]]]) -> pa.Table:
-    arrays = {}
-    for name in pieces[0]:
-        column = np.concatenate([piece[name] for piece in pieces])
-        if column.dtype.kind == "i":
-            arrays[name] = _array(pa.int32(), column.astype(np.int32))
-        else:
-            arrays[name] = _array(pa.float64(), column, nan_is_null=name == "critical_pvalue")
-    return pa.table(arrays)
+def _row_groups(contents: Contents) -> Iterator[slice]:
+    """Whole designs, but a large one is cut up, so that one of its outcomes is soon read."""
+    start = end = 0
+    for rows in contents.row_counts():
+        end += rows * (len(contents.levels) or 1)
+        step = _ROW_GROUP_ROWS if end - start > 4 * _ROW_GROUP_ROWS else end - start
+        if step >= _ROW_GROUP_ROWS:
+            yield from (slice(first, min(first + step, end)) for first in range(start, end, step))
+            start = end
+    if start < end:
+        yield slice(start, end)
 
 
-def _array(kind: Any, column: NDArray[Any], nan_is_null: bool = False) -> pa.Array:
+def _array(name: str, column: NDArray[Any]) -> pa.Array:
     # `pa.array` would import pandas, where it is installed, in every worker.
-    valid = pa.py_buffer(np.packbits(~np.isnan(column), bitorder="little")) if nan_is_null else None
+    if column.dtype == object:  # of lists, or None
+        starts = np.cumsum([0, *(len(listed or ()) for listed in column)], dtype=np.int32)
+        items = _array("", np.fromiter(chain.from_iterable(filter(None, column)), np.int32))
+        buffers = [_bits(np.not_equal(column, np.array(None))), pa.py_buffer(starts)]
+        return pa.Array.from_buffers(pa.list_(items.type), len(column), buffers, children=[items])
+    column = np.ascontiguousarray(column, np.int32 if column.dtype.kind == "i" else np.float64)
+    valid = _bits(column >= 0) if name in _NULLABLE else None  # neither NaN nor `NO_EDGE` is
+    kind = pa.from_numpy_dtype(column.dtype)
     return pa.Array.from_buffers(kind, len(column), [valid, pa.py_buffer(column)])
+
+
+def _bits(mask: NDArray[np.bool_]) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(mask, bitorder="little"))
 
 
 def _test_name(spec: Spec) -> str:
