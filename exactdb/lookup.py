@@ -265,7 +265,7 @@ def interval(
     question: Question, design: Design, outcome: Outcome, level: float
 ) -> tuple[tuple[float, float], str]:
     """The limits, and their source."""
-    spec, db, source, *_ = question = question.for_intervals()
+    spec, db, source, _, _ = question = question.for_intervals()
     if 0 in design:
         return spec.effect[:2], "live"
     strict = source == "stored"

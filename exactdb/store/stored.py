@@ -51,7 +51,9 @@ def pvalue(
         return whole.pvalue.item(outcome), whole.pvalue
     if values := _single(search, spec, design + outcome, None, strict):
         return values[0], None
-    if not loading.covers(search.snapshot(strict), spec.sides(), design):
+    snapshot = search.snapshot(strict)
+    too_large = max(design) > coverage.largest_size(snapshot, spec)  # the quickest refusal
+    if too_large or not loading.covers(snapshot, spec.sides(), design):
         outdated.report(search, file_layout.PVALUES, spec, [design], None, strict)
         return None
     if loading.is_worth_loading(search, spec, design):

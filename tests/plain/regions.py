@@ -58,3 +58,18 @@ def highest_inside(question, weights, shape=None):
             peak = np.unravel_index(zoomed.argmax(), zoomed.shape)
         best = max(best, zoomed.max())
     return min(1.0, float(best))
+
+
+def critical_values(rejected, design, alternative):
+    """From the set of rejected outcomes. None if the values would not describe it exactly."""
+    rows, described = [], set()
+    for second in range(design[-1] + 1):
+        counts = range(design[0] + 1 - (second if len(design) == 1 else 0))
+        column = [(first, second) in rejected for first in counts]
+        at_most = max((x for x in counts if all(column[: x + 1])), default=None)
+        at_least = min((x for x in counts if all(column[x:])), default=None)
+        if all(column):
+            at_most, at_least = (at_most, None) if alternative == "less" else (None, at_least)
+        rows.append((second, at_most, at_least))
+        described |= {(x, second) for x in counts if all(column[: x + 1]) or all(column[x:])}
+    return rows if described == set(rejected) else None

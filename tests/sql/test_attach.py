@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import exactdb
-from exactdb.sql.views import NAMES
+from exactdb.sql.views import NAMES, YIELDING
 from store.support import build, data_file
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -24,7 +24,8 @@ def test_the_views_are_ours(varied_database):
     db = exactdb.connect(varied_database)
     connection = db.attach(duckdb.connect())
     for name in NAMES:
-        ours, theirs = (each.sql(f"from {name}") for each in (db, connection))
+        ours = db.sql(f"from {name}")
+        theirs = connection.sql(f"from {'exactdb_' * (name in YIELDING)}{name}")
         assert (theirs.columns, theirs.types) == (ours.columns, ours.types)
         assert Counter(theirs.fetchall()) == Counter(ours.fetchall())
 

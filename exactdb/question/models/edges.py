@@ -60,12 +60,14 @@ class Edges(NamedTuple):
         return runs[np.lexsort((runs[:, 1], runs[:, 0]))]
 
     def mask(self, tops: Ints) -> Mask:
-        counts: NDArray[Any] = np.arange(tops[0] + 1)
+        narrow = np.min_scalar_type(-tops[0] - 2)  # which compares several times faster
+        counts: NDArray[Any] = np.arange(tops[0] + 1, dtype=narrow)
         mask = np.empty((len(counts), len(tops)), dtype=bool)
         at_least = np.where(self.at_least == NO_EDGE, tops + 1, self.at_least)
+        at_most, at_least, tops = (each.astype(narrow) for each in (self.at_most, at_least, tops))
         for start, stop in pieces(len(counts), 5 * len(tops)):
             rows = counts[start:stop, None]
-            mask[start:stop] = (rows <= self.at_most) | ((rows >= at_least) & (rows <= tops))
+            mask[start:stop] = (rows <= at_most) | ((rows >= at_least) & (rows <= tops))
         for second, listed in enumerate(() if self.suffice else self.others):
             mask[listed, second] = True
         return mask

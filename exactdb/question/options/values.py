@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
@@ -15,6 +14,7 @@ from exactdb.errors import InputError
 # Past these, floats no longer hold the digits that an answer depends on.
 _LEAST = {"alpha": 1e-300, "confidence_level": 1e-9}
 _MOST = {"power": 0.999999999}
+_NUMBERS = float, Real, Decimal  # the first is the quickest to tell
 
 
 def choice(name: str, value: object, choices: Iterable[str]) -> str:
@@ -27,11 +27,13 @@ def choice(name: str, value: object, choices: Iterable[str]) -> str:
 
 
 def number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+    if isinstance(value, bool) or not isinstance(value, _NUMBERS):
         raise InputError(f"{name}={value!r} must be a number")
-    with suppress(OverflowError):
+    try:
         if math.isfinite(value):
             return float(value) + 0.0  # −0.0 and 0.0 are one null
+    except OverflowError:
+        pass
     raise InputError(f"{name}={value!r} must be a finite number")
 
 

@@ -23,6 +23,7 @@ NAME_DIGITS = 16
 
 # A lookup decodes a whole row group; smaller ones would spend more on the file's footer.
 _ROW_GROUP_ROWS = 16_384
+_MOST_GROUP_ROWS = 65_536  # a larger design is cut up, so that one of its outcomes is soon read
 _NULLABLE = ("critical_pvalue", "at_most", "at_least")
 
 Columns = dict[str, NDArray[Any]]
@@ -57,7 +58,7 @@ def encode(contents: Contents, results: Computed) -> tuple[Entry, bytes]:
         store_schema=False,
     ) as writer:
         for table in tables:
-            writer.write_table(table, row_group_size=len(table))
+            writer.write_table(table, row_group_size=_MOST_GROUP_ROWS)
         writer.add_key_value_metadata({LABEL_KEY: manifest.label(contents, version)})
     data = sink.getvalue().to_pybytes()
     return entry_for(contents, len(data), hashlib.sha256(data).hexdigest(), version), data
@@ -116,14 +117,12 @@ def _present(contents: Contents, design: Design) -> NDArray[np.bool_]:
 
 
 def _row_groups(contents: Contents) -> Iterator[slice]:
-    """Whole designs, but a large one is cut up, so that one of its outcomes is soon read."""
+    """Of whole designs."""
     start = end = 0
     for rows in contents.row_counts():
         end += rows * (len(contents.levels) or 1)
-        step = _ROW_GROUP_ROWS if end - start > 4 * _ROW_GROUP_ROWS else end - start
-        if step >= _ROW_GROUP_ROWS:
-            yield from (slice(first, min(first + step, end)) for first in range(start, end, step))
-            start = end
+        if end - start >= _ROW_GROUP_ROWS:
+            yield slice(start, start := end)
     if start < end:
         yield slice(start, end)
 
