@@ -40,7 +40,9 @@ def needs_whole_null(spec: Spec) -> bool:
 
 def follows_ranks(spec: Spec) -> bool:
     """Whether each side's p-values rise along its ordering, so that they can be searched."""
-    return spec.unconditional and not spec.is_equivalence and not spec.berger_boos
+    # A search also stops at a blind corner's key, where it would find a mid-p that no outcome has.
+    phantoms = spec.midp and blind_corners(spec)
+    return spec.unconditional and not (spec.is_equivalence or spec.berger_boos or phantoms)
 
 
 def is_mirrored(spec: Spec) -> bool:

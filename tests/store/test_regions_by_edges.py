@@ -139,7 +139,7 @@ def test_the_views_agree_with_those_of_whole_designs(by_edges, whole, prefix):
     summaries = [rows(each, f"from {prefix}region_summaries") for each in (by_edges, whole)]
     for ours, theirs in zip(*summaries, strict=True):
         assert ours[:-3] == theirs[:-3]
-        assert ours[-3:] == pytest.approx(theirs[-3:], rel=2e-8)
+        np.testing.assert_allclose(*np.array([ours[-3:], theirs[-3:]], dtype=float), rtol=2e-8)
     for query in (
         f"select * exclude pvalue from {prefix}rejection_regions",
         f"from {prefix}critical_values",
@@ -246,6 +246,13 @@ def test_a_design_past_the_limit_of_matrices(tmp_path):
     )
     assert (found.critical_values(), found.size) == (live.critical_values(), live.size)
     assert cli("verify", tmp_path).exit_code == 0
+
+
+def test_the_critical_midp_is_that_of_an_outcome(tmp_path):
+    test = "method = 'simple'\nalternative = 'less'\nmidp = true\nparameter = 'ratio'\nnull = 30"
+    build(f"[[tests]]\n{test}\nalphas = 0.7\nn1 = 22\nn2 = 24\nstore = 'regions'", tmp_path)
+    found = exactdb.connect(tmp_path).sql("select critical_pvalue from region_summaries")
+    assert found.fetchall() == [(pytest.approx(0.5010603964),)]
 
 
 def test_verify_repair_and_removal(by_edges, tmp_path):
