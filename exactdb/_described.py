@@ -9,6 +9,7 @@ from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.options import lopsided, option_notes
 from exactdb.runtime.cautions import warn
 from exactdb.store.files import file_layout, versions
+from exactdb.store.remote import address
 
 _OUTDATED = (
     "This answer was pickled by an earlier release of exactdb, whose computation of this test has "
@@ -76,7 +77,10 @@ class Described:
         return notes
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_version": versions.NEWEST}
+        question = self._question
+        if address.is_url(question.db):
+            question = question._replace(db=address.shown(question.db))
+        return vars(self) | {"_question": question, "_version": versions.NEWEST}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

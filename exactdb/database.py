@@ -11,7 +11,8 @@ from exactdb.question.catalog import chosen_by
 from exactdb.question.options.values import flag, number
 from exactdb.store import coverage, many_lookups, outdated
 from exactdb.store.files import duck, file_layout
-from exactdb.store.search_path import absolute, search_for
+from exactdb.store.remote.address import is_url
+from exactdb.store.search_path import place_of, search_for
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
@@ -23,7 +24,8 @@ class Database:
     """Stored tables, to query in SQL or to pass as `db=`. Made by `connect`.
 
     It follows its folders, so a build that finishes later is seen without connecting again. It
-    can be shared between threads, inherited through a fork, and pickled.
+    can be shared between threads, inherited through a fork, and pickled. A pickle leaves out a
+    URL's password and query.
 
     >>> import exactdb
     >>> with exactdb.connect() as db:
@@ -33,18 +35,19 @@ class Database:
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self._search = search_for(path)
-        self._search.snapshot(strict=False)
-        self._path = None if path is None else absolute(path)
+        self._search.snapshot(strict=False, patient=True)
+        self._path = None if path is None else place_of(path)
         self._session: Session | None = None
 
     @property
-    def paths(self) -> tuple[Path, ...]:
-        """The folders that are read, in the order in which they answer.
+    def paths(self) -> tuple[Path | str, ...]:
+        """The folders that are read, and the URLs as text, in the order in which they answer.
 
         >>> connect().paths[-1].name
         'starter'
         """
-        return tuple(folder.path for folder in self._search.snapshot(strict=False).folders)
+        folders = self._search.snapshot(strict=False).folders
+        return tuple(each.name if is_url(each.name) else each.path for each in folders)
 
     def sql(
         self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
@@ -157,10 +160,10 @@ class Database:
 
 
 def connect(path: str | os.PathLike[str] | None = None) -> Database:
-    """Open the database in a folder or, with no path, every database on the search path.
+    """Open the database in a folder or at a URL or, with no path, all those on the search path.
 
-    The search path is the folders in `EXACTDB_PATH`, then the user's data folder, then the
-    starter database. The first that covers a question answers it.
+    The search path is the folders and URLs in `EXACTDB_PATH`, then the user's data folder, then
+    the starter database. The first that covers a question answers it.
 
     >>> db = connect()
     >>> db.sql("select count(distinct (x1, x2)) from pvalues where method = 'csm'"

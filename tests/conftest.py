@@ -35,8 +35,9 @@ def pytest_configure(config):
     home = tempfile.TemporaryDirectory(prefix="exactdb-home-")
     config.add_cleanup(home.cleanup)
     os.environ["EXACTDB_HOME"] = home.name
-    os.environ.pop("EXACTDB_PATH", None)
-    os.environ.pop("EXACTDB_CACHE_MB", None)
+    os.environ["EXACTDB_DISK_CACHE"] = os.path.join(home.name, "fetched")
+    for name in ("PATH", "CACHE_MB", "DISK_CACHE_MB", "REFRESH_SECONDS"):
+        os.environ.pop(f"EXACTDB_{name}", None)
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ from exactdb_builder.destination import (
 )
 
 Choice = Callable[[Spec], bool]
-"""Whether a stored test is to go."""
+"""Whether a stored test is among those named."""
 
 
 class Removal(NamedTuple):
@@ -45,11 +45,7 @@ def choose(model: str, options: Mapping[str, Any], any_options: bool = False) ->
 
 def plan(path: Path, chosen: Choice) -> Removal:
     """Only reads."""
-    if _is_starter(path):
-        raise InputError(
-            f"{path} is the starter database, which is part of the installed package and is "
-            "never changed; to do without it, name another database with --db or db="
-        )
+    refuse_starter(path)
     entries = [file.entry for file in Folder.open(path).files]
     return Removal(
         [entry for entry in entries if chosen(entry.contents.spec)],
@@ -81,6 +77,14 @@ def finish_stopped(path: Path) -> bool:
     with locked(path):
         delete_removed(path, [file.entry for file in Folder.open(path).files])
     return True
+
+
+def refuse_starter(path: Path) -> None:
+    if _is_starter(path):
+        raise InputError(
+            f"{path} is the starter database, which is part of the installed package and is "
+            "never changed; to do without it, name another database with --db or db="
+        )
 
 
 def _restated(*tests: Spec) -> set[Spec]:

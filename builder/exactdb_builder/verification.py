@@ -3,11 +3,16 @@
 import random
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from exactdb.question.models.design import Design
 from exactdb.store import outdated
 from exactdb.store.files.folder import Folder
+from exactdb.store.remote.disk_cache import DiskCache
+from exactdb.store.remote.fetched import RemoteFolder
+from exactdb.store.remote.origin import LARGEST_FILE, Origin
+from exactdb.store.search_path import Place
 from exactdb_builder.destination import CONDEMNED
 from exactdb_builder.examining import examine
 from exactdb_builder.jobs import stock_of
@@ -21,13 +26,21 @@ class Report(NamedTuple):
 
 
 def verify(
-    path: Path,
+    place: Place,
     sample: int | None,
     seed: int | None = None,
     say: Say = silent,
 ) -> Report:
     """Check every file, and recompute `sample` designs of each test and kind, or all for None."""
-    folder = Folder.open(path)
+    if isinstance(place, Path):
+        return _verify(Folder.open(place), sample, seed, say)
+    origin = Origin(place)
+    with TemporaryDirectory() as scratch:  # the user's cache would hide damage on the server
+        cache = DiskCache(Path(scratch), LARGEST_FILE)
+        return _verify(RemoteFolder(origin, cache, origin.entries()), sample, seed, say)
+
+
+def _verify(folder: Folder, sample: int | None, seed: int | None, say: Say) -> Report:
     chosen = _choose(folder, sample, random.Random(seed))
     stock = stock_of([])
     problems, condemned, recomputed = [], [], 0
@@ -36,20 +49,20 @@ def verify(
             designs = chosen.get(file.entry.path, [])
             held = stock_of([file.entry.contents])
             if fault := folder.fault(file):
-                problems.append(f"{file.path} {fault}")
+                problems.append(f"{file.name} {fault}")
             elif file.entry.outdated:
-                problems.append(f"{file.path} holds outdated values; {outdated.cure(path)}")
+                problems.append(f"{file.name} holds outdated values; {outdated.cure(folder.name)}")
             else:
                 repeats = any(held[item] & stock[item] for item in held)
                 if fault := "repeats rows of another file" if repeats else examine(file, designs):
-                    problems.append(f"{file.path} {fault}")
+                    problems.append(f"{file.name} {fault}")
                     condemned.append(file.entry.path)
                 recomputed += len(designs)
             for item in held:
                 stock[item] |= held[item]
             advance(1)
     if condemned:  # a build trusts checksums, so it must be told of these
-        with suppress(OSError), open(path / CONDEMNED, "a", encoding="ascii") as notes:
+        with suppress(OSError), open(folder.path / CONDEMNED, "a", encoding="ascii") as notes:
             notes.writelines(f"{name}\n" for name in condemned)
     return Report(len(folder.files), recomputed, problems)
 

@@ -14,6 +14,7 @@ import click
 from exactdb._version import __version__
 from exactdb.errors import ExactDBError
 from exactdb.runtime import cautions
+from exactdb.store.remote.address import without_secrets
 
 _MODULES = {
     "test": "analysis.independent",
@@ -29,6 +30,8 @@ _MODULES = {
     "build": "storage.build",
     "verify": "storage.verify",
     "remove": "storage.remove",
+    "push": "storage.push",
+    "pull": "storage.pull",
 }
 # What a shell reports for a process ended by SIGINT and by SIGPIPE.
 _INTERRUPTED = 130
@@ -65,6 +68,10 @@ class _Commands(click.Group):
                 result = super().invoke(ctx)
             sys.stdout.flush()  # so that a failed write is reported here, not at exit
             return result
+        except click.UsageError as error:  # it may quote a misplaced URL
+            if (message := without_secrets(error.format_message())) == error.format_message():
+                raise
+            raise click.UsageError(message, error.ctx) from None
         except ExactDBError as error:
             raise click.ClickException(str(error)) from error
         except BrokenPipeError:

@@ -13,6 +13,7 @@ from exactdb.question.models.model import MODELS
 from exactdb.question.options.keywords import checked_timeout
 from exactdb.question.options.validation import MARGIN_ADVICE
 from exactdb.runtime.pacing import time_limit
+from exactdb.store.remote import address
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -28,6 +29,16 @@ class _Null(click.ParamType):
         except ValueError:
             self.fail(f"{value!r} is not a number, or two with a comma between them", param, ctx)
         return numbers[0] if len(numbers) == 1 else numbers
+
+
+class _Place(click.Path):
+    """A folder, or a URL, whose // a `Path` would collapse."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return address.parse(value) if address.is_url(value) else super().convert(value, param, ctx)
+
+
+PLACE = _Place(path_type=Path)
 
 
 def _refuse_margin(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
@@ -90,9 +101,9 @@ def given(options: Mapping[str, Any]) -> dict[str, Any]:
 
 db_option = click.option(
     "--db",
-    type=click.Path(path_type=Path),
+    type=PLACE,
     metavar="DIR",
-    help="The database to read. Default: the search path.",
+    help="The database to read, in a folder or at a URL. Default: the search path.",
 )
 source_option = click.option(
     "--source",

@@ -3,7 +3,6 @@
 import os
 import shlex
 from collections.abc import Iterable
-from pathlib import Path
 
 from exactdb.errors import DatabaseError
 from exactdb.question.models.design import Design
@@ -11,19 +10,22 @@ from exactdb.question.spec import Spec
 from exactdb.runtime.cautions import warn
 from exactdb.store.files import file_layout
 from exactdb.store.files.folder import File
+from exactdb.store.remote.address import is_url
 from exactdb.store.search_path import Search
 
 
-def cure(folder: Path) -> str:
-    quoted = f'"{folder}"' if os.name == "nt" else shlex.quote(str(folder))
+def cure(folder: str) -> str:
+    if is_url(folder):
+        return "whoever publishes it can recompute them with `exactdb build`, and push again"
+    quoted = f'"{folder}"' if os.name == "nt" else shlex.quote(folder)
     return f"`exactdb build --out {quoted}` recomputes them"
 
 
 def describe(files: Iterable[File]) -> str:
     """One sentence for each database, or nothing if there are no files."""
-    methods: dict[Path, set[str]] = {}
+    methods: dict[str, set[str]] = {}
     for file in files:
-        methods.setdefault(file.folder.path, set()).add(file.entry.contents.spec.method_name)
+        methods.setdefault(file.folder.name, set()).add(file.entry.contents.spec.method_name)
     return ". ".join(
         f"{folder} holds outdated tables for {', '.join(sorted(names))}, whose values exactdb has "
         f"since corrected; {cure(folder)}"

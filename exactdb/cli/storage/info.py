@@ -1,7 +1,6 @@
 """`exactdb info`: what is stored, and where."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,38 +11,36 @@ from exactdb.cli.storage.listing import aligned, counted, megabytes
 
 if TYPE_CHECKING:
     from exactdb.store.files.folder import Folder
+    from exactdb.store.search_path import Place, Snapshot
 
 _HEADER = ("model", "method", "alternative", "options", "designs", "sizes", "regions", "intervals")
 
 
 @click.command("info")
-@click.argument("folder", metavar="[DIR]", type=click.Path(path_type=Path), required=False)
+@click.argument("folder", metavar="[DIR|URL]", type=options.PLACE, required=False)
 @click.option(
     "--views-sql", is_flag=True, help="Print the SQL that makes the views in any DuckDB client."
 )
 @options.json_option
-def command(folder: Path | None, views_sql: bool, as_json: bool) -> None:
+def command(folder: "Place | None", views_sql: bool, as_json: bool) -> None:
     """Show what is stored.
 
-    Without DIR, every database on the search path is shown.
+    Without DIR or URL, every database on the search path is shown.
 
     \b
     Examples:
       exactdb info
       exactdb info tables --json
+      exactdb info s3://bucket/tables
       exactdb info tables --views-sql > views.sql
     """
     if views_sql and as_json:
         raise click.UsageError("use --json or --views-sql, not both")
-    from exactdb.sql import views
     from exactdb.store import search_path
 
-    snapshot = search_path.search_for(folder).snapshot(strict=views_sql)
+    snapshot = search_path.search_for(folder).snapshot(strict=views_sql or folder is not None)
     if views_sql:
-        for database in snapshot.folders:  # another client will not check them
-            for file in database.files:
-                file.check()
-        click.echo(views.script(snapshot))
+        click.echo(_script(snapshot))
         return
     databases, own = list(map(_record, snapshot.folders)), search_path.user_folder()
     if as_json:
@@ -61,12 +58,33 @@ def command(folder: Path | None, views_sql: bool, as_json: bool) -> None:
         click.echo(f"Without --out, `exactdb build` writes to {own}")
 
 
+def _script(snapshot: "Snapshot") -> str:
+    from exactdb.runtime.cautions import warn
+    from exactdb.sql import views
+    from exactdb.store.remote.fetched import LinkedFolder, RemoteFolder
+    from exactdb.store.search_path import Snapshot
+
+    folders = list(snapshot.folders)
+    for position, database in enumerate(folders):
+        if isinstance(database, RemoteFolder):
+            folders[position] = LinkedFolder(database)
+            if database.origin.address.has_secrets:
+                warn(
+                    f"the script names {database.name} without its password or query, so the other "
+                    "client needs its own access. Or `exactdb pull` it, and print the copy's script"
+                )
+        else:
+            for file in database.files:  # another client will not check them
+                file.check()
+    return views.script(Snapshot(folders))
+
+
 def _record(database: "Folder") -> dict[str, Any]:
     from exactdb.store import coverage, search_path
     from exactdb.store.files import manifest
 
     return {
-        "path": str(database.path),
+        "path": database.name,
         "format_version": manifest.version_of(file.entry for file in database.files),
         "files": len(database.files),
         "outdated_files": sum(map(len, database.outdated.values())),

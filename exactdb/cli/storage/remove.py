@@ -42,11 +42,7 @@ def command(
       exactdb remove tables --method z-pooled --null -0.1
       exactdb remove tables --paired --method uam --any-options --yes
     """
-    test = options.given(test)
-    if "method" not in test:
-        raise click.UsageError("name the test with --method; `exactdb info DIR` lists them")
-    if any_options and len(test) > 1:
-        raise click.UsageError("with --any-options, give --method and no other option of the test")
+    test = named_test(test, any_options)
 
     from exactdb.store.search_path import absolute
     from exactdb_builder import removal
@@ -62,7 +58,7 @@ def command(
             click.echo("Cleared away what a stopped removal had left.")
         held = f"It has the method with these options:\n{kept}" if kept else _OTHERWISE
         raise InputError(f"{path} does not hold this test, so there is nothing to remove. {held}")
-    amount = f"{counted(len(files), 'file')}, {megabytes(sum(entry.size for entry in files))}"
+    amount = amount_of(files)
     click.echo(f"These go from {path}:\n{_listing(files)}\n")
     if kept:
         click.echo(f"These stay:\n{kept}\n")
@@ -73,6 +69,19 @@ def command(
         click.echo(f"Removed {amount}.")
     else:
         raise click.ClickException("nothing was removed; --yes removes without asking")
+
+
+def named_test(test: dict[str, Any], any_options: bool) -> dict[str, Any]:
+    test = options.given(test)
+    if "method" not in test:
+        raise click.UsageError("name the test with --method; `exactdb info DIR` lists them")
+    if any_options and len(test) > 1:
+        raise click.UsageError("with --any-options, give --method and no other option of the test")
+    return test
+
+
+def amount_of(files: "list[Entry]") -> str:
+    return f"{counted(len(files), 'file')}, {megabytes(sum(entry.size for entry in files))}"
 
 
 def _confirmed(question: str) -> bool:

@@ -5,8 +5,7 @@ import re
 import signal
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 from threading import current_thread, main_thread
 from typing import Any
 
@@ -30,9 +29,7 @@ _NUMERIC = re.compile(r"\w*int|u?integer|float|double|decimal")
 )
 @click.option("--encoding", metavar="NAME", help="The code page of a piped query, such as cp1251.")
 @options.timeout_option
-def command(
-    query: str, db: Path | None, form: str, encoding: str | None, timeout: float | None
-) -> None:
+def command(query: str, db: Any, form: str, encoding: str | None, timeout: float | None) -> None:
     """Run exact tests, and query the stored tables, in DuckDB's SQL.
 
     The functions exact_pvalue, exact_test, exact_power, rejection_region and pvalue_table answer
@@ -48,12 +45,16 @@ def command(
     """
     from exactdb.database import connect
     from exactdb.question.options.keywords import checked_timeout
+    from exactdb.runtime.pacing import time_limit
     from exactdb.sql.session import translated_errors
 
-    with _stopped_by_ctrl_c(), connect(db) as database:
+    timeout = checked_timeout(timeout)
+    with _stopped_by_ctrl_c(), ExitStack() as stack:
+        with time_limit(timeout):  # DuckDB's interrupt does not reach a wait for a server
+            database = stack.enter_context(connect(db))
         query = _read_query(encoding) if query == "-" else query
         session = database._open_session()
-        with session.time_limit(checked_timeout(timeout)), translated_errors():
+        with session.time_limit(timeout), time_limit(timeout), translated_errors():
             rows = _show(database.sql(query), form)
         # A count or a sum of nothing is one row.
         for hint in session.not_stored(query) if rows <= 1 else ():

@@ -45,7 +45,7 @@ class _Database(Protocol):
     """`exactdb.Database`, which is in a layer above."""
 
     @property
-    def paths(self) -> tuple[Path, ...]: ...
+    def paths(self) -> tuple[Path | str, ...]: ...
 
 
 class _SharedOptions(TypedDict, total=False):

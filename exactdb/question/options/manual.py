@@ -31,7 +31,7 @@ _MEANINGS = {
     "tuning": "The one-sided level that the BORR or Wang ordering is made for. The default "
     "is 0.025.",
     "csm_grid": "How many nuisance rates the CSM ordering is built on. The default is 100.",
-    "db": "A `Database`, or its folder. The default is the search path.",
+    "db": "A `Database`, or its folder or URL. The default is the search path.",
     "source": "'auto' (the default) reads a stored table if there is one, 'stored' never "
     "computes, and 'live' never reads a table.",
     "workers": "The number of threads that share arrays of counts or sizes; -1 is one for each "

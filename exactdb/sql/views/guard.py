@@ -3,9 +3,10 @@
 import itertools
 from weakref import WeakValueDictionary
 
+from exactdb.errors import DatabaseError
 from exactdb.sql.views import Definition
 from exactdb.store.files import duck
-from exactdb.store.files.folder import File
+from exactdb.store.files.folder import File, shortfall
 
 _numbers = itertools.count()
 _guards: "WeakValueDictionary[int, Guard]" = WeakValueDictionary()
@@ -19,13 +20,19 @@ class Guard:
         _guards[number] = self
         self.name = f"({number}).{hidden}_checked"  # the dot passes a first argument
         self.files: dict[str, File] = {}  # by the path as SQL gives it
+        self.refusals: dict[str, str | None] = {}  # None if a view that reads the file has room
 
     def watch(self, definition: Definition) -> Definition:
-        self.files |= {duck.without_wildcards(file.path): file for file in definition.files}
+        refusal = shortfall(definition.files)
+        for file in definition.files:
+            self.files[path := duck.without_wildcards(file.path)] = file
+            self.refusals[path] = self.refusals.get(path, refusal) and refusal
         return definition
 
 
 def checked(guard: int, paths: list[str]) -> list[str]:
     for path in paths:
+        if refusal := _guards[guard].refusals[path]:
+            raise DatabaseError(refusal)
         _guards[guard].files[path].check()
     return paths

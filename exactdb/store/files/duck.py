@@ -67,6 +67,8 @@ def read_parquet(paths: Iterable[str], guard: str = "") -> str:
 
 
 def without_wildcards(path: str) -> str:
+    if path.startswith(("http://", "https://")):
+        return path  # never a pattern, and its host may be in brackets
     if os.sep == "/" and "\\" in path:
         return path  # no pattern matches a backslash in a name, so DuckDB takes this as it is
     return re.sub(r"[\[*?]", r"[\g<0>]", path)

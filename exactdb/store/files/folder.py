@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,24 +36,26 @@ class File(NamedTuple):
 
     @property
     def path(self) -> str:
-        return os.path.join(self.folder.path, self.entry.path)
+        """Where to read it, once it is checked."""
+        return self.folder.path_of(self.entry)
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return self.folder.name_of(self.entry)
 
     def check(self) -> None:
-        if fault := self.folder.fault(self):
-            raise self.error(fault)
+        self.folder.check(self)
 
     def error(self, fault: str) -> DatabaseError:
-        if not os.path.exists(self.path) and self.folder.has_dropped(self):
-            return DatabaseError(
-                f"{self.path} is missing, because a build or `exactdb remove` has taken it out of "
-                "its database meanwhile; make the query again, or attach again"
-            )
-        return DatabaseError(f"{self.path} {fault}; building into its database again repairs it")
+        return self.folder.error(self, fault)
 
 
 class Folder:
+    """One on the disk. `store.remote` has those at a URL."""
+
     def __init__(self, path: Path, entries: Iterable[Entry]) -> None:
-        self.path = path
+        self.path, self.name = path, str(path)
         self.files = [File(self, entry) for entry in entries]
         self.holdings: dict[tuple[str, Spec], list[File]] = {}  # the files that may be used
         self.outdated: dict[tuple[str, Spec], list[File]] = {}
@@ -94,6 +96,27 @@ class Folder:
             if first <= design[-1] <= last:
                 yield file
 
+    def path_of(self, entry: Entry) -> str:
+        return os.path.join(self.path, entry.path)
+
+    def name_of(self, entry: Entry) -> str:
+        return self.path_of(entry)
+
+    def check(self, file: File) -> None:
+        if fault := self.fault(file):
+            raise self.error(file, fault)
+
+    def error(self, file: File, fault: str) -> DatabaseError:
+        if not os.path.exists(file.path) and self.has_dropped(file):
+            return DatabaseError(
+                f"{file.path} is missing, because a build or `exactdb remove` has taken it out of "
+                "its database meanwhile; make the query again, or attach again"
+            )
+        return DatabaseError(f"{file.path} {fault}; building into its database again repairs it")
+
+    def shortfall(self, files: Iterable[File]) -> str | None:
+        return None
+
     def has_dropped(self, file: File) -> bool:
         """Whether the manifest has changed since it was read, and no longer lists the file."""
         try:
@@ -124,3 +147,9 @@ class Folder:
         if size != file.entry.size:
             return f"has {size:,} bytes in place of {file.entry.size:,}"
         return None if sha256(real) == file.entry.sha256 else "does not match its checksum"
+
+
+def shortfall(files: Collection[File]) -> str | None:
+    """Why these files cannot all be on the disk at once, as an SQL query needs them to be."""
+    reasons = (folder.shortfall(files) for folder in dict.fromkeys(file.folder for file in files))
+    return next(filter(None, reasons), None)

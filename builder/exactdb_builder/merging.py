@@ -1,0 +1,50 @@
+"""Joins the files of two databases, so that every table of each is there, and only once."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from exactdb.errors import DatabaseError
+from exactdb.store.files.manifest import Contents, Entry
+from exactdb_builder.destination import CONDEMNED, noted
+from exactdb_builder.jobs import Stock, stock_of
+
+
+def merge(local: list[Entry], remote: list[Entry]) -> list[Entry] | None:
+    """Where both would do, the local file is taken. None if no choice of whole files will do."""
+    ours = [entry for entry in local if not entry.outdated]
+    theirs = [entry for entry in remote if not entry.outdated]
+    wanted = ours + theirs
+    while True:  # a local file gives way to a remote one that holds more, which may need others
+        held = stock(ours)
+        needed = [entry for entry in theirs if not covers(held, entry.contents)]
+        taken = stock(needed)
+        apart = [entry for entry in ours if not _repeats(taken, entry.contents)]
+        if apart == ours:
+            break
+        ours = apart
+    held = stock(merged := ours + needed)
+    if not all(covers(held, entry.contents) for entry in wanted):
+        return None
+    # These stay listed until they are replaced, since they tell a build what to recompute.
+    outdated = {entry.path: entry for entry in remote + local if entry.outdated}
+    return merged + [entry for entry in outdated.values() if not covers(held, entry.contents)]
+
+
+def stock(entries: Iterable[Entry]) -> Stock:
+    return stock_of(entry.contents for entry in entries)
+
+
+def covers(held: Stock, contents: Contents) -> bool:
+    return not any(designs - held[item] for item, designs in stock_of([contents]).items())
+
+
+def refuse_condemned(path: Path) -> None:
+    """Their checksums are right, so nothing else would stop them."""
+    if noted(path / CONDEMNED):
+        raise DatabaseError(
+            f"`exactdb verify` has found wrong files in {path}; build into it again first"
+        )
+
+
+def _repeats(held: Stock, contents: Contents) -> bool:
+    return any(designs & held[item] for item, designs in stock_of([contents]).items())

@@ -1,0 +1,108 @@
+"""Adds a local database to one in a bucket. Only the last step, the manifest, shows to readers."""
+
+import hashlib
+from pathlib import Path
+from typing import NamedTuple
+
+from exactdb.errors import DatabaseError, InputError
+from exactdb.store import outdated
+from exactdb.store.files import manifest, short_limits
+from exactdb.store.files.folder import File, Folder
+from exactdb.store.files.manifest import Entry
+from exactdb.store.remote.address import Address
+from exactdb.store.remote.bucket import Bucket
+from exactdb.store.remote.origin import LARGEST_FILE, Origin
+from exactdb.store.remote.transfer import MISSING, Failure, Transfer
+from exactdb_builder import merging
+from exactdb_builder.progress import Say, progress, silent
+
+
+class Pushed(NamedTuple):
+    sent: list[Entry]
+    listed: list[Entry]
+    others: list[Entry]  # listed, though the folder lacks them
+
+
+def push(path: Path, address: Address, say: Say = silent) -> Pushed:
+    """Nothing in the bucket is deleted, so a reader of an older manifest still finds its files."""
+    if address.is_web:
+        raise InputError(
+            f"cannot push to {address}, since a web server is only read. Push to the s3://, gs:// "
+            "or az:// bucket behind it, or copy the folder there, with manifest.json last"
+        )
+    origin = Origin(address)
+    bucket = origin.server
+    assert isinstance(bucket, Bucket)
+    files = {file.entry: file for file in _sound_files(path)}
+    before = _manifest(origin)
+    listed = merging.merge(list(files), [] if before is None else origin.parse(before))
+    if listed is None or _mixes_types(listed):
+        raise DatabaseError(
+            f"{path} and {address} hold some of the same tests in files that do not fit together, "
+            "so nothing was pushed. Pull into a new folder, build into that, and push it"
+        )
+    try:
+        sizes = Transfer(bucket.sizes).result()
+    except Failure as failure:
+        raise failure.error(f"the list of files in {address}") from None
+    absent = [entry for entry in listed if sizes.get(entry.path) != entry.size]
+    if lost := [entry for entry in absent if entry not in files]:
+        raise DatabaseError(
+            f"{origin.name(lost[0].path)} is missing or damaged, and {path} has no copy, so "
+            f"nothing was pushed. Push a folder with one, or delete {manifest.NAME} there first"
+        )
+    with progress("files", len(absent), sum(entry.size for entry in absent), say) as advance:
+        for entry in absent:
+            _send(origin, bucket, entry.path, _read(files[entry]))
+            advance(entry.size)
+    if (text := manifest.dump(listed)) != before:
+        _send(origin, bucket, manifest.NAME, text)
+    return Pushed(absent, listed, [entry for entry in listed if entry not in files])
+
+
+def _sound_files(path: Path) -> list[File]:
+    files = Folder.open(path).files
+    merging.refuse_condemned(path)
+    if text := outdated.describe(file for file in files if file.entry.outdated):
+        raise DatabaseError(f"{text}. Push after that")
+    for file in files:
+        file.check()
+        if file.entry.size > LARGEST_FILE:
+            raise DatabaseError(f"{file.name} is too large to be read from a URL; remove its test")
+    return files
+
+
+def _manifest(origin: Origin) -> bytes | None:
+    try:
+        return Transfer(origin.manifest).result()
+    except Failure as failure:
+        if failure.fault == MISSING:
+            return None
+        raise origin.manifest_error(failure) from None
+
+
+def _mixes_types(entries: list[Entry]) -> bool:
+    """Whether one scan would meet both decimals and doubles: see `decimals`."""
+    types = {
+        (entry.contents.kind, entry.contents.spec, entry.version == 1)
+        for entry in entries
+        if not entry.outdated and short_limits.applies(entry.contents.kind, entry.contents.spec)
+    }
+    return any((kind, spec, not decimal) in types for kind, spec, decimal in types)
+
+
+def _read(file: File) -> bytes:
+    file.check()
+    data = Path(file.path).read_bytes()
+    if hashlib.sha256(data).hexdigest() != file.entry.sha256:
+        raise file.error("has changed during the push")
+    return data
+
+
+def _send(origin: Origin, bucket: Bucket, name: str, data: bytes) -> None:
+    try:
+        Transfer(lambda _: bucket.put(name, data), len(data)).result()
+    except Failure as failure:
+        if failure.fault == MISSING:
+            raise DatabaseError(f"the bucket of {origin.address} does not exist; make it") from None
+        raise DatabaseError(f"the push stopped: {failure.error(origin.name(name))}") from None
