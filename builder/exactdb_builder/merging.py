@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from exactdb.errors import DatabaseError
+from exactdb.store.files import short_limits
 from exactdb.store.files.manifest import Contents, Entry
 from exactdb_builder.destination import CONDEMNED, noted
 from exactdb_builder.jobs import Stock, stock_of
@@ -36,6 +37,16 @@ def stock(entries: Iterable[Entry]) -> Stock:
 
 def covers(held: Stock, contents: Contents) -> bool:
     return not any(designs - held[item] for item, designs in stock_of([contents]).items())
+
+
+def mixes_types(entries: list[Entry]) -> bool:
+    """Whether one scan would meet both decimals and doubles: see `decimals`."""
+    types = {
+        (entry.contents.kind, entry.contents.spec, entry.version == 1)
+        for entry in entries
+        if not entry.outdated and short_limits.applies(entry.contents.kind, entry.contents.spec)
+    }
+    return any((kind, spec, not decimal) in types for kind, spec, decimal in types)
 
 
 def refuse_condemned(path: Path) -> None:

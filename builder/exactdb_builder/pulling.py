@@ -62,7 +62,8 @@ def pull(address: Address, path: Path, chosen: Choice | None = None, say: Say = 
                 _fetch(origin, sources[entry], entry, destination)
                 advance(entry.size)
         destination.entries = [entry for entry in listed if not entry.outdated]
-        decimals.unify(destination)
+        if merging.mixes_types(listed):
+            decimals.unify(destination)
         destination.entries += [entry for entry in listed if entry.outdated]
         destination.publish()
     files = Folder(path, destination.entries).files

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from exactdb.errors import DatabaseError, InputError
 from exactdb.store import outdated
-from exactdb.store.files import manifest, short_limits
+from exactdb.store.files import manifest
 from exactdb.store.files.folder import File, Folder
 from exactdb.store.files.manifest import Entry
 from exactdb.store.remote.address import Address
@@ -36,7 +36,7 @@ def push(path: Path, address: Address, say: Say = silent) -> Pushed:
     files = {file.entry: file for file in _sound_files(path)}
     before = _manifest(origin)
     listed = merging.merge(list(files), [] if before is None else origin.parse(before))
-    if listed is None or _mixes_types(listed):
+    if listed is None or merging.mixes_types(listed):
         raise DatabaseError(
             f"{path} and {address} hold some of the same tests in files that do not fit together, "
             "so nothing was pushed. Pull into a new folder, build into that, and push it"
@@ -63,8 +63,7 @@ def push(path: Path, address: Address, say: Say = silent) -> Pushed:
 def _sound_files(path: Path) -> list[File]:
     files = Folder.open(path).files
     merging.refuse_condemned(path)
-    if text := outdated.describe(file for file in files if file.entry.outdated):
-        raise DatabaseError(f"{text}. Push after that")
+    outdated.warn_left_out(file for file in files if file.entry.outdated)
     for file in files:
         file.check()
         if file.entry.size > LARGEST_FILE:
@@ -79,16 +78,6 @@ def _manifest(origin: Origin) -> bytes | None:
         if failure.fault == MISSING:
             return None
         raise origin.manifest_error(failure) from None
-
-
-def _mixes_types(entries: list[Entry]) -> bool:
-    """Whether one scan would meet both decimals and doubles: see `decimals`."""
-    types = {
-        (entry.contents.kind, entry.contents.spec, entry.version == 1)
-        for entry in entries
-        if not entry.outdated and short_limits.applies(entry.contents.kind, entry.contents.spec)
-    }
-    return any((kind, spec, not decimal) in types for kind, spec, decimal in types)
 
 
 def _read(file: File) -> bytes:

@@ -76,7 +76,7 @@ class Search:
         for error in state[2]:
             self.report(error, strict)
         for trouble in state[3]:
-            warn(f"{trouble}. Going on with the one fetched earlier", RuntimeWarning, self._warned)
+            warn(f"{trouble}. Going on with the cached manifest", RuntimeWarning, self._warned)
         return state[1]
 
     def report(self, error: DatabaseError, strict: bool) -> None:
@@ -112,9 +112,9 @@ class Search:
 
 
 def _follow(url: Address) -> "Follower":
-    from exactdb.store.remote.following import Follower  # which local lookups can do without
+    from exactdb.store.remote.following import follower_of  # local lookups do without it
 
-    return Follower(url)
+    return follower_of(url)
 
 
 def user_folder() -> Path | None:

@@ -40,7 +40,7 @@ class Bucket:
     def __init__(self, address: Address) -> None:
         self._address = address
         self._stores: dict[bool, Any] = {}
-        self.manifest_version: Any = "create"  # as last read, in the form that `put` takes
+        self._manifest_version: Any = "create"  # as last read, in the form that `put` takes
 
     def chunks(self, name: str) -> Generator[bytes, None, None]:
         if _forked_from_obstore:
@@ -49,7 +49,8 @@ class Bucket:
         with self._store() as store:
             found = store.get(name)
             if name == manifest.NAME:
-                self.manifest_version = {key: found.meta[key] for key in ("e_tag", "version")}
+                marks = {key: found.meta[key] for key in ("e_tag", "version")}
+                self._manifest_version = {key: mark for key, mark in marks.items() if mark}
             yield from map(bytes, found.stream(_CHUNK_BYTES))
 
     def sizes(self, clock: Clock) -> dict[str, int]:
@@ -66,7 +67,7 @@ class Bucket:
         with self._store(sending=True) as store:
             if name == manifest.NAME:
                 headers = {"Cache-Control": "no-cache", "Content-Type": "application/json"}
-                store.put(name, data, mode=self.manifest_version, attributes=headers)
+                store.put(name, data, mode=self._manifest_version, attributes=headers)
             else:
                 store.put(name, data, use_multipart=False)  # parts would outlast a killed push
 
@@ -116,7 +117,9 @@ def _in_our_words(error: Exception) -> Failure:
         return transfer.too_slow()
     if "body error" in text:
         return transfer.cut_short()
-    return transfer.unreachable("the server cannot be reached")
+    if "error sending request" in text:
+        return transfer.unreachable("the server cannot be reached")
+    return transfer.unreachable(f"obstore raised {type(error).__name__}")
 
 
 def _relayed(address: Address, name: str) -> Generator[bytes, None, None]:

@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from exactdb.errors import DatabaseError
@@ -102,3 +103,12 @@ class Follower:
 
     def _open(self, text: bytes) -> RemoteFolder:
         return RemoteFolder(self._origin, self._cache, self._origin.parse(text))
+
+
+_followers = lru_cache(maxsize=64)(Follower)
+
+
+def follower_of(address: Address) -> Follower:
+    """One for all searches and threads, so that they share their downloads."""
+    with LOCK:
+        return _followers(address)
