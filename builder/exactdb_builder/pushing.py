@@ -44,6 +44,8 @@ def push(path: Path, address: Address, say: Say = silent) -> Pushed:
     try:
         sizes = Transfer(bucket.sizes).result()
     except Failure as failure:
+        if failure.fault == MISSING:
+            raise DatabaseError(f"the bucket of {address} does not exist; make it first") from None
         raise failure.error(f"the list of files in {address}") from None
     absent = [entry for entry in listed if sizes.get(entry.path) != entry.size]
     if lost := [entry for entry in absent if entry not in files]:
@@ -92,6 +94,4 @@ def _send(origin: Origin, bucket: Bucket, name: str, data: bytes) -> None:
     try:
         Transfer(lambda _: bucket.put(name, data), len(data)).result()
     except Failure as failure:
-        if failure.fault == MISSING:
-            raise DatabaseError(f"the bucket of {origin.address} does not exist; make it") from None
         raise DatabaseError(f"the push stopped: {failure.error(origin.name(name))}") from None

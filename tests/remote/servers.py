@@ -24,7 +24,7 @@ WEED = shutil.which(
 
 
 class Site(ThreadingHTTPServer):
-    """Python's static server. `faults` maps the end of a path to a function that answers instead."""
+    """Python's static server. `faults` maps a path's end to a function that answers instead."""
 
     def __init__(self, root):
         super().__init__((HOST, 0), partial(_Handler, directory=root))

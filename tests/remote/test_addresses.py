@@ -108,7 +108,8 @@ def test_without_the_extra(monkeypatch, site):
 @pytest.mark.slow
 def test_local_use_loads_nothing_for_the_network():
     code = (
-        "import sys, exactdb; exactdb.pvalue(7, 15, 12, 15); exactdb.connect().sql('from coverage')\n"
+        "import sys, exactdb; exactdb.pvalue(7, 15, 12, 15)\n"
+        "exactdb.connect().sql('from coverage')\n"
         "print(*[name for name in sys.modules if 'obstore' in name or 'store.remote.' in name])"
     )
     assert python(code).split() == ["exactdb.store.remote.address"]

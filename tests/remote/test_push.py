@@ -141,6 +141,10 @@ def test_another_programs_manifest_is_left_alone(bucket, built, run):
     assert stored(bucket) == {"manifest.json": b"{}"}
 
 
+def test_a_bucket_that_does_not_exist(bucket, built, run):
+    assert "does not exist" in run("push", built, "s3://absent/db", status=1).output
+
+
 @pytest.mark.parametrize("name", ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"])
 def test_a_wrong_key(bucket, built, monkeypatch, run, name):
     run("push", built, bucket)

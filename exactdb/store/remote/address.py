@@ -20,12 +20,11 @@ _URL = re.compile(rf"\s*{_START}", re.I)
 _COLLAPSED = re.compile(rf"\s*({'|'.join(_SCHEMES)}):[/\\]", re.I)  # as `pathlib.Path` leaves it
 # A key or a signature may hold colons, so around them only one before a clear start parts a list.
 _UNPARTED = rf"(?:(?!:(?:[/~.]|{_START}|$)).)*"
-_LISTED = re.compile(
-    rf"\s*{_START}(?:[^/?@]*@)?(?:\[[^]]*]|[^:/?]*)(?::\d+(?![^:/?]))?"
-    rf"(?:{_UNPARTED}[?@]{_UNPARTED}|[^:]*)|[^:]+",
-    re.I,
+_LISTED = (
+    rf"(?i)\s*{_START}(?:[^/?@]*@)?(?:\[[^]]*]|[^:/?]*)(?::\d+(?![^:/?]))?"
+    rf"(?:{_UNPARTED}[?@]{_UNPARTED}|[^:]*)|[^:]+"
 )
-_SECRETS = re.compile(r"(?<=://)(?:\S*@)?([^\s?]*)\S*")
+_SECRETS = r"(?<=://)(?:\S*@)?([^\s?]*)\S*"
 
 
 @dataclass(frozen=True)
@@ -104,11 +103,11 @@ def shown(url: Any) -> str:
 
 def split(listed: str) -> list[str]:
     """The places in a search path."""
-    if os.pathsep == ":":
-        return _LISTED.findall(listed)
+    if os.pathsep == ":" and "://" in listed:
+        return re.findall(_LISTED, listed)
     return [place for place in listed.split(os.pathsep) if place]
 
 
 def without_secrets(text: str) -> str:
     """For a message that quotes what was not understood, and so may hold a URL anywhere."""
-    return _SECRETS.sub(r"\1", text)
+    return re.sub(_SECRETS, r"\1", text)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from functools import partial
 
 from exactdb.errors import DatabaseError
-from exactdb.runtime.forks import fork_safe_lock
 from exactdb.store.cache import MEGABYTE
+from exactdb.store.files import duck
 from exactdb.store.files.folder import File, Folder, Stamp, sha256
 from exactdb.store.files.manifest import Entry
 from exactdb.store.remote.disk_cache import BOUND, FOLDER, DiskCache
@@ -17,8 +17,9 @@ from exactdb.store.remote.transfer import Clock, Failure, Transfer
 PAUSE_SECONDS = 30.0
 """How long a file or a server that has failed is left alone."""
 
-LOCK = fork_safe_lock()
-"""Held to start a transfer that threads will share, but never while waiting for one."""
+# The reader may check a file while it holds DuckDB's lock, so a second lock could deadlock a fork.
+LOCK = duck.LOCK
+"""Held to start a transfer that threads will share, but not to wait for one."""
 
 _SERVER = ""  # in place of a file's checksum
 _FETCHES = 3  # of a file that others keep pushing out of the cache
@@ -29,7 +30,6 @@ class RemoteFolder(Folder):
         super().__init__(cache.path, entries)
         self.name = origin.address.public
         self.origin, self.cache = origin, cache
-        self._manifest_copy = f"{origin.identity}.json"
         self._sound: dict[str, Stamp] = {}
         self._fetching: dict[str, Transfer[None]] = {}
         self._failed: dict[str, tuple[float, Failure]] = {}  # and when to try again
@@ -87,7 +87,7 @@ class RemoteFolder(Folder):
         except OSError:
             return False
         self.cache.note_use(_cached_name(entry))
-        self.cache.note_use(self._manifest_copy)  # which must outlast its files
+        self.cache.note_use(self.origin.manifest_copy)  # which must outlast its files
         return True
 
     def _fetch(self, entry: Entry) -> Failure | None:

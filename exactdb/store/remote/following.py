@@ -32,7 +32,7 @@ class Follower:
     def __init__(self, address: Address) -> None:
         self._origin, self._cache = Origin(address), DiskCache.of_user()
         self._interval = setting("EXACTDB_REFRESH_SECONDS", _DEFAULT_REFRESH_SECONDS)
-        self._copy = f"{self._origin.identity}.json"
+        self._copy = self._origin.manifest_copy
         self._standing = self._from_the_copy()
         self._asking: Transfer[Standing] | None = None
         self._asked = self._due = -math.inf

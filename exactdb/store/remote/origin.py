@@ -30,12 +30,9 @@ class Origin:
             raise missing_extra(f"a database at a URL, as {address} is, needs obstore", "remote")
         self.address = address
         self.server = Web(address) if address.is_web else bucket.Bucket(address)
-
-    @property
-    def identity(self) -> str:
-        """The same for every key or signature that opens this database."""
-        settings = [] if self.address.is_web else bucket.endpoint(self.address)
-        return hashlib.sha256(repr([self.address.public, *settings]).encode()).hexdigest()
+        # Its name in the cache is the same for every key or signature that opens this database.
+        identity = [address.public, *([] if address.is_web else bucket.endpoint(address))]
+        self.manifest_copy = f"{hashlib.sha256(repr(identity).encode()).hexdigest()}.json"
 
     def name(self, path: str) -> str:
         return f"{self.address}/{path}"

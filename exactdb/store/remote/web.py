@@ -24,7 +24,9 @@ _CHUNK_BYTES = 1 << 16
 
 class _SameServer(HTTPRedirectHandler):
     def redirect_request(self, request: Request, *answer: Any) -> Request | None:  # type: ignore[override]
-        if urlsplit(answer[-1])[:2] != urlsplit(request.full_url)[:2]:
+        response, *_, target = answer
+        response.close()  # or its body would be read, however long
+        if urlsplit(target)[:2] != urlsplit(request.full_url)[:2]:
             return None  # which makes the redirection an HTTPError
         return super().redirect_request(request, *answer)
 
