@@ -18,7 +18,7 @@ from exactdb.sql import callbacks, macros, views
 from exactdb.sql.callers import is_callers_frame, with_callers_variables
 from exactdb.sql.clients import Client
 from exactdb.sql.views import Definition, hints, narrowing
-from exactdb.sql.views.guard import Guard
+from exactdb.sql.views.guard import Guard, require_room
 from exactdb.sql.views.narrowing import Params, Reference
 from exactdb.sql.views.syntax import Node
 from exactdb.store import outdated
@@ -80,6 +80,7 @@ class Session:
         with translated_errors():
             with self._lock:
                 query, used = self._prepare(query, params)
+            require_room([file for definition in used for file in definition.files])
             outdated.warn_left_out(file for definition in used for file in definition.left_out)
             return with_callers_variables(connection.sql, query, params=params)
 
@@ -218,6 +219,7 @@ class Session:
         return definition
 
     def _checked(self, definition: Definition) -> Definition:
+        require_room(definition.files)  # before any is fetched
         for file in definition.files:
             file.check()
         return self._guard.watch(definition)

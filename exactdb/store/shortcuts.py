@@ -16,6 +16,7 @@ import numpy as np
 from exactdb.question.models.design import Design, Floats
 from exactdb.question.options.keywords import checked_timeout
 from exactdb.store.cache import CACHE, HOT
+from exactdb.store.remote.address import is_url
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +26,8 @@ _MISSES = (KeyError, IndexError, TypeError)  # the last if an option cannot be h
 
 def remember(design: Design, options: Mapping[str, Any], matrix: Floats) -> None:
     db = options.get("db")
-    if not isinstance(db, str | os.PathLike) or os.path.isabs(db):  # or it may move with the cwd
+    # A relative path may move with the working folder.
+    if not isinstance(db, str | os.PathLike) or os.path.isabs(db) or is_url(db):
         with suppress(TypeError):
             CACHE.remember(_key(design, options), matrix)
 

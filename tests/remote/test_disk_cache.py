@@ -8,6 +8,7 @@ import duckdb
 import pytest
 
 import exactdb
+from exactdb.store.files.folder import File
 from exactdb.store.remote.disk_cache import DiskCache
 from remote.servers import held_back
 from remote.support import ask, cached, fails_as_a_damaged_file, restart
@@ -66,9 +67,35 @@ def test_a_query_over_more_than_the_bound_is_refused(url, served, cache, bound):
 def test_a_file_that_goes_while_a_query_is_planned_is_never_passed_over(url, cache, monkeypatch):
     relation = exactdb.connect(url).sql("select count(*) from pvalues")
     cached(cache)[0].unlink()
-    monkeypatch.setattr("exactdb.store.files.folder.File.check", lambda file: None)
+    monkeypatch.setattr(File, "check", lambda file: None)
     with pytest.raises(duckdb.IOException):
         relation.fetchall()
+
+
+def test_views_that_fit_only_one_at_a_time_are_refused_together(url, site, served, monkeypatch):
+    tests = {"z-pooled": "square", "fisher": "minlike"}
+    size = sum(data_file(served, "pvalues", *test).stat().st_size for test in tests.items())
+    monkeypatch.setenv("EXACTDB_DISK_CACHE_MB", str((size - 1) / 1e6))
+    db = exactdb.connect(url)
+    with pytest.raises(exactdb.DatabaseError, match="than the disk cache holds"):
+        db.sql("from pvalues")
+    assert not site.asked(".parquet")
+    parts = [f"from pvalues where method = '{m}' and two_sided = '{tests[m]}'" for m in tests]
+    assert all(db.sql(part).fetchall() for part in parts)
+    with pytest.raises(exactdb.DatabaseError, match="than the disk cache holds"):
+        db.sql(" union all ".join(parts))
+
+
+def test_a_file_that_goes_between_its_check_and_its_read(url, site, monkeypatch):
+    check = File.check
+
+    def check_and_evict(file):
+        check(file)
+        if site.asked(".parquet") == 1:
+            os.remove(file.path)
+
+    monkeypatch.setattr(File, "check", check_and_evict)
+    assert ask(url, source="stored")
 
 
 def test_a_file_over_the_bound_is_not_fetched(url, site, monkeypatch):

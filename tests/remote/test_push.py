@@ -59,6 +59,18 @@ def test_there_and_back(bucket, varied_database, run):
     assert contents(Path("copy")) == contents(varied_database)
 
 
+def test_windows_and_edges_travel(bucket, tmp_path, run):
+    window = "[[tests]]\nn1 = 500\nn2 = 500\nmax_events = 2\nconfidence_levels = 0.95\n"
+    edges = "[[tests]]\nn1 = [20, 30]\nratio = 0.5\nstore = 'regions'\n"
+    for name, plan in {"window": window, "edges": edges}.items():
+        run("push", build(plan, tmp_path / name), bucket)
+    assert exactdb.exact_test(0, 500, 2, 500, db=bucket, source="stored").confidence_interval()
+    assert exactdb.rejection_region(20, 10, db=bucket, source="stored").size
+    run("pull", bucket, "--out", "copy")
+    assert contents(Path("copy")) == stored(bucket)
+    run("verify", bucket, "--sample", 1)
+
+
 def test_a_killed_push_shows_nothing_and_goes_on(bucket, built):
     assert subprocess.run([sys.executable, "-c", KILLED, built, bucket]).returncode == 9
     assert len(stored(bucket)) == 3

@@ -30,6 +30,11 @@ class Guard:
         return definition
 
 
+def require_room(files: list[File]) -> None:
+    if refusal := shortfall(files):
+        raise DatabaseError(refusal)
+
+
 def checked(guard: int, paths: list[str]) -> list[str]:
     for path in paths:
         if refusal := _guards[guard].refusals[path]:

@@ -4,6 +4,7 @@ Arrow decodes a row group in a fifth of the time that DuckDB takes to plan and r
 """
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
@@ -51,9 +52,8 @@ def fetch(file: File, names: Iterable[str], rows: range | None = None) -> Arrays
     import pyarrow.parquet as pq
 
     names = list(names)
-    file.check()
     try:
-        with pa.OSFile(file.path) as source:
+        with _opened(file) as source:
             parquet = pq.ParquetFile(source, pre_buffer=False)
             layout = parquet.metadata
             sizes = [layout.row_group(group).num_rows for group in range(layout.num_row_groups)]
@@ -75,6 +75,17 @@ def fetch(file: File, names: Iterable[str], rows: range | None = None) -> Arrays
     if short_limits.applies(*file.entry.contents[:2]):
         columns |= {end: short_limits.restore(columns[end]) for end in {"low", "high"} & {*names}}
     return tuple(columns.values())
+
+
+def _opened(file: File) -> Any:
+    """A file from a URL can be pushed out of the disk cache between its check and its opening."""
+    import pyarrow as pa
+
+    for _ in range(3):
+        file.check()
+        with suppress(FileNotFoundError):
+            return pa.OSFile(file.path)
+    raise file.error("is missing")
 
 
 def spans(

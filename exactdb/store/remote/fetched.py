@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from functools import partial
 
 from exactdb.errors import DatabaseError
+from exactdb.runtime.forks import fork_safe_lock
 from exactdb.store.cache import MEGABYTE
-from exactdb.store.files import duck
 from exactdb.store.files.folder import File, Folder, Stamp, sha256
 from exactdb.store.files.manifest import Entry
 from exactdb.store.remote.disk_cache import BOUND, FOLDER, DiskCache
@@ -17,8 +17,7 @@ from exactdb.store.remote.transfer import Clock, Failure, Transfer
 PAUSE_SECONDS = 30.0
 """How long a file or a server that has failed is left alone."""
 
-# The reader may check a file while it holds DuckDB's lock, so a second lock could deadlock a fork.
-LOCK = duck.LOCK
+LOCK = fork_safe_lock()
 """Held to start a transfer that threads will share, but not to wait for one."""
 
 _SERVER = ""  # in place of a file's checksum
