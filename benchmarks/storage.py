@@ -47,23 +47,23 @@ def _forget() -> None:
 
 
 def first_lookups() -> Iterator[Line]:
-    """Each design is in a file that has not been read, so its checksum is timed too."""
-    for size, target, work in (
-        (100, 0.03, "a new design of 100 v 100"),
-        (1000, 0.06, "one outcome of a stored 1,000 v 1,000"),
-    ):
-        nulls = dict(zip(around(size), range(8), strict=True))
-        tests = [
-            {"alternative": "less", "null": step / 1000, "n1": n, "n2": [n, *range(90, 110)]}
-            for n, step in nulls.items()
-        ]
-        with _built({"tests": tests}) as folder:
+    """The designs near 100 fill files as those of `standard` do, 25 or so to a file."""
+    sizes = [{"n1": {"from": 85, "to": 100}, "n2": {"from": 100, "to": 115}}]
+    sizes += [{"n1": n, "n2": n} for n in around(1000)]
+    plan = {"tests": [{"alternative": "two-sided", "designs": sizes}]}
+    with _built(plan) as folder, exactdb.connect(folder) as db:
 
-            def lookup(n: int, nulls: dict[int, int] = nulls, folder: Path = folder) -> float:
-                options = {"alternative": "less", "null": nulls[n] / 1000, "source": "stored"}
-                return exactdb.pvalue(n // 3, n, n // 2, n, db=folder, **options)
+        def lookup(n1: int, n2: int, source: str = "stored") -> float:
+            return exactdb.pvalue(n1 // 3, n1, n2 // 2, n2, db=db, source=source)
 
-            yield at_most(work, fresh(lookup, nulls), "U", unit(), target)
+        seconds = fresh(lambda n1: lookup(n1, 100), range(85, 101, 2))
+        yield at_most("a new design of 100 v 100, in a new file", seconds, "U", unit(), 0.03)
+        seconds = fresh(lambda n1: lookup(n1, 101), range(85, 101, 2))
+        yield at_most("the same in a file that has been checked", seconds, "U", unit(), 0.03)
+        yield untargeted("the same live", fresh(lambda n: lookup(n, n, "live"), around(100)))
+        work = "one outcome of a stored 1,000 v 1,000, in a new file"
+        yield at_most(work, fresh(lambda n: lookup(n, n), around(1000)), "U", unit(), 0.06)
+        yield untargeted("the same live", fresh(lambda n: lookup(n, n, "live"), around(1000)))
 
 
 def loaded_intervals() -> Iterator[Line]:

@@ -88,7 +88,14 @@ def faster_than(work: str, seconds: float, peer: str, peer_seconds: float, facto
 def at_most(work: str, seconds: float, peer: str, peer_seconds: float, factor: float) -> Line:
     cost = seconds / peer_seconds
     yardstick = f"{peer}: {duration(peer_seconds)}"
-    return Line(work, seconds, yardstick, f"{cost:.2f}×", f"at most {factor:g}×", cost <= factor)
+    return Line(
+        work,
+        seconds,
+        yardstick,
+        f"{cost:.{3 if cost < 0.1 else 2}f}×",
+        f"at most {factor:g}×",
+        cost <= factor,
+    )
 
 
 def untargeted(work: str, seconds: float) -> Line:

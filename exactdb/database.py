@@ -1,16 +1,20 @@
 """`connect` and the `Database` that it returns."""
 
+import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from exactdb import lookup
 from exactdb.errors import InputError
 from exactdb.question.catalog import chosen_by
-from exactdb.question.options.values import flag, number
-from exactdb.store import coverage, many_lookups, outdated
-from exactdb.store.files import duck, file_layout
+from exactdb.question.data.counts import design_of, is_scalar
+from exactdb.question.models.design import Design
+from exactdb.question.models.model import Model
+from exactdb.question.options.values import flag, fraction, number
+from exactdb.sql import duck
+from exactdb.store import coverage, preloading
 from exactdb.store.remote.address import is_url
 from exactdb.store.search_path import place_of, search_for
 
@@ -87,7 +91,10 @@ class Database:
 
         A record has `model`, the test's options, `designs` (a count), `min_n` and `max_n` (the
         range of group sizes), `alphas` (the levels of stored regions), and `confidence_levels`
-        and `interval_max_n` for stored intervals. The `coverage` view lists every design.
+        and `interval_max_n` for stored intervals. The `coverage` view lists every design. Those
+        are whole designs, and the sizes are None if there are none. `region_designs` and
+        `region_max_n` are for regions that are stored alone. `answers` counts the tables of windows
+        and lists, and `answer_levels` are the levels of their intervals.
 
         >>> sorted({test["method"] for test in connect().coverage() if test["model"] == "paired"})
         ['csm', 'mcnemar', 'uam', 'wang']
@@ -95,28 +102,37 @@ class Database:
         return coverage.summary(self._search.snapshot(strict=False))
 
     def preload(
-        self, *, max_n: int | None = None, paired: bool = False, live: bool = False, **options: Any
+        self,
+        *,
+        max_n: int | None = None,
+        designs: Iterable[Any] | None = None,
+        confidence_levels: Any = (),
+        paired: bool = False,
+        live: bool = False,
+        **options: Any,
     ) -> int:
         """Load one test's tables now, so that no lookup waits, and return how many designs.
 
-        `options` name the test. Designs with no group over `max_n` are loaded, smallest first,
-        as far as the cache's bound allows. `live=True` also imports the code that
-        answers designs which are not stored.
+        `options` name the test. Its stored designs are loaded, whole or as far as they are stored,
+        smallest first, while the cache's bound allows. `max_n` leaves out those with a larger
+        group. `designs` names the only ones to load, as (n1, n2) or as numbers of pairs.
+        `confidence_levels` also loads the intervals at a level, or at each of a list. A design
+        or level that is named but not stored raises `NotStoredError`. `live=True` also imports the
+        code that answers designs which are not stored.
 
         >>> connect().preload(method="boschloo", max_n=10)
         100
+        >>> connect().preload(designs=[(15, 20), (30, 30)], confidence_levels=0.95)
+        2
         """
         model = chosen_by(flag("paired", paired))
         question = lookup.Question.of(model.name, options)
-        spec = question.spec
         if max_n is not None and number("max_n", max_n) < 1:
             raise InputError(f"max_n={max_n!r} must be at least 1, or None for every design")
-        snapshot = self._search.snapshot(strict=True)
-        outdated.warn_left_out(outdated.of_test(snapshot.outdated, file_layout.PVALUES, spec))
-        designs = coverage.designs(snapshot, spec)
-        wanted = [design for design in designs if max_n is None or max(design) <= max_n]
-        stored = spec.sides() if spec.is_equivalence else (spec,)
-        loaded = min(len(many_lookups.preload(self._search, test, wanted)) for test in stored)
+        named = None if designs is None else _named_designs(model, designs)
+        listed = [confidence_levels] if is_scalar(confidence_levels) else confidence_levels
+        levels = [fraction("confidence_levels", level) for level in listed]
+        loaded = preloading.preload(self._search, question.spec, named, max_n or math.inf, levels)
         if flag("live", live):
             with question.timed_again():
                 lookup.pvalue(question._replace(source="live"), model.example, (2, 5))
@@ -157,6 +173,15 @@ class Database:
 
     def __repr__(self) -> str:
         return f"exactdb.connect({'' if self._path is None else repr(str(self._path))})"
+
+
+def _named_designs(model: Model, designs: Any) -> set[Design]:
+    rows = [designs] if is_scalar(designs) else designs
+    sizes = [(row,) if is_scalar(row) else tuple(row) for row in rows]
+    if any(len(each) != len(model.sizes) for each in sizes):
+        example = "[50, 100]" if model.has_pairs else "[(100, 100), (50, 100)]"
+        raise InputError(f"designs={designs!r} must be a list of designs, such as {example}")
+    return {design_of(model, each) for each in sizes}
 
 
 def connect(path: str | os.PathLike[str] | None = None) -> Database:

@@ -9,9 +9,9 @@ import duckdb
 from exactdb.errors import InputError
 from exactdb.runtime.cautions import warn
 from exactdb.sql import callbacks, clients, macros, views
+from exactdb.sql.duck import literal
 from exactdb.sql.views.guard import Guard
 from exactdb.store import outdated
-from exactdb.store.files.duck import literal
 from exactdb.store.search_path import Snapshot
 
 _MARK = "Attached by exactdb"

@@ -14,7 +14,7 @@ import numpy as np
 
 from exactdb.errors import DatabaseError, InputError, NotStoredError, TimeLimitError
 from exactdb.runtime import ctrl_c
-from exactdb.sql import callbacks, macros, views
+from exactdb.sql import callbacks, duck, macros, views
 from exactdb.sql.callers import is_callers_frame, with_callers_variables
 from exactdb.sql.clients import Client
 from exactdb.sql.views import Definition, hints, narrowing
@@ -22,7 +22,6 @@ from exactdb.sql.views.guard import Guard, require_room
 from exactdb.sql.views.narrowing import Params, Reference
 from exactdb.sql.views.syntax import Node
 from exactdb.store import outdated
-from exactdb.store.files import duck
 from exactdb.store.search_path import Search, Snapshot
 
 # With these words a query can list the views, or read one that it does not name.

@@ -72,7 +72,7 @@ def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
 
 
 def preload(
-    search: Search, spec: Spec, designs: Iterable[Design], levels: int = 0
+    search: Search, spec: Spec, designs: Iterable[Design], levels: int
 ) -> dict[Design, Table]:
     """Load designs for scalar and array lookups, smallest first, as far as the cache allows.
 

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,10 +19,11 @@ import psutil
 import pytest
 
 import exactdb
+import exactdb_builder
 from exactdb_builder import building, cluster, executors
 from exactdb_builder.jobs import BuildJob
 from exactdb_builder.verification import verify
-from store.support import SMALL, build, cli, contents, hear_ctrl_c, requests, wait_until
+from store.support import SMALL, VARIED, build, cli, contents, hear_ctrl_c, requests, wait_until
 
 # Many short jobs, so that there is a middle to interrupt.
 JOBS = 30
@@ -238,6 +240,14 @@ def test_a_cluster_that_loses_its_worker_says_so_and_goes_on(small_database, fin
         _, errors = process.communicate(timeout=120)
     assert process.returncode == 0, errors
     assert contents(small_database) == finished
+
+
+@pytest.mark.slow
+def test_a_cluster_builds_every_kind_of_file(varied_database, dask, tmp_path):
+    _, address = dask.scheduler()
+    dask.worker(address)
+    built = exactdb_builder.build(tomllib.loads(VARIED), tmp_path / "db", scheduler=address)
+    assert contents(built.path) == contents(varied_database)
 
 
 @pytest.mark.slow

@@ -28,7 +28,7 @@ def test_a_stored_answer_and_the_help_import_nothing_heavy():
         "import sys; from exactdb.cli import main\n"
         "main(['test', '7/15', '12/15', '--ci'], standalone_mode=False)\n"
         "main(['--help'], standalone_mode=False)\n"
-        "print({'scipy', 'pyarrow', 'matplotlib', 'pandas', 'rich'} & set(sys.modules))"
+        "print({'scipy', 'duckdb', 'matplotlib', 'pandas', 'rich'} & set(sys.modules))"
     )
     assert "(stored)" in result.stdout
     assert result.stdout.endswith("set()\n")
@@ -174,7 +174,7 @@ def test_a_slow_interval_shows_that_it_is_working_and_a_quick_one_does_not():
         "import exactdb.cli.progress as progress; usual = progress._PATIENCE_SECONDS\n"
         "progress._PATIENCE_SECONDS = 60; main(words, standalone_mode=False)\n"
         "print('rich' in sys.modules); progress._PATIENCE_SECONDS = usual\n"
-        "lookup.interval = lambda *_: (sys.stdin.read(), (-0.5, 0.25))[1]\n"
+        "lookup.interval = lambda *_: (sys.stdin.read(), ((-0.5, 0.25), 'live'))[1]\n"
         "main(words)"
     )
     screen, terminal = os.openpty()

@@ -31,7 +31,7 @@ def bare(varied_database):
 def test_the_printed_views_equal_the_built_in_ones(varied_database, bare):
     db = exactdb.connect(varied_database)
     names = db.sql("show tables").fetchall()
-    assert len(names) == 10
+    assert len(names) == 14
     for (name,) in names:
         rows = db.sql(f"from {name}").fetchall()
         assert rows

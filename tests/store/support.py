@@ -67,6 +67,28 @@ confidence_levels = 0.9
 paired = true
 null = 0.1
 n = [3, 6]
+
+[[tests]]
+parameter = "ratio"
+null = 8
+n1 = 6
+n2 = 3
+store = "regions"
+
+[[tests]]
+n1 = 50
+n2 = 3
+max_events = 1
+confidence_levels = 0.9
+
+[[tests]]
+paired = true
+n = 7
+store = "regions"
+
+[[tests]]
+paired = true
+tables = [[1, 9, 60]]
 """
 
 

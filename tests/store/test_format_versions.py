@@ -1,4 +1,4 @@
-"""Every release must read `version_1/` and `version_2/`, databases with every kind of file.
+"""Every release must read `version_1/` to `version_3/`, databases with every kind of file.
 
 Never regenerate them, or the JSON files that hold their rows as the views show them. The
 Berger-Boos tables of `version_1/` are outdated, so they are left out, with a warning,
@@ -26,6 +26,7 @@ BERGER_BOOS = OPTION_NAMES.index("berger_boos")
 MANIFESTS = {
     "version_1": "e8890523635be325c1d5c325dcb5c4a215625a825342c176f1864c1100f8dc1c",
     "version_2": "d92a9b84b5894980b1c648e7bb38e2581ee3e7e9d4f215f55c11a4b6aecec7b8",
+    "version_3": "637068286efaa8d0ff86e0828c59359fcdae6e7f14b917cba72fef7dad0113dd",
 }
 
 
@@ -35,7 +36,7 @@ def frozen(request):
 
 
 def recorded_tests(frozen, view):
-    return json.loads(frozen.with_suffix(".json").read_text())[view]
+    return json.loads(frozen.with_suffix(".json").read_text()).get(view, [])
 
 
 def current(frozen, view):
@@ -47,7 +48,15 @@ def test_the_fixture_has_not_been_regenerated(frozen):
     assert digest == MANIFESTS[frozen.name]
 
 
-@pytest.mark.parametrize("view", RECORDED)
+@pytest.mark.parametrize(
+    ("frozen", "view"),
+    [
+        (frozen, view)
+        for frozen in map(FIXTURE.with_name, MANIFESTS)
+        for view in json.loads(frozen.with_suffix(".json").read_text())
+    ],
+    ids=lambda value: getattr(value, "name", value),
+)
 def test_the_views_show_the_recorded_rows(frozen, view):
     with warnings.catch_warnings(record=True, action="always") as caught:
         rows = exactdb.connect(frozen).sql(f"from {view} order by all").fetchall()
@@ -90,6 +99,17 @@ def test_python_gives_the_recorded_answers(frozen, prefix):
     for options, (alpha, *design, _, size, rejected) in asked("region_summaries"):
         region = module.rejection_region(*design, alpha=alpha, **options)
         assert (region.size, region.mask.sum()) == (size, rejected)
+    for options, (alpha, *design, second, at_most, at_least) in asked("critical_values"):
+        region = module.rejection_region(*design, alpha=alpha, **options)
+        assert region.critical_values()[second] == (second, at_most, at_least)
+    for options, (*keys, pvalue, level, low, high) in asked("answers"):
+        result = module.exact_test(*counts(keys), **options)
+        assert result.pvalue == pvalue
+        assert level is None or result.confidence_interval(level) == (low, high)
+
+
+def test_the_third_format_is_sound():
+    assert "is sound" in cli("verify", FIXTURE.with_name("version_3"), "--all").stdout
 
 
 def test_a_build_adds_to_it(tmp_path):

@@ -210,3 +210,42 @@ def test_a_large_design_is_loaded_only_once_that_pays(tmp_path, monkeypatch):
             x1, x2 = int(share * design[0]), int(share * design[1] + asked) % design[1]
             assert exactdb.pvalue(x1, design[0], x2, design[1], **options) == matrix[x1, x2]
             assert bool(reads) == (asked >= 3)
+
+
+def test_preload_takes_named_designs_and_intervals(folder, monkeypatch):
+    forget()
+    db, starter = exactdb.connect(folder), exactdb.connect()
+    equivalence = {"alternative": "equivalence", "null": (-0.1, 0.2)}
+    assert db.preload(designs=[(300, 200)], confidence_levels=[0.9, 0.95], **RATIO) == 1
+    assert db.preload(confidence_levels=0.9, **equivalence) == 1
+    assert db.preload(paired=True, designs=[500]) == db.preload(paired=True, max_n=9) == 1
+    assert starter.preload(designs=np.array([[15, 20]]), confidence_levels=0.95) == 1
+    monkeypatch.setattr(reader, "fetch", lambda *_: pytest.fail("it read the disk"))
+    for result, level in (
+        (exactdb.exact_test(2, 300, 1, 200, db=db, **RATIO), 0.95),
+        (exactdb.exact_test(40, 90, 41, 80, db=db, **equivalence), 0.9),
+        (exactdb.exact_test(3, 15, 9, 20), 0.95),
+    ):
+        assert result.source == result.confidence_interval(level).source == "stored"
+    assert exactdb.paired.exact_test(1, 2, 500, db=db).source == "stored"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ({"designs": [(15, 20), (41, 3)]}, exactdb.NotStoredError, "this test for 41 v 3"),
+        ({"confidence_levels": 0.9}, exactdb.NotStoredError, "confidence_level=0.9: "),
+        ({"designs": (15, 20)}, exactdb.InputError, "a list of designs"),
+        ({"designs": [(15, -2)]}, exactdb.InputError, "n2=-2"),
+        ({"confidence_levels": [95]}, exactdb.InputError, "write 0.95"),
+    ],
+)
+def test_preload_refuses_what_it_cannot_load(arguments, error, message):
+    with pytest.raises(error, match=message):
+        exactdb.connect().preload(**arguments)
+
+
+def test_info_shows_each_way_of_storing(varied_database):
+    lines = [" ".join(line.split()) for line in cli("info", varied_database).stdout.splitlines()]
+    assert "paired uam two-sided (square) 1 regions alone, to 7 0.05 0.3" in lines
+    assert "independent z-pooled two-sided (square) 4 single tables 0.9" in lines

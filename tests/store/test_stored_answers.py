@@ -24,6 +24,16 @@ def covered(folder, prefix):
     return [(spec, design) for spec, designs in tests.items() for design in designs]
 
 
+def stored_by_edges(prefix):
+    asks = [ask for ask in requests(VARIED) if ask.kind == "critical_values"]
+    return [
+        (ask.spec, *region)
+        for ask in asks
+        if ask.spec.sampling.prefix == prefix
+        for region in product(ask.designs, ask.alphas)
+    ]
+
+
 def outcomes(design):
     return list(zip(*possible(design).nonzero(), strict=True))
 
@@ -37,7 +47,8 @@ def assert_same_rows(db, view, expected):
 
 def test_all_that_a_plan_asks_for_is_covered(varied_database):
     listed = {*covered(varied_database, ""), *covered(varied_database, "paired_")}
-    assert {(ask.spec, design) for ask in requests(VARIED) for design in ask.designs} <= listed
+    whole = [ask for ask in requests(VARIED) if ask.kind == "pvalues"]
+    assert {(ask.spec, design) for ask in whole for design in ask.designs} <= listed
 
 
 @MODELS
@@ -74,6 +85,7 @@ def test_stored_tables_and_regions_equal_live_ones(varied_database, prefix):
 @MODELS
 def test_sql_gives_the_tables_and_regions_that_python_gives(varied_database, prefix):
     pvalues, regions, summaries = {}, {}, {}
+    module = exactdb.paired if prefix else exactdb
     for spec, design in covered(varied_database, prefix):
         p, rank = stored.table(varied_database, spec, design, True)
         for x in outcomes(design):
@@ -86,6 +98,14 @@ def test_sql_gives_the_tables_and_regions_that_python_gives(varied_database, pre
             size = stored.region_size(varied_database, spec, design, alpha, True)
             critical = max((row[-1] for row in rejected), default=None)
             summaries.setdefault(spec, []).append((alpha, *design, critical, size, len(rejected)))
+    for spec, design, alpha in stored_by_edges(prefix):
+        region = module.rejection_region(*design, alpha=alpha, source="live", **spec.options())
+        p = module.pvalue_matrix(*design, source="live", **spec.options())
+        for x in np.argwhere(region.mask).tolist():
+            regions.setdefault(spec, []).append((alpha, *design, *x, None))
+        critical = max(p[region.mask], default=None)
+        summary = (alpha, *design, critical, region.size, region.mask.sum())
+        summaries.setdefault(spec, []).append(summary)
     db = exactdb.connect(varied_database)
     assert_same_rows(db, f"{prefix}pvalues", pvalues)
     assert_same_rows(db, f"{prefix}rejection_regions", regions)

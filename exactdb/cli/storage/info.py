@@ -1,6 +1,8 @@
 """`exactdb info`: what is stored, and where."""
 
 import json
+from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -53,7 +55,12 @@ def command(folder: "Place | None", views_sql: bool, as_json: bool) -> None:
             files += f" ({record['outdated_files']:,} outdated, and not shown)"
         size = megabytes(record["bytes"])
         click.echo(f"{record['path']}: format {record['format_version']}, {files}, {size}")
-        click.echo("\n".join(aligned(_HEADER, map(_row, record["tests"]))) + "\n")
+        click.echo(
+            "\n".join(
+                aligned(_HEADER, chain.from_iterable(map(_rows, record["tests"])), missing="")
+            )
+            + "\n"
+        )
     if folder is None and own:
         click.echo(f"Without --out, `exactdb build` writes to {own}")
 
@@ -103,18 +110,19 @@ def unusual_options(test: dict[str, Any]) -> str:
     return " ".join(f"{name}={test[name]}" for name in usual if test[name] != usual[name])
 
 
-def _row(test: dict[str, Any]) -> tuple[object, ...]:
-    intervals = _levels(test["confidence_levels"])
-    return (
-        test["model"],
-        test["method"],
-        test["alternative"] + (f" ({test['two_sided']})" if test["two_sided"] else ""),
-        unusual_options(test),
-        test["designs"],
-        f"{test['min_n']} to {test['max_n']}",
-        _levels(test["alphas"]),
-        intervals and f"{intervals} to n = {test['interval_max_n']}",
-    )
+def _rows(test: dict[str, Any]) -> Iterator[tuple[object, ...]]:
+    """One for each way in which the test is stored."""
+    side = test["alternative"] + (f" ({test['two_sided']})" if test["two_sided"] else "")
+    name = test["model"], test["method"], side, unusual_options(test)
+    alphas, intervals = _levels(test["alphas"]), _levels(test["confidence_levels"])
+    if test["designs"]:
+        intervals = intervals and f"{intervals} to n = {test['interval_max_n']}"
+        yield *name, test["designs"], f"{test['min_n']} to {test['max_n']}", alphas, intervals
+    if test["region_designs"]:
+        yield *name, test["region_designs"], f"regions alone, to {test['region_max_n']}", alphas, ""
+    if test["answers"]:
+        tables = counted(test["answers"], "single table")
+        yield *name, None, tables, "", _levels(test["answer_levels"])
 
 
 def _levels(levels: list[float]) -> str:

@@ -32,10 +32,10 @@ _NUMERIC = re.compile(r"\w*int|u?integer|float|double|decimal")
 def command(query: str, db: Any, form: str, encoding: str | None, timeout: float | None) -> None:
     """Run exact tests, and query the stored tables, in DuckDB's SQL.
 
-    The functions exact_pvalue, exact_test, exact_power, rejection_region and pvalue_table answer
-    for one test, stored or not. The views pvalues, rejection_regions, region_summaries, intervals
-    and coverage show all that is stored. For pairs, put paired_ before any of these names. A
-    QUERY of - is read from standard input.
+    The functions exact_pvalue, exact_test, exact_power, rejection_region, critical_value_table
+    and pvalue_table answer for one test, stored or not. The views pvalues, rejection_regions,
+    region_summaries, critical_values, intervals, answers and coverage show all that is stored. For
+    pairs, put paired_ before any of these names. A QUERY of - is read from standard input.
 
     \b
     Examples:

@@ -9,10 +9,10 @@ from exactdb.question.catalog import MATRIX_MODELS
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.spec import Spec
 from exactdb.question.symmetry import Image
-from exactdb.sql.views import regions
+from exactdb.sql.duck import literal, read_parquet
+from exactdb.sql.views import region_rows
 from exactdb.store import coverage, outdated
 from exactdb.store.files import file_layout, short_limits
-from exactdb.store.files.duck import literal, read_parquet
 from exactdb.store.files.file_layout import (
     ANSWER_PVALUES,
     ANSWERS,
@@ -193,14 +193,16 @@ class _Writer:
         levels = self._restated(SUMMARIES, test, listed=True)
         if outcomes := levels and _join("*", self.rows(PVALUES, test), levels, self.design):
             outcomes = (
-                regions.rejected(model, outcomes)
+                region_rows.rejected(model, outcomes)
                 if listed
-                else regions.critical_values(model, outcomes, test.alternative)
+                else region_rows.critical_values(model, outcomes, test.alternative)
             )
         if edges := self._source(EDGES, test, False, False):
             if covered := outcomes and self.rows("coverage", test):
                 edges = f"(FROM {edges}) ANTI JOIN ({covered}) USING ({', '.join(self.design)})"
-            edges = (regions.rejected_by_edges if listed else regions.stored_values)(model, edges)
+            edges = (region_rows.rejected_by_edges if listed else region_rows.stored_values)(
+                model, edges
+            )
         return _union(filter(None, (outcomes, edges)))
 
     def _restated(self, kind: str, test: Spec, listed: bool = False) -> str:

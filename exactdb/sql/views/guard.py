@@ -4,8 +4,8 @@ import itertools
 from weakref import WeakValueDictionary
 
 from exactdb.errors import DatabaseError
+from exactdb.sql import duck
 from exactdb.sql.views import Definition
-from exactdb.store.files import duck
 from exactdb.store.files.folder import File, shortfall
 
 _numbers = itertools.count()

@@ -6,11 +6,11 @@ from typing import Any
 
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.spec import OPTION_NAMES
+from exactdb.sql.duck import literal
 from exactdb.sql.views import NAMES, kind_of, sql_name
 from exactdb.sql.views.narrowing import Filter, Reference
 from exactdb.store import coverage
 from exactdb.store.files import file_layout
-from exactdb.store.files.duck import literal
 from exactdb.store.search_path import Snapshot
 
 _INSTEAD = {

@@ -137,13 +137,16 @@ class Folder:
                 return f"cannot be read ({error.strerror})"
         return verdict[1]
 
-    def _examine(self, file: File) -> str | None:
-        real = Path(os.path.realpath(file.path))
+    def _homes(self) -> Iterator[str]:
+        yield os.path.realpath(self.path)
         # Some installers link every file of a package, the manifest too, to a copy elsewhere.
-        homes = self.path.resolve(), (self.path / manifest.NAME).resolve().parent
-        if not any(map(real.is_relative_to, homes)):
+        yield os.path.dirname(os.path.realpath(self.path / manifest.NAME))
+
+    def _examine(self, file: File) -> str | None:
+        real = os.path.realpath(file.path)
+        if not any(real.startswith(os.path.join(home, "")) for home in self._homes()):
             return "is a link that leads outside the database"
-        size = real.stat().st_size
+        size = os.stat(real).st_size
         if size != file.entry.size:
             return f"has {size:,} bytes in place of {file.entry.size:,}"
         return None if sha256(real) == file.entry.sha256 else "does not match its checksum"

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 LOCK = fork_safe_lock()
-"""Held to make a connection, and to use the one that loads tables."""
+"""Held to make a connection."""
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "enable_external_file_cache": False,  # it would hold files outside the cache's bound
@@ -23,12 +23,12 @@ _SETTINGS = {
 _connections: "weakref.WeakSet[DuckDBPyConnection]" = weakref.WeakSet()
 
 
-def connect(**settings: Any) -> "DuckDBPyConnection":
+def connect() -> "DuckDBPyConnection":
     """A new in-memory database. It may be used only in the process that made it."""
     with LOCK:
         import duckdb
 
-        return tracked(duckdb.connect(config=_SETTINGS | settings))
+        return tracked(duckdb.connect(config=_SETTINGS))
 
 
 def tracked(connection: "DuckDBPyConnection") -> "DuckDBPyConnection":
