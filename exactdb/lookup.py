@@ -295,6 +295,20 @@ def many_intervals(question: Question, counts: Counts, level: float, pace: Pace)
     return found
 
 
+def unstored(question: Question, counts: Counts, level: float | None) -> Mask:
+    """Which of these valid tables need computing, for a p-value or an interval at this level."""
+    spec, db, source, *_ = question
+    if source == "live":
+        return np.ones(len(counts[0]), dtype=bool)
+    tests = spec.sides() if spec.is_equivalence else (spec,)
+    found = [stored.pvalues(db, test, counts, strict=False) for test in tests]
+    if level is not None:
+        found.append(
+            stored.intervals(db, question.for_intervals().spec, counts, level, False)[:, 0]
+        )
+    return np.isnan(sum(found))
+
+
 def deciding_side(question: Question, design: Design, outcome: Outcome) -> Spec:
     """The test itself or, for equivalence, the side whose p-value is the larger."""
     if not question.spec.is_equivalence:

@@ -152,14 +152,15 @@ class Region(Described):
         ([[0, 3], [3, 0]], 0.031)
         """
         with self._question.timed_again(timeout):
-            size = self._size_if_allowed()
+            return self._summary() | {"rejected": np.argwhere(self.mask).tolist()}
+
+    def _summary(self) -> dict[str, Any]:
         return {
             **dict(zip(self._model.sizes, self.design, strict=True)),
             "alpha": self.alpha,
-            "size": size,
+            "size": self._size_if_allowed(),
             "source": self.source,
             **self._test_fields(),
-            "rejected": np.argwhere(self.mask).tolist(),
         }
 
     def to_json(self, *, timeout: float | None = None) -> str:

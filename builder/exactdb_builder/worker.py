@@ -2,11 +2,12 @@
 
 import os
 import pickle
-import sys
 import traceback
 from queue import SimpleQueue
 from threading import Thread
 from typing import IO, Any
+
+from exactdb.runtime.pipes import private_pipes
 
 
 def _receive(pipe: IO[bytes], jobs: SimpleQueue[Any]) -> None:
@@ -18,13 +19,7 @@ def _receive(pipe: IO[bytes], jobs: SimpleQueue[Any]) -> None:
 
 
 def main() -> None:
-    # On Windows, SciPy's libraries look at standard input as they load, and hang if a thread is
-    # waiting to read it. So the pipe moves to a descriptor of its own.
-    pipe = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
-    with open(os.devnull, "rb") as nothing:
-        os.dup2(nothing.fileno(), sys.stdin.fileno())
-    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a stray print must not garble a result
+    pipe, results = private_pipes()
     from exactdb_builder import compute
 
     jobs: SimpleQueue[Any] = SimpleQueue()

@@ -25,6 +25,7 @@ _MODULES = {
     "power": "study_design.power",
     "sample-size": "study_design.sample_size",
     "detectable": "study_design.detectable",
+    "serve": "serve",
     "sql": "storage.sql",
     "info": "storage.info",
     "build": "storage.build",

@@ -46,9 +46,13 @@ _limit: ContextVar[_Limit | None] = ContextVar("limit", default=None)
 _NO_LIMIT = nullcontext()
 
 
-def time_limit(seconds: float | None, times: int = 1) -> AbstractContextManager[None]:
+def time_limit(
+    seconds: float | None, times: int = 1, since: float | None = None
+) -> AbstractContextManager[None]:
     """Make `checkpoint` raise here once `seconds` × `times` have passed, if none does sooner."""
-    return _NO_LIMIT if seconds is None else _limited(time.monotonic() + seconds * times, seconds)
+    if seconds is None:
+        return _NO_LIMIT
+    return _Limited((since or time.monotonic()) + seconds * times, seconds)
 
 
 def default_time_limit(seconds: float | None) -> AbstractContextManager[None]:
@@ -56,15 +60,20 @@ def default_time_limit(seconds: float | None) -> AbstractContextManager[None]:
     return time_limit(None if _limit.get() else seconds)
 
 
-@contextmanager
-def _limited(deadline: float, timeout: float) -> Iterator[None]:
-    outer = _limit.get() or _Limit()
-    sooner = deadline < outer.deadline
-    token = _limit.set(_Limit(deadline, timeout, outer.stops) if sooner else outer)
-    try:
-        yield
-    finally:
-        _limit.reset(token)
+class _Limited(AbstractContextManager[None]):
+    """A class, since a server enters one for each lookup, and a generator is slower."""
+
+    def __init__(self, deadline: float, timeout: float) -> None:
+        self._deadline, self._timeout = deadline, timeout
+
+    def __enter__(self) -> None:
+        outer = _limit.get() or _Limit()
+        sooner = self._deadline < outer.deadline
+        own = _Limit(self._deadline, self._timeout, outer.stops)
+        self._token = _limit.set(own if sooner else outer)
+
+    def __exit__(self, *_: object) -> None:
+        _limit.reset(self._token)
 
 
 @contextmanager
@@ -83,10 +92,14 @@ def checkpoint() -> None:
     if (limit := _limit.get()) is None:
         return
     if time.monotonic() > limit.deadline:
-        raise TimeLimitError(f"the answer was not ready within timeout={limit.timeout:g} seconds")
+        raise overrun(limit.timeout)
     for stop in limit.stops:
         if stop():
             raise Stopped
+
+
+def overrun(timeout: float) -> TimeLimitError:
+    return TimeLimitError(f"the answer was not ready within timeout={timeout:g} seconds")
 
 
 def per_call(work_each: float) -> int:

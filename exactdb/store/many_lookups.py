@@ -25,7 +25,7 @@ from exactdb.store.search_path import Search
 # A packed array grows by being copied, which a row or a design that it lacked must pay for.
 _BYTES_COPIED_A_ROW = 1_000
 _BYTES_COPIED_A_DESIGN = 100_000
-_PACKED_SHARE = 0.9  # of the cache
+PACKED_SHARE = 0.9  # of the cache
 
 
 def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
@@ -53,7 +53,7 @@ def pvalues(search: Search, spec: Spec, counts: Counts, strict: bool) -> Floats:
     owed = packed.owed if packed else {}
     for d in covered:
         owed[d] = owed.get(d, 0) + _BYTES_COPIED_A_DESIGN + _BYTES_COPIED_A_ROW * len(rows[d])
-    added = set(_fitting(sorted(owed), _PACKED_SHARE * CACHE.limit - taken, 8, DESIGN_BYTES))
+    added = set(_fitting(sorted(owed), PACKED_SHARE * CACHE.limit - taken, 8, DESIGN_BYTES))
     if sum(owed[design] for design in added) < taken:
         added.clear()
     # Tables are cached one by one only where they would not push the packed array out.
@@ -78,14 +78,19 @@ def preload(
 
     It leaves room for their intervals at so many levels.
     """
-    each = 12 + 8 + 16 * levels, ITEM_BYTES * (1 + levels) + SHORTCUT_BYTES + DESIGN_BYTES
-    chosen = _fitting(sorted(designs, key=cells), _PACKED_SHARE * CACHE.limit, *each)
+    each = preloaded_bytes(levels)
+    chosen = _fitting(sorted(designs, key=cells), PACKED_SHARE * CACHE.limit, *each)
     loaded: dict[Design, Table] = {}
     for batch in loading.tables(search, spec, chosen, strict=True):
         loaded |= batch
     if loaded:
         _keep(search, spec, {design: table.pvalue for design, table in loaded.items()})
     return loaded
+
+
+def preloaded_bytes(levels: int) -> tuple[int, int]:
+    """For each outcome, and for each design besides."""
+    return 12 + 8 + 16 * levels, ITEM_BYTES * (1 + levels) + SHORTCUT_BYTES + DESIGN_BYTES
 
 
 def _fitting(designs: list[Design], room: float, a_cell: int, a_design: int) -> list[Design]:

@@ -21,7 +21,7 @@ TableKey = tuple[int, ...]
 Values = tuple[float, ...]
 """A p-value alone or, at a confidence level, two limits."""
 
-_BYTES_A_TABLE = 350  # as Python objects in a dict
+BYTES_A_TABLE = 350  # as Python objects in a dict
 
 
 def cached(search: Search, spec: Spec, table: TableKey, level: float | None) -> Values | None:
@@ -80,11 +80,11 @@ def load(
             added |= _read(file, level)
     if not added:
         return loaded
-    if (len(loaded) + len(added)) * _BYTES_A_TABLE > CACHE.limit:  # the newer ones stay
-        CACHE.put(key, added, len(added) * _BYTES_A_TABLE)
+    if (len(loaded) + len(added)) * BYTES_A_TABLE > CACHE.limit:  # the newer ones stay
+        CACHE.put(key, added, len(added) * BYTES_A_TABLE)
         return loaded | added
     loaded |= added
-    CACHE.put(key, loaded, len(loaded) * _BYTES_A_TABLE)
+    CACHE.put(key, loaded, len(loaded) * BYTES_A_TABLE)
     return loaded
 
 

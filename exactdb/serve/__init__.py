@@ -1,0 +1,1 @@
+"""The HTTP server. Its routes are public, and these modules are private."""

@@ -1,0 +1,203 @@
+"""The work of each route: Python's own functions, with their answers as JSON."""
+
+from contextlib import AbstractContextManager, nullcontext
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from exactdb import _calls, lookup
+from exactdb._version import __version__
+from exactdb.database import Database
+from exactdb.errors import InputError, NotStoredError, TooLargeError
+from exactdb.question.data.counts import Columns, design_of, one_table
+from exactdb.question.data.crosstabs import Reading
+from exactdb.question.models.design import cells, take
+from exactdb.question.models.matrix_model import MatrixModel
+from exactdb.question.models.model import Model
+from exactdb.question.options.limits import check_size
+from exactdb.question.options.validation import check_interval
+from exactdb.question.options.values import flag, fraction
+from exactdb.question.spec import OPTION_NAMES
+from exactdb.result import Result
+from exactdb.runtime import cautions
+from exactdb.runtime.strict_json import json_ready
+from exactdb.serve.misses import MissLog
+from exactdb.serve.replies import Reply, answer, log_once
+from exactdb.serve.settings import MOST_LISTED_OUTCOMES, MOST_TABLES
+
+Arguments = dict[str, Any]
+
+_UNLABELLED = Reading()
+_NOT_LABELS = frozenset({*OPTION_NAMES, "confidence_level", "adjust", "options", "timeout"})
+
+
+class Context(NamedTuple):
+    db: Database
+    misses: MissLog | None = None  # only where answers are computed
+    on_trial: bool = False  # the source is "stored" only to see whether it need be computed
+    query: bytes = b""  # as it was typed
+
+
+def tested(model: Model, arguments: Arguments, context: Context) -> tuple[Result, float | None]:
+    """The result, with its interval at the level that is returned."""
+    values = tuple([arguments.pop(name) for name in model.counts])
+    level = arguments.pop("confidence_level", None)
+    question = lookup.Question.of(model.name, arguments | {"db": context.db})
+    counts = one_table(model, values)
+    if level is not None:
+        level = fraction("confidence_level", level)
+        check_interval(question.spec)
+        design = model.split(counts)[0]
+        if not question.strict and isinstance(model, MatrixModel) and 0 not in design:
+            check_size(question.for_intervals().spec, design, "interval")  # before the p-value
+    timing: AbstractContextManager[None] = nullcontext()
+    if context.misses and question.source == "auto":
+        timing = context.misses.timing(question.spec, level, [counts])
+    with timing:
+        result = _calls.tested(question, counts, _UNLABELLED)
+        if level is not None:
+            result.confidence_interval(level)
+    return result, level
+
+
+def is_live(result: Result) -> bool:
+    return result.source == "live" or any(i.source == "live" for i in result._intervals.values())
+
+
+def one_test(model: Model, arguments: Arguments, context: Context) -> Reply:
+    details = flag("details", arguments.pop("details", None))
+    result, level = tested(model, arguments, context)
+    return answer(json_ready(_record(result, level, details)), details or is_live(result))
+
+
+def _record(result: Result, level: float | None, details: bool) -> dict[str, Any]:
+    if details:
+        return result.to_dict(level)
+    vars(result).update(statistic=None, nuisance=None)
+    record = result.to_dict(level)
+    del record["statistic"], record["nuisance"]
+    return record
+
+
+def many_tests(model: Model, arguments: Arguments, context: Context) -> Reply:
+    from exactdb.tabular.batch import frames  # which a worker's own process never needs
+
+    rows = arguments.pop("tables")
+    columns = _columns(model, rows)
+    test = {name: value for name, value in arguments.items() if name in (*OPTION_NAMES, "source")}
+    question = lookup.Question.of(model.name, test | {"db": context.db})
+    level = arguments.get("confidence_level")
+    level = level if level is None else fraction("confidence_level", level)
+    missed = [] if question.strict else _missed(question, columns, level)
+    timing: AbstractContextManager[None] = nullcontext()
+    if context.misses and question.source == "auto":
+        timing = context.misses.timing(question.spec, level, list(dict.fromkeys(missed)))
+    with timing, cautions.collected() as given:
+        found = frames.batch(model, columns, arguments | {"db": context.db})
+    if context.on_trial and any(
+        "source='stored'" in (text or "") for text in found.get("error", ())
+    ):
+        raise NotStoredError  # which `on_error` has made the fault of a row
+    for name in list(found)[len(columns) :]:
+        if any(name in row for row in rows):
+            raise InputError(f"a table has the key {name!r}, which its result needs; rename it")
+        for row, value in zip(rows, _listed(found[name]), strict=True):
+            row[name] = value
+    notes = [each.text for each in given if each.category is not RuntimeWarning]
+    for each in given:
+        if each.category is RuntimeWarning:  # about the database, whose paths it names
+            log_once(each.text)
+    document = {"results": rows, "model": model.name, **question.spec.options(), "notes": notes}
+    try:
+        body = orjson.dumps(document)
+    except orjson.JSONEncodeError:
+        raise InputError("a table's own keys are nested too deeply") from None
+    answered = int(np.count_nonzero(~np.isnan(found["pvalue"])))
+    live = min(len(missed), answered)
+    return Reply(body, stored=answered - live, live=live)
+
+
+def _columns(model: Model, rows: Any) -> dict[str, list[Any]]:
+    names = ", ".join(model.counts)
+    if not isinstance(rows, list) or set(map(type, rows)) - {dict}:
+        raise InputError(f"tables must be a list of objects, each with {names}")
+    if len(rows) > MOST_TABLES:
+        raise TooLargeError(f"a request can have {MOST_TABLES:,} tables; send them in parts")
+    if misplaced := _NOT_LABELS.intersection(set().union(*rows)):
+        raise InputError(f"{min(misplaced)} holds for all the tables, so give it beside them")
+    try:
+        return {name: [row[name] for row in rows] for name in model.counts}
+    except KeyError as error:
+        place = next(place for place, row in enumerate(rows) if error.args[0] not in row)
+        raise InputError(f"tables[{place}] has no {error.args[0]}; each needs {names}") from None
+
+
+def _missed(
+    question: lookup.Question, columns: dict[str, list[Any]], level: float | None
+) -> list[tuple[int, ...]]:
+    """The tables that need computing, leaving the bad ones for the batch to report."""
+    model = question.spec.sampling
+    try:
+        counts = Columns(model, tuple(columns.values())).counts
+    except InputError:
+        return []
+    valid = np.min(counts, axis=0) >= 0
+    for parts, whole in model.bounds:
+        valid &= sum(counts[part] for part in parts) <= counts[whole]
+    counts = take(counts, valid)
+    missed = take(counts, lookup.unstored(question, counts, level))
+    return list(zip(*(column.tolist() for column in missed), strict=True))
+
+
+def _listed(column: Any) -> list[Any]:
+    values = column.tolist()  # orjson makes NaN null itself
+    return json_ready(values) if column.dtype.kind == "f" and np.isinf(column).any() else values
+
+
+def power(model: MatrixModel, arguments: Arguments, context: Context) -> Reply:
+    numbers = [arguments.pop(name) for name in model.rates + model.sizes]
+    found = _library(model).power(*numbers, db=context.db, **arguments)
+    alpha, approximate = arguments.pop("alpha", 0.05), arguments.pop("approximate", False)
+    spec = lookup.Question.of(model.name, arguments).spec
+    numbers[2:] = map(int, numbers[2:])
+    record = dict(zip(model.rates + model.sizes, numbers, strict=True))
+    record |= {"power": found, "alpha": alpha, "approximate": approximate, "model": spec.model}
+    record |= spec.options()
+    return answer(json_ready(record), arguments["source"] != "stored")
+
+
+def sample_size(model: MatrixModel, arguments: Arguments, context: Context) -> Reply:
+    rates = [arguments.pop(name) for name in model.rates]
+    plan = _library(model).sample_size(*rates, db=context.db, **arguments)
+    return answer(json_ready(plan.to_dict()), arguments["source"] != "stored")
+
+
+def region(model: MatrixModel, arguments: Arguments, context: Context) -> Reply:
+    design = design_of(model, tuple([arguments.pop(name) for name in model.sizes]))
+    by_values = flag("critical_values", arguments.pop("critical_values", None))
+    if cells(design) > MOST_LISTED_OUTCOMES and not by_values:
+        raise TooLargeError(
+            f"{model.describe_design(design)} has more than the {MOST_LISTED_OUTCOMES:,} outcomes "
+            "that an answer can list; use critical_values=true"
+        )
+    found = _library(model).rejection_region(*design, db=context.db, **arguments)
+    if context.on_trial:
+        found.size  # noqa: B018 (if it is not stored, the request is computed)
+    record = found._summary()
+    if by_values:
+        record["critical_values"] = [row._asdict() for row in found.critical_values()]
+    else:
+        record["rejected"] = np.ascontiguousarray(np.argwhere(found.mask))
+    body = orjson.dumps(json_ready(record), option=orjson.OPT_SERIALIZE_NUMPY)
+    stored = arguments["source"] == "stored"
+    return Reply(body, stored=int(stored), live=int(not stored))
+
+
+def coverage(arguments: Arguments, context: Context) -> Reply:
+    return Reply(orjson.dumps({"version": __version__, "tests": context.db.coverage()}))
+
+
+def _library(model: Model) -> Any:
+    return import_module(f"exactdb.{model.name}")

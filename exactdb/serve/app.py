@@ -1,0 +1,216 @@
+"""A worker of the server. Its event loop answers from memory, and hands all other work on.
+
+A table that is stored but not yet in memory is read in a thread. Other stored answers come from
+one process, and live ones from others, so that no queue or GIL makes the first wait for the second.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, suppress
+from contextvars import copy_context
+from threading import Event
+
+import orjson
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Route as Path
+from starlette.types import Receive, Scope, Send
+
+from exactdb.errors import TimeLimitError
+from exactdb.runtime.pacing import Stopped, overrun, stop_when
+from exactdb.runtime.threads import thread_count
+from exactdb.serve import page, pool, replies, routes, schema
+from exactdb.serve.answering import Context
+from exactdb.serve.metrics import Metrics
+from exactdb.serve.pool import Pool, busy
+from exactdb.serve.replies import Refusal, Reply
+from exactdb.serve.routes import ROUTES, Job, Route, Unstored
+from exactdb.serve.settings import (
+    LARGEST_BODY,
+    MOST_BYTES_IN_HAND,
+    MOST_WAITING,
+    Settings,
+    open_database,
+)
+
+_READING_THREADS = 8
+_CHUNK_BYTES = 1 << 18
+_SECONDS_TO_SEND = 30
+_GONE = 499  # as nginx logs a client that left
+_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"content-security-policy", page.POLICY)]
+
+
+def create() -> Starlette:
+    worker = _Worker(Settings.inherited())
+    healthy, described = Reply(b'{"status":"ok"}'), Reply(orjson.dumps(schema.document()))
+    fixed: dict[str, Callable[[], Reply]] = {
+        "/healthz": lambda: healthy,
+        "/metrics": worker.metrics.shown,
+        "/openapi.json": lambda: described,
+    }
+    methods: dict[str, list[str]] = {}
+    for route in ROUTES.values():
+        methods.setdefault(route.path, []).append(route.method)
+    paths = [Path(path, worker, methods=listed) for path, listed in methods.items()]
+    paths[1:1] = [Path(path, _Fixed(reply), methods=["GET"]) for path, reply in fixed.items()]
+    app = Starlette(
+        routes=paths, exception_handlers={HTTPException: worker.misdirected}, lifespan=worker.life
+    )
+    app.router.redirect_slashes = False
+    return app
+
+
+class _Fixed:
+    def __init__(self, reply: Callable[[], Reply]) -> None:
+        self._reply = reply
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await _send(self._reply(), send)
+
+
+class _Worker:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.metrics = settings, Metrics()
+        self._context = Context(open_database(settings))
+        routes.rehearse(self._context, computes=False, only_quick=True)
+        with stop_when(lambda: True):  # whatever would read a file, or compute, stops at once
+            self._from_memory = copy_context().run
+        self._threads = ThreadPoolExecutor(_READING_THREADS)
+        self._looking_up = Pool(pool.LOOKING_UP, 1)
+        self._computing = Pool(pool.COMPUTING, max(2, thread_count(-1) // settings.workers))
+        self._reads = self._bytes = 0  # in hand
+
+    @asynccontextmanager
+    async def life(self, app: Starlette) -> AsyncIterator[None]:
+        """A worker takes no connection before this has yielded."""
+        try:
+            await asyncio.gather(self._looking_up.start(), self._computing.start())
+            replies.LOG.warning("Ready at %s", self._settings.address)
+            yield
+        finally:
+            await asyncio.gather(self._looking_up.close(), self._computing.close())
+            self._threads.shutdown(wait=False, cancel_futures=True)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        method = "POST" if scope["method"] == "POST" else "GET"  # or HEAD
+        route = ROUTES[f"{method} {scope['path']}"]
+        job = Job(route.name, scope["query_string"], b"", time.monotonic(), self._settings.timeout)
+        reply = None
+        if route.is_quick:
+            try:  # noqa: SIM105 (`suppress` is slower)
+                reply = self._from_memory(routes.respond, job, self._context, False)
+            except Stopped:
+                pass
+        if not isinstance(reply, Reply):
+            try:
+                reply = await self._while_wanted(route, job, reply, Request(scope, receive))
+            except (Refusal, TimeLimitError) as error:
+                reply = route.refuse(job, error)
+        self.metrics.note(job.route, reply, time.monotonic() - job.arrived)
+        self._bytes += len(reply.body)
+        try:
+            await _send(reply, send)
+        finally:
+            self._bytes -= len(reply.body)
+
+    async def misdirected(self, request: Request, error: Exception) -> Response:
+        assert isinstance(error, HTTPException)
+        what = (
+            "there is no such route" if error.status_code == 404 else "this method is not offered"
+        )
+        reply = replies.problem(error.status_code, f"{what}; /openapi.json lists the routes")
+        self.metrics.note("other", reply, 0.0)
+        return Response(reply.body, reply.status, error.headers, reply.media_type)
+
+    async def _while_wanted(
+        self, route: Route, job: Job, tried: Unstored | None, request: Request
+    ) -> Reply:
+        chunks: list[bytes] = []
+        try:
+            await self._read_body(route, job, request, chunks)
+            chunks[:] = [b"".join(chunks)]
+            work = asyncio.create_task(self._work(route, job._replace(body=chunks[0]), tried))
+            leaving = asyncio.ensure_future(request.receive())
+            try:
+                await asyncio.wait([work, leaving], return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                leaving.cancel()
+                if work.cancel():
+                    raise Refusal(_GONE, "the client has left")
+            return work.result()
+        finally:
+            self._bytes -= sum(map(len, chunks))
+
+    async def _read_body(
+        self, route: Route, job: Job, request: Request, chunks: list[bytes]
+    ) -> None:
+        """Into `chunks`, each of which is counted among the bytes in hand."""
+        size, promised, more = 0, int(request.headers.get("content-length", 0)), True
+        try:
+            async with asyncio.timeout(job.seconds):
+                while True:
+                    if max(size, promised) > LARGEST_BODY:
+                        raise Refusal(413, f"a body can have {LARGEST_BODY:,} bytes; send less")
+                    if self._bytes > MOST_BYTES_IN_HAND and not (route.is_quick and size == 0):
+                        raise busy()
+                    if not more:
+                        return
+                    message = await request.receive()
+                    if message["type"] == "http.disconnect":
+                        raise Refusal(_GONE, "the client has left")
+                    chunks.append(message["body"])
+                    size, more = size + len(chunks[-1]), message["more_body"]
+                    self._bytes += len(chunks[-1])
+        except TimeoutError:
+            raise Refusal(408, f"the body did not arrive within {job.seconds:g} seconds") from None
+
+    async def _work(self, route: Route, job: Job, tried: Unstored | None) -> Reply:
+        reply = tried or await (self._read(job) if route.is_quick else self._looking_up.run(job))
+        if isinstance(reply, Unstored):
+            reply = await self._computing.run(job._replace(seconds=reply.seconds))
+        assert isinstance(reply, Reply)
+        return reply
+
+    async def _read(self, job: Job) -> Reply | Unstored:
+        if self._reads >= MOST_WAITING + _READING_THREADS:
+            raise busy()
+        unwanted = Event()
+
+        def read() -> Reply | Unstored:
+            with suppress(Stopped), stop_when(unwanted.is_set):
+                return routes.respond(job, self._context, computes=False)
+            return Unstored(0.0)
+
+        self._reads += 1
+        try:
+            async with asyncio.timeout(job.seconds):
+                return await asyncio.wrap_future(self._threads.submit(read))
+        except TimeoutError:
+            raise overrun(job.seconds) from None
+        finally:
+            self._reads -= 1
+            unwanted.set()
+
+
+async def _send(reply: Reply, send: Send) -> None:
+    body = reply.body
+    headers = [
+        (b"content-type", reply.media_type.encode()),
+        (b"content-length", b"%d" % len(body)),
+        *_HEADERS[: 1 + (not reply.media_type.endswith("json"))],
+    ]
+    if reply.status == 503:
+        headers.append((b"retry-after", b"1"))
+    await send({"type": "http.response.start", "status": reply.status, "headers": headers})
+    if len(body) <= _CHUNK_BYTES:
+        await send({"type": "http.response.body", "body": body})
+        return
+    with suppress(TimeoutError):  # in pieces, so that a slow reader's answer stays counted
+        async with asyncio.timeout(_SECONDS_TO_SEND):
+            for start in range(0, len(body), _CHUNK_BYTES):
+                piece, more = body[start : start + _CHUNK_BYTES], start + _CHUNK_BYTES < len(body)
+                await send({"type": "http.response.body", "body": piece, "more_body": more})
