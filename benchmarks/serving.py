@@ -31,8 +31,9 @@ end
 request = function() place = place % #paths + 1; return paths[place] end
 done = function(summary, latency)
   local faults = summary.errors
+  local lost = faults.connect + faults.read + faults.write + faults.timeout
   print(string.format("[%f, %f, %d, %d]", summary.requests / summary.duration * 1e6,
-    latency:percentile(99) / 1e6, faults.status, faults.connect + faults.read + faults.write + faults.timeout))
+    latency:percentile(99) / 1e6, faults.status, lost))
 end
 """
 # Each answer is noted. A client pauses after each, so that the rate that is offered is known.

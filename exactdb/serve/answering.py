@@ -24,6 +24,7 @@ from exactdb.result import Result
 from exactdb.runtime import cautions
 from exactdb.runtime.strict_json import json_ready
 from exactdb.serve.misses import MissLog
+from exactdb.serve.repeats import Repeats
 from exactdb.serve.replies import Reply, answer, log_once
 from exactdb.serve.settings import MOST_LISTED_OUTCOMES, MOST_TABLES
 
@@ -36,7 +37,9 @@ _NOT_LABELS = frozenset({*OPTION_NAMES, "confidence_level", "adjust", "options",
 class Context(NamedTuple):
     db: Database
     misses: MissLog | None = None  # only where answers are computed
+    repeats: Repeats | None = None  # only in a worker's event loop
     on_trial: bool = False  # the source is "stored" only to see whether it need be computed
+    route: str = ""
     query: bytes = b""  # as it was typed
 
 
@@ -69,7 +72,10 @@ def is_live(result: Result) -> bool:
 def one_test(model: Model, arguments: Arguments, context: Context) -> Reply:
     details = flag("details", arguments.pop("details", None))
     result, level = tested(model, arguments, context)
-    return answer(json_ready(_record(result, level, details)), details or is_live(result))
+    reply = answer(json_ready(_record(result, level, details)), details or is_live(result))
+    if context.repeats and reply.stored and level is None:
+        context.repeats.learn(context.route, context.query, result, reply.body)
+    return reply
 
 
 def _record(result: Result, level: float | None, details: bool) -> dict[str, Any]:

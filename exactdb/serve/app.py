@@ -23,10 +23,11 @@ from starlette.types import Receive, Scope, Send
 from exactdb.errors import TimeLimitError
 from exactdb.runtime.pacing import Stopped, overrun, stop_when
 from exactdb.runtime.threads import thread_count
-from exactdb.serve import page, pool, replies, routes, schema
+from exactdb.serve import page, replies, routes, schema
 from exactdb.serve.answering import Context
 from exactdb.serve.metrics import Metrics
-from exactdb.serve.pool import Pool, busy
+from exactdb.serve.processes.pool import COMPUTING, LOOKING_UP, Pool, busy
+from exactdb.serve.repeats import Repeats
 from exactdb.serve.replies import Refusal, Reply
 from exactdb.serve.routes import ROUTES, Job, Route, Unstored
 from exactdb.serve.settings import (
@@ -77,11 +78,13 @@ class _Worker:
         self._settings, self.metrics = settings, Metrics()
         self._context = Context(open_database(settings))
         routes.rehearse(self._context, computes=False, only_quick=True)
+        self._repeats = Repeats()
+        self._in_loop = self._context._replace(repeats=self._repeats)
         with stop_when(lambda: True):  # whatever would read a file, or compute, stops at once
             self._from_memory = copy_context().run
         self._threads = ThreadPoolExecutor(_READING_THREADS)
-        self._looking_up = Pool(pool.LOOKING_UP, 1)
-        self._computing = Pool(pool.COMPUTING, max(2, thread_count(-1) // settings.workers))
+        self._looking_up = Pool(LOOKING_UP, 1)
+        self._computing = Pool(COMPUTING, max(2, thread_count(-1) // settings.workers))
         self._reads = self._bytes = 0  # in hand
 
     @asynccontextmanager
@@ -97,25 +100,28 @@ class _Worker:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         method = "POST" if scope["method"] == "POST" else "GET"  # or HEAD
-        route = ROUTES[f"{method} {scope['path']}"]
-        job = Job(route.name, scope["query_string"], b"", time.monotonic(), self._settings.timeout)
-        reply = None
-        if route.is_quick:
-            try:  # noqa: SIM105 (`suppress` is slower)
-                reply = self._from_memory(routes.respond, job, self._context, False)
-            except Stopped:
-                pass
-        if not isinstance(reply, Reply):
-            try:
-                reply = await self._while_wanted(route, job, reply, Request(scope, receive))
-            except (Refusal, TimeLimitError) as error:
-                reply = route.refuse(job, error)
-        self.metrics.note(job.route, reply, time.monotonic() - job.arrived)
+        name, query, arrived = f"{method} {scope['path']}", scope["query_string"], time.monotonic()
+        reply = self._repeats.answer(name, query) or await self._answer(
+            Job(name, query, b"", arrived, self._settings.timeout), scope, receive
+        )
+        self.metrics.note(name, reply, time.monotonic() - arrived)
         self._bytes += len(reply.body)
         try:
             await _send(reply, send)
         finally:
             self._bytes -= len(reply.body)
+
+    async def _answer(self, job: Job, scope: Scope, receive: Receive) -> Reply:
+        route, reply = ROUTES[job.route], None
+        if route.is_quick:
+            with suppress(Stopped):
+                reply = self._from_memory(routes.respond, job, self._in_loop, False)
+        if isinstance(reply, Reply):
+            return reply
+        try:
+            return await self._while_wanted(route, job, reply, Request(scope, receive))
+        except (Refusal, TimeLimitError) as error:
+            return route.refuse(job, error)
 
     async def misdirected(self, request: Request, error: Exception) -> Response:
         assert isinstance(error, HTTPException)

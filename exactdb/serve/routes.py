@@ -129,7 +129,7 @@ def respond(job: Job, context: Context, computes: bool) -> Reply | Unstored:
                 return Unstored(seconds)
             arguments["source"], on_trial = "stored", source == "auto"
         with time_limit(seconds, since=job.arrived):
-            return route.answer(arguments, Context(context.db, context.misses, on_trial, job.query))
+            return route.answer(arguments, Context(*context[:3], on_trial, job.route, job.query))
     except Exception as error:
         if on_trial and isinstance(error, NotStoredError | DatabaseError):
             return Unstored(seconds)

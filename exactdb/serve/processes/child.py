@@ -13,9 +13,10 @@ from typing import IO
 
 from exactdb.runtime.pacing import Stopped, stop_when
 from exactdb.runtime.pipes import private_pipes
-from exactdb.serve import pool, routes
+from exactdb.serve import routes
 from exactdb.serve.answering import Context
 from exactdb.serve.misses import MissLog
+from exactdb.serve.processes import pool
 from exactdb.serve.routes import Job
 from exactdb.serve.settings import REQUEST_MEMORY, Settings, open_database
 from exactdb.store.cache import CACHE

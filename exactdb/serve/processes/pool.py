@@ -102,7 +102,7 @@ class Pool:
 
     async def _add(self) -> None:
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "exactdb.serve.child", self._duty),
+            *(sys.executable, "-P", "-m", "exactdb.serve.processes.child", self._duty),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             env=os.environ | _ENVIRONMENT,
