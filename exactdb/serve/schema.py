@@ -45,7 +45,7 @@ _EXTENDED = {
     "description": "JSON has no NaN or infinity: the first is null, and the second is text.",
     "anyOf": [_NUMBER, {"type": "string", "enum": ["Infinity", "-Infinity"]}, _of("null")],
 }
-_SOURCE = {"type": "string", "enum": ["stored", "live"]}
+_SOURCE = _named("Source")  # or a generated client would confuse it with the parameter
 _OPTIONS = {
     **dict.fromkeys(("model", "method", "alternative", "parameter"), _TEXT),
     **dict.fromkeys(("two_sided", "nuisance_set"), _MAYBE_TEXT),
@@ -69,6 +69,7 @@ def document() -> dict[str, Any]:
     paths: dict[str, dict[str, Any]] = {}
     schemas = {
         "Problem": _PROBLEM,
+        "Source": {"type": "string", "enum": ["stored", "live"]},
         "Coverage": _object({"version": _TEXT, "tests": _list(_STORED_TEST)}),
     }
     for route in ROUTES.values():
