@@ -1,6 +1,7 @@
 """What a request may name, and how its text becomes arguments, which the library then checks."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -120,11 +121,12 @@ def from_fields(given: list[tuple[str, str]], known: Mapping[str, Parameter]) ->
     except KeyError as error:
         raise _unknown(error.args[0], known) from None
     if len(arguments) < len(given):
-        names = [name for name, _ in given]
-        raise InputError(
-            f"{max(arguments, key=names.count)} is given more than once; give it once, and two "
-            "margins as null=-0.1,0.1"
-        )
+        counted = Counter(name for name, _ in given)
+        if counted.pop("null", 0) > 1:  # as generated clients send two margins
+            arguments["null"] = _numbers(",".join(text for name, text in given if name == "null"))
+        for name, times in counted.items():
+            if times > 1:
+                raise InputError(f"{name} is given more than once")
     return arguments
 
 

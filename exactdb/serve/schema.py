@@ -113,8 +113,7 @@ def _operation(route: Route) -> dict[str, Any]:
 def _in_query(route: Route, name: str) -> dict[str, Any]:
     shape = dict(route.known[name].schema)
     found = {"name": name, "in": "query", "required": name in route.required, "schema": shape}
-    found["description"] = shape.pop("description")
-    return found | {"explode": False} if shape["type"] == "array" else found
+    return found | {"description": shape.pop("description")}
 
 
 def _answer(route: Route, model: Model) -> Schema:

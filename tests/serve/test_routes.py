@@ -195,6 +195,8 @@ def test_a_body_of_no_stated_length_is_bounded_too(server):
 def test_other_mistakes(server):
     assert "x1 is missing" in server.get().problem(400)
     assert "more than once" in server.get("/v1/test?x1=1&x1=2").problem(400)
+    margins = "/v1/test?x1=7&n1=15&x2=12&n2=15&alternative=equivalence&null=-0.5&null=0.4"
+    assert server.get(margins).json["null"] == [-0.5, 0.4]
     assert "leave out the query" in server.post({"tables": []}, "/v1/test?midp=1").problem(400)
     for path in ("/v1/test/", "/../../etc/passwd", "/v2"):
         assert "no such route" in server.get(path).problem(404)
