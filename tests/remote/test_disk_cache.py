@@ -64,6 +64,20 @@ def test_a_query_over_more_than_the_bound_is_refused(url, served, cache, bound):
     assert relation.fetchall() == exactdb.connect(served).sql(narrow).fetchall()
 
 
+def test_the_manifest_counts_towards_the_room_for_a_query(url, served, monkeypatch):
+    query = "select count(*) from pvalues"
+    needed = [served / "manifest.json", *served.glob("pvalues/*/*/*")]
+    size = sum(path.stat().st_size for path in needed)
+    monkeypatch.setenv("EXACTDB_DISK_CACHE_MB", str((size - 1) / 1e6))
+    with pytest.raises(exactdb.DatabaseError, match="than the disk cache holds"):
+        exactdb.connect(url).sql(query).fetchall()
+    restart()
+    monkeypatch.setenv("EXACTDB_DISK_CACHE_MB", str(size / 1e6))
+    assert (
+        exactdb.connect(url).sql(query).fetchall() == exactdb.connect(served).sql(query).fetchall()
+    )
+
+
 def test_a_file_that_goes_while_a_query_is_planned_is_never_passed_over(url, cache, monkeypatch):
     relation = exactdb.connect(url).sql("select count(*) from pvalues")
     cached(cache)[0].unlink()
@@ -75,6 +89,7 @@ def test_a_file_that_goes_while_a_query_is_planned_is_never_passed_over(url, cac
 def test_views_that_fit_only_one_at_a_time_are_refused_together(url, site, served, monkeypatch):
     tests = {"z-pooled": "square", "fisher": "minlike"}
     size = sum(data_file(served, "pvalues", *test).stat().st_size for test in tests.items())
+    size += (served / "manifest.json").stat().st_size
     monkeypatch.setenv("EXACTDB_DISK_CACHE_MB", str((size - 1) / 1e6))
     db = exactdb.connect(url)
     with pytest.raises(exactdb.DatabaseError, match="than the disk cache holds"):

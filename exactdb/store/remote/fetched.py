@@ -25,10 +25,12 @@ _FETCHES = 3  # of a file that others keep pushing out of the cache
 
 
 class RemoteFolder(Folder):
-    def __init__(self, origin: Origin, cache: DiskCache, entries: Iterable[Entry]) -> None:
+    def __init__(
+        self, origin: Origin, cache: DiskCache, entries: Iterable[Entry], manifest_size: int = 0
+    ) -> None:
         super().__init__(cache.path, entries)
         self.name = origin.address.public
-        self.origin, self.cache = origin, cache
+        self.origin, self.cache, self.manifest_size = origin, cache, manifest_size
         self._sound: dict[str, Stamp] = {}
         self._fetching: dict[str, Transfer[None]] = {}
         self._failed: dict[str, tuple[float, Failure]] = {}  # and when to try again
@@ -54,9 +56,12 @@ class RemoteFolder(Folder):
         )
 
     def shortfall(self, files: Iterable[File]) -> str | None:
-        remote = (file.entry for file in files if isinstance(file.folder, RemoteFolder))
-        size = sum({entry.sha256: entry.size for entry in remote}.values())
-        if size <= self.cache.limit:
+        sizes = {}
+        for folder, entry in files:
+            if isinstance(folder, RemoteFolder):
+                sizes[entry.sha256] = entry.size
+                sizes[folder.origin.manifest_copy] = folder.manifest_size  # it outlasts its files
+        if (size := sum(sizes.values())) <= self.cache.limit:
             return None
         return (
             f"the query reads more of {self.name} than the disk cache holds; ask for one method "

@@ -102,7 +102,7 @@ class Follower:
             return Standing()
 
     def _open(self, text: bytes) -> RemoteFolder:
-        return RemoteFolder(self._origin, self._cache, self._origin.parse(text))
+        return RemoteFolder(self._origin, self._cache, self._origin.parse(text), len(text))
 
 
 _followers = lru_cache(maxsize=64)(Follower)
