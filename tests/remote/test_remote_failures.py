@@ -1,6 +1,7 @@
 """Whatever a server does, the answer is right or the error is clear."""
 
 import _thread
+import threading
 import time
 from pathlib import Path
 
@@ -89,6 +90,21 @@ def test_a_timeout_ends_the_wait_but_not_the_download(url, site, run, name):
     site.released.set()
     assert ask(url).source == "stored"
     assert len({request.path for request in site.requests}) == len(site.requests)
+
+
+@pytest.mark.parametrize("name", ["manifest.json", ".parquet"])
+def test_a_failure_that_nobody_waited_for_does_not_outlast_its_pause(url, site, monkeypatch, name):
+    earlier = set(threading.enumerate())
+    site.faults[name] = lambda request: (site.released.wait(120), status(403)(request))
+    while not site.asked(name):
+        with pytest.raises(exactdb.TimeLimitError):
+            ask(url, timeout=0.05)
+    site.released.set()
+    wait_until(lambda: all(each.name != "exactdb" for each in {*threading.enumerate()} - earlier))
+    site.faults.clear()
+    clock = time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + fetched.PAUSE_SECONDS)
+    assert ask(exactdb.connect(url), source="stored")
 
 
 def test_ctrl_c_ends_the_wait(url, site, ctrl_c_raises):

@@ -103,14 +103,14 @@ class RemoteFolder(Folder):
                 if time.monotonic() < until:
                     return earlier
             fetching = self._fetching.get(key)
-            if fetching is None or fetching.orphaned:
+            if not fetching or fetching.orphaned or fetching.end + PAUSE_SECONDS < time.monotonic():
                 fetching = self._fetching[key] = Transfer(partial(self._download, entry))
         fetching.wait()
         with LOCK:
             if self._fetching.get(key) is fetching:
                 del self._fetching[key]
             if failure := fetching.failure:
-                until = time.monotonic() + PAUSE_SECONDS
+                until = fetching.end + PAUSE_SECONDS
                 self._failed[_SERVER if failure.of_server else key] = until, failure
         return failure
 

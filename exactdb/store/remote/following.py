@@ -70,7 +70,7 @@ class Follower:
         else:
             # Without any manifest, whoever is putting a wrong URL right should not wait long.
             pause = min(self._interval, fetched.PAUSE_SECONDS) if standing.is_database else 0
-            self._due = time.monotonic() + max(pause, _SHORTEST_PAUSE_SECONDS)
+            self._due = asking.end + max(pause, _SHORTEST_PAUSE_SECONDS)
         self._standing, self._settled, self._asking = standing, True, None
 
     def _ask(self, clock: Clock) -> Standing:

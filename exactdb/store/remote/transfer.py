@@ -84,12 +84,18 @@ class Transfer(Generic[T]):
     def __init__(self, work: Callable[[Clock], T], bytes_to_send: int = 0) -> None:
         self._clock, self._process = Clock(bytes_to_send), os.getpid()
         self._finished = threading.Event()
+        self._finished_at = math.inf
         self._failure: Failure | None = None
         threading.Thread(target=self._run, args=[work], name="exactdb", daemon=True).start()
 
     @property
     def ended(self) -> bool:
         return self._finished.is_set() or time.monotonic() > self._clock.deadline
+
+    @property
+    def end(self) -> float:
+        """When it ended, which may be long before anyone looks. Until then, its deadline."""
+        return min(self._finished_at, self._clock.deadline)
 
     @property
     def orphaned(self) -> bool:
@@ -119,4 +125,5 @@ class Transfer(Generic[T]):
             self._failure = Failure(*failure.args)  # without the exception that led to it
         except BaseException as error:  # a panic in obstore is no Exception
             self._failure = unreachable(type(error).__name__)
+        self._finished_at = time.monotonic()
         self._finished.set()
