@@ -10,7 +10,7 @@ import duckdb
 import pytest
 
 import exactdb
-from exactdb.store.remote import following
+from exactdb.store.remote import following, transfer
 from exactdb.store.search_path import STARTER
 from remote.servers import Site, held_back, send_file, status
 from remote.support import ask, cached, restart
@@ -109,6 +109,23 @@ def test_a_restart_goes_on_from_the_cache(url, site, monkeypatch, fault):
     site.faults.update({"": fault}) if fault else site.stop()
     with pytest.warns(RuntimeWarning, match="manifest.json .* Going on with the cached"):
         assert ask(f"{url}?sig=new", source="stored").pvalue == expected
+
+
+def test_a_restart_waits_for_a_manifest_that_is_still_arriving(url, site, served, monkeypatch):
+    def steadily(request):
+        text = request.content()
+        request.answer()
+        for start in range(0, len(text), step := len(text) // 30):
+            request.wfile.write(text[start : start + step])
+            time.sleep(0.05)
+
+    exactdb.connect(url)
+    restart()
+    build(MORE, served)
+    monkeypatch.setattr(following, "_SECONDS_BEFORE_THE_COPY", 1.0)
+    monkeypatch.setattr(transfer, "SLOWEST_BYTES_A_SECOND", 1)
+    site.faults["manifest.json"] = steadily
+    assert ask(url, method="santner-snell", source="stored")
 
 
 def test_a_bucket_of_the_same_name_elsewhere_is_another_database(served, site, monkeypatch):

@@ -50,7 +50,7 @@ class Follower:
                 self._asked = time.monotonic()
         if asking and (patient or not self._settled or not self._standing.is_database):
             has_copy = self._standing.folder is not None
-            asking.wait(self._asked + _SECONDS_BEFORE_THE_COPY if has_copy else math.inf)
+            asking.wait(_SECONDS_BEFORE_THE_COPY if has_copy else math.inf)
             with LOCK:
                 self._take_answer()
                 if not self._settled:

@@ -107,8 +107,10 @@ class Transfer(Generic[T]):
         """For one that has ended."""
         return self._failure if self._finished.is_set() else too_slow()
 
-    def wait(self, until: float = math.inf) -> None:
-        while not self.ended and time.monotonic() < until:
+    def wait(self, patience: float = math.inf) -> None:
+        """`patience` is the seconds of silence, or of lag, after which to stop waiting early."""
+        spare = SILENT_SECONDS - patience
+        while not self.ended and self._clock.deadline - time.monotonic() > spare:
             checkpoint()
             self._finished.wait(_SECONDS_BETWEEN_CHECKS)
 
