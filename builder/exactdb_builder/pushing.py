@@ -11,7 +11,7 @@ from exactdb.store.files.folder import File, Folder
 from exactdb.store.files.manifest import Entry
 from exactdb.store.remote.address import Address
 from exactdb.store.remote.bucket import Bucket
-from exactdb.store.remote.origin import LARGEST_FILE, Origin
+from exactdb.store.remote.origin import LARGEST_FILE, LARGEST_MANIFEST, Origin
 from exactdb.store.remote.transfer import MISSING, Failure, Transfer
 from exactdb_builder import merging
 from exactdb_builder.progress import Say, progress, silent
@@ -41,6 +41,11 @@ def push(path: Path, address: Address, say: Say = silent) -> Pushed:
             f"{path} and {address} hold some of the same tests in files that do not fit together, "
             "so nothing was pushed. Pull into a new folder, build into that, and push it"
         )
+    if len(text := manifest.dump(listed)) > LARGEST_MANIFEST:
+        raise DatabaseError(
+            f"the manifest of {address} would have {len(text):,} bytes, and readers take at most "
+            f"{LARGEST_MANIFEST:,}, so nothing was pushed. Publish fewer listed tables at each URL"
+        )
     try:
         sizes = Transfer(bucket.sizes).result()
     except Failure as failure:
@@ -57,7 +62,7 @@ def push(path: Path, address: Address, say: Say = silent) -> Pushed:
         for entry in absent:
             _send(origin, bucket, entry.path, _read(files[entry]))
             advance(entry.size)
-    if (text := manifest.dump(listed)) != before:
+    if text != before:
         _send(origin, bucket, manifest.NAME, text)
     return Pushed(absent, listed, [entry for entry in listed if entry not in files])
 

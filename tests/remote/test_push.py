@@ -132,6 +132,13 @@ def test_only_a_sound_database_is_pushed(bucket, small_database, run):
     assert not stored(bucket)
 
 
+def test_a_manifest_that_readers_would_refuse_is_not_pushed(bucket, built, monkeypatch, run):
+    size = (built / "manifest.json").stat().st_size
+    monkeypatch.setattr("exactdb_builder.pushing.LARGEST_MANIFEST", size - 1)
+    assert "readers take at most" in run("push", built, bucket, status=1).output
+    assert not stored(bucket)
+
+
 def test_outdated_files_are_replaced_by_a_later_push(bucket, run):
     shutil.copytree(FIXTURES / "version_1_outdated", "old")
     assert "outdated" in run("push", "old", bucket).stderr
