@@ -52,6 +52,7 @@ def test_spellings(given, shown):
         "https:///x?S3CRET",
         "s3://key:S3CRET@b/x",
         "s3://b/x?S3CRET",
+        "s3://b/x#S3CRET",
         Path("https://h/x?S3CRET"),
         b"https://me:S3CRET@h/x?S3CRET",
         ["https://h/x?S3CRET"],
@@ -61,6 +62,11 @@ def test_a_bad_url_is_refused_without_being_quoted(db):
     with pytest.raises(exactdb.InputError, match="URL") as raised:
         ask(db)
     assert "S3CRET" not in f"{raised.value} {raised.value.__context__}"
+
+
+def test_a_file_url_is_told_to_name_a_folder():
+    with pytest.raises(exactdb.InputError, match="name a folder"):
+        ask("file:///tables")
 
 
 @pytest.mark.parametrize(

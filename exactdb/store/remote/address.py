@@ -65,6 +65,10 @@ def parse(url: Any) -> Address:
         raise InputError(
             "a database's URL needs // after its scheme; give it as text, since a Path drops one"
         )
+    if (scheme := text.partition(":")[0].lower()) not in _SCHEMES:
+        raise InputError(
+            f"exactdb cannot read {scheme}:// URLs; use http, https, s3, gs or az, or name a folder"
+        )
     try:
         parts = urlsplit(text)
         host, port = parts.hostname, parts.port
@@ -74,23 +78,18 @@ def parse(url: Any) -> Address:
         raise InputError(
             "a database's URL has no valid host and port; in a password, write / ? # as %2F %3F %23"
         )
-    if parts.scheme not in _SCHEMES:
-        raise InputError(
-            f"exactdb cannot read {parts.scheme}:// URLs; use http, https, s3, gs or az, "
-            "or name a folder"
-        )
     path = parts.path.rstrip("/").removesuffix("/manifest.json")
     login, _, server = parts.netloc.rpartition("@")
-    if parts.scheme in _WEB:
+    if scheme in _WEB:
         path, query = (quote(part, safe="%/:?=&@!$'()+,;") for part in (path, parts.query))
-        return Address(f"{parts.scheme}://{server}{path}", login, query)
-    names_container = parts.scheme.startswith("abfs") and ":" not in login
-    if parts.query or port or (login and not names_container):
+        return Address(f"{scheme}://{server}{path}", login, query)
+    names_container = scheme.startswith("abfs") and ":" not in login
+    if parts.query or parts.fragment or port or (login and not names_container):
         raise InputError(
-            f"a URL that starts {parts.scheme}:// names only a bucket and a folder; give keys and "
+            f"a URL that starts {scheme}:// names only a bucket and a folder; give keys and "
             "the endpoint in environment variables, or use a signed https:// URL"
         )
-    return Address(f"{_SPELLINGS.get(parts.scheme, parts.scheme)}://{parts.netloc}{path}")
+    return Address(f"{_SPELLINGS.get(scheme, scheme)}://{parts.netloc}{path}")
 
 
 def shown(url: Any) -> str:
