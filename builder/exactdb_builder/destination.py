@@ -15,6 +15,7 @@ from exactdb.store.files import file_layout, manifest, writer
 from exactdb.store.files.folder import Folder, sha256
 from exactdb.store.files.manifest import Contents, Entry, NewerFormatError
 from exactdb.store.files.sharing import patiently
+from exactdb_builder import merging
 from exactdb_builder.jobs import stock_of
 
 CONDEMNED = ".rebuild"
@@ -84,9 +85,7 @@ class Destination:
             else:
                 self._admit(entry)
         self.outdated = [
-            contents
-            for contents in outdated.values()
-            if any(designs - self.stock[item] for item, designs in stock_of([contents]).items())
+            contents for contents in outdated.values() if not merging.covers(self.stock, contents)
         ]
 
     def add(self, entry: Entry, data: bytes) -> None:
@@ -112,11 +111,9 @@ class Destination:
 
     def _admit(self, entry: Entry) -> bool:
         """Take a file, unless it is condemned or would repeat rows."""
-        held = stock_of([entry.contents])
-        if entry.path in self._condemned or any(held[item] & self.stock[item] for item in held):
+        if entry.path in self._condemned or merging.repeats(self.stock, entry.contents):
             return False
-        for item, designs in held.items():
-            self.stock[item] |= designs
+        merging.include(self.stock, entry.contents)
         self.entries.append(entry)
         return True
 
@@ -164,6 +161,14 @@ def noted(path: Path) -> list[str]:
         return path.read_text("ascii", "replace").split()
     except (FileNotFoundError, NotADirectoryError):
         return []
+
+
+def refuse_condemned(path: Path) -> None:
+    """Their checksums are right, so nothing else would stop them."""
+    if noted(path / CONDEMNED):
+        raise DatabaseError(
+            f"`exactdb verify` has found wrong files in {path}; build into it again first"
+        )
 
 
 def delete_removed(folder: Path, entries: Iterable[Entry]) -> None:

@@ -1,12 +1,9 @@
 """Joins the files of two databases, so that every table of each is there, and only once."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
-from exactdb.errors import DatabaseError
 from exactdb.store.files import short_limits
 from exactdb.store.files.manifest import Contents, Entry
-from exactdb_builder.destination import CONDEMNED, noted
 from exactdb_builder.jobs import Stock, stock_of
 
 
@@ -19,7 +16,7 @@ def merge(local: list[Entry], remote: list[Entry]) -> list[Entry] | None:
         held = stock(ours)
         needed = [entry for entry in theirs if not covers(held, entry.contents)]
         taken = stock(needed)
-        apart = [entry for entry in ours if not _repeats(taken, entry.contents)]
+        apart = [entry for entry in ours if not repeats(taken, entry.contents)]
         if apart == ours:
             break
         ours = apart
@@ -39,6 +36,15 @@ def covers(held: Stock, contents: Contents) -> bool:
     return not any(designs - held[item] for item, designs in stock_of([contents]).items())
 
 
+def repeats(held: Stock, contents: Contents) -> bool:
+    return any(designs & held[item] for item, designs in stock_of([contents]).items())
+
+
+def include(held: Stock, contents: Contents) -> None:
+    for item, designs in stock_of([contents]).items():
+        held[item] |= designs
+
+
 def mixes_types(entries: list[Entry]) -> bool:
     """Whether one scan would meet both decimals and doubles: see `decimals`."""
     types = {
@@ -47,15 +53,3 @@ def mixes_types(entries: list[Entry]) -> bool:
         if not entry.outdated and short_limits.applies(entry.contents.kind, entry.contents.spec)
     }
     return any((kind, spec, not decimal) in types for kind, spec, decimal in types)
-
-
-def refuse_condemned(path: Path) -> None:
-    """Their checksums are right, so nothing else would stop them."""
-    if noted(path / CONDEMNED):
-        raise DatabaseError(
-            f"`exactdb verify` has found wrong files in {path}; build into it again first"
-        )
-
-
-def _repeats(held: Stock, contents: Contents) -> bool:
-    return any(designs & held[item] for item, designs in stock_of([contents]).items())

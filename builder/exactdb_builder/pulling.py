@@ -13,7 +13,7 @@ from exactdb.store.remote.address import Address
 from exactdb.store.remote.origin import Origin
 from exactdb.store.remote.transfer import Failure, Transfer
 from exactdb_builder import decimals, merging
-from exactdb_builder.destination import Destination, locked
+from exactdb_builder.destination import Destination, locked, refuse_condemned
 from exactdb_builder.examining import examine
 from exactdb_builder.progress import Say, progress, silent
 from exactdb_builder.removal import Choice, refuse_starter
@@ -40,7 +40,7 @@ def pull(address: Address, path: Path, chosen: Choice | None = None, say: Say = 
             "`exactdb info URL` lists what it holds; tests of pairs need --paired"
         )
     with locked(path):
-        merging.refuse_condemned(path)
+        refuse_condemned(path)
         destination = Destination(path)
         held = destination.entries + _outdated(path)
         listed = merging.merge(held, list(sources))

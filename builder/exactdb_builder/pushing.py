@@ -14,6 +14,7 @@ from exactdb.store.remote.bucket import Bucket
 from exactdb.store.remote.origin import LARGEST_FILE, LARGEST_MANIFEST, Origin
 from exactdb.store.remote.transfer import MISSING, Failure, Transfer
 from exactdb_builder import merging
+from exactdb_builder.destination import refuse_condemned
 from exactdb_builder.progress import Say, progress, silent
 
 
@@ -69,7 +70,7 @@ def push(path: Path, address: Address, say: Say = silent) -> Pushed:
 
 def _sound_files(path: Path) -> list[File]:
     files = Folder.open(path).files
-    merging.refuse_condemned(path)
+    refuse_condemned(path)
     outdated.warn_left_out(file for file in files if file.entry.outdated)
     for file in files:
         file.check()

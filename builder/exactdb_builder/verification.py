@@ -13,6 +13,7 @@ from exactdb.store.remote.disk_cache import DiskCache
 from exactdb.store.remote.fetched import RemoteFolder
 from exactdb.store.remote.origin import LARGEST_FILE, Origin
 from exactdb.store.search_path import Place
+from exactdb_builder import merging
 from exactdb_builder.destination import CONDEMNED
 from exactdb_builder.examining import examine
 from exactdb_builder.jobs import stock_of
@@ -47,19 +48,17 @@ def _verify(folder: Folder, sample: int | None, seed: int | None, say: Say) -> R
     with progress("files", len(folder.files), len(folder.files), say) as advance:
         for file in folder.files:
             designs = chosen.get(file.entry.path, [])
-            held = stock_of([file.entry.contents])
             if fault := folder.fault(file):
                 problems.append(f"{file.name} {fault}")
             elif file.entry.outdated:
                 problems.append(f"{file.name} holds outdated values; {outdated.cure(folder.name)}")
             else:
-                repeats = any(held[item] & stock[item] for item in held)
+                repeats = merging.repeats(stock, file.entry.contents)
                 if fault := "repeats rows of another file" if repeats else examine(file, designs):
                     problems.append(f"{file.name} {fault}")
                     condemned.append(file.entry.path)
                 recomputed += len(designs)
-            for item in held:
-                stock[item] |= held[item]
+            merging.include(stock, file.entry.contents)
             advance(1)
     if condemned:  # a build trusts checksums, so it must be told of these
         with suppress(OSError), open(folder.path / CONDEMNED, "a", encoding="ascii") as notes:
