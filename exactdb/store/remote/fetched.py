@@ -25,10 +25,12 @@ _FETCHES = 3  # of a file that others keep pushing out of the cache
 
 
 class RemoteFolder(Folder):
-    def __init__(self, origin: Origin, cache: DiskCache, entries: Iterable[Entry]) -> None:
+    def __init__(
+        self, origin: Origin, cache: DiskCache, entries: Iterable[Entry], manifest_size: int = 0
+    ) -> None:
         super().__init__(cache.path, entries)
         self.name = origin.address.public
-        self.origin, self.cache = origin, cache
+        self.origin, self.cache, self.manifest_size = origin, cache, manifest_size
         self._sound: dict[str, Stamp] = {}
         self._fetching: dict[str, Transfer[None]] = {}
         self._failed: dict[str, tuple[float, Failure]] = {}  # and when to try again
@@ -54,9 +56,12 @@ class RemoteFolder(Folder):
         )
 
     def shortfall(self, files: Iterable[File]) -> str | None:
-        remote = (file.entry for file in files if isinstance(file.folder, RemoteFolder))
-        size = sum({entry.sha256: entry.size for entry in remote}.values())
-        if size <= self.cache.limit:
+        sizes = {}
+        for folder, entry in files:
+            if isinstance(folder, RemoteFolder):
+                sizes[entry.sha256] = entry.size
+                sizes[folder.origin.manifest_copy] = folder.manifest_size  # it outlasts its files
+        if (size := sum(sizes.values())) <= self.cache.limit:
             return None
         return (
             f"the query reads more of {self.name} than the disk cache holds; ask for one method "
@@ -98,14 +103,14 @@ class RemoteFolder(Folder):
                 if time.monotonic() < until:
                     return earlier
             fetching = self._fetching.get(key)
-            if fetching is None or fetching.orphaned:
+            if not fetching or fetching.orphaned or fetching.end + PAUSE_SECONDS < time.monotonic():
                 fetching = self._fetching[key] = Transfer(partial(self._download, entry))
         fetching.wait()
         with LOCK:
             if self._fetching.get(key) is fetching:
                 del self._fetching[key]
             if failure := fetching.failure:
-                until = time.monotonic() + PAUSE_SECONDS
+                until = fetching.end + PAUSE_SECONDS
                 self._failed[_SERVER if failure.of_server else key] = until, failure
         return failure
 

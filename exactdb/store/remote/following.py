@@ -50,7 +50,7 @@ class Follower:
                 self._asked = time.monotonic()
         if asking and (patient or not self._settled or not self._standing.is_database):
             has_copy = self._standing.folder is not None
-            asking.wait(self._asked + _SECONDS_BEFORE_THE_COPY if has_copy else math.inf)
+            asking.wait(_SECONDS_BEFORE_THE_COPY if has_copy else math.inf)
             with LOCK:
                 self._take_answer()
                 if not self._settled:
@@ -70,7 +70,7 @@ class Follower:
         else:
             # Without any manifest, whoever is putting a wrong URL right should not wait long.
             pause = min(self._interval, fetched.PAUSE_SECONDS) if standing.is_database else 0
-            self._due = time.monotonic() + max(pause, _SHORTEST_PAUSE_SECONDS)
+            self._due = asking.end + max(pause, _SHORTEST_PAUSE_SECONDS)
         self._standing, self._settled, self._asking = standing, True, None
 
     def _ask(self, clock: Clock) -> Standing:
@@ -102,7 +102,7 @@ class Follower:
             return Standing()
 
     def _open(self, text: bytes) -> RemoteFolder:
-        return RemoteFolder(self._origin, self._cache, self._origin.parse(text))
+        return RemoteFolder(self._origin, self._cache, self._origin.parse(text), len(text))
 
 
 _followers = lru_cache(maxsize=64)(Follower)
