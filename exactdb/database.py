@@ -92,9 +92,9 @@ class Database:
         A record has `model`, the test's options, `designs` (a count), `min_n` and `max_n` (the
         range of group sizes), `alphas` (the levels of stored regions), and `confidence_levels`
         and `interval_max_n` for stored intervals. The `coverage` view lists every design. Those
-        are whole designs, and the sizes are None if there are none. `region_designs` and
-        `region_max_n` are for regions that are stored alone. `answers` counts the tables of windows
-        and lists, and `answer_levels` are the levels of their intervals.
+        are whole designs, and the sizes are None if there are none. `region_designs`,
+        `region_max_n` and `region_alphas` are for regions that are stored alone. `answers` counts
+        the tables of windows and lists, and `answer_levels` are the levels of their intervals.
 
         >>> sorted({test["method"] for test in connect().coverage() if test["model"] == "paired"})
         ['csm', 'mcnemar', 'uam', 'wang']
@@ -126,13 +126,15 @@ class Database:
         2
         """
         model = chosen_by(flag("paired", paired))
+        if "confidence_level" in options:
+            raise InputError("preload takes confidence_levels, which is one level or a list")
         question = lookup.Question.of(model.name, options)
         if max_n is not None and number("max_n", max_n) < 1:
             raise InputError(f"max_n={max_n!r} must be at least 1, or None for every design")
         named = None if designs is None else _named_designs(model, designs)
         listed = [confidence_levels] if is_scalar(confidence_levels) else confidence_levels
         levels = [fraction("confidence_levels", level) for level in listed]
-        loaded = preloading.preload(self._search, question.spec, named, max_n or math.inf, levels)
+        loaded = preloading.preload(self, question.spec, named, max_n or math.inf, levels)
         if flag("live", live):
             with question.timed_again():
                 lookup.pvalue(question._replace(source="live"), model.example, (2, 5))

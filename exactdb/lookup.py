@@ -74,7 +74,7 @@ class Question(NamedTuple):
         spec = self.spec
         return self._replace(spec=spec.at(spec.default_null)) if spec.is_equivalence else self
 
-    def stored_table(self, design: Design) -> Table | None:
+    def stored_table(self, design: Design, what: str = "this test") -> Table | None:
         """None if the answer is to be computed. An empty group needs neither table nor work."""
         if self.spec.is_equivalence:
             less, greater = (side.stored_table(design) for side in self.sides())
@@ -82,7 +82,7 @@ class Question(NamedTuple):
         live = self.source == "live"
         table = None if live else stored.table(self.db, self.spec, design, self.strict)
         if table is None and 0 not in design:
-            self.allow_live(design)
+            self.allow_live(design, what)
         return table
 
     def allow_live(
@@ -202,10 +202,11 @@ def stored_region(question: Question, design: Design, alpha: float) -> list[Edge
     """The region or, for equivalence, the two that it is the overlap of. None unless stored."""
     spec, db, source, *_ = question
     found: list[Edges | Mask] = []
+    what = f"this test's region at alpha={alpha:g}"
     for side in spec.sides() if spec.is_equivalence else (spec,):
         if source != "live" and (edges := stored.edges(db, side, design, alpha, question.strict)):
             found.append(edges)
-        elif table := question._replace(spec=side).stored_table(design):
+        elif table := question._replace(spec=side).stored_table(design, what):
             found.append(table.pvalue <= alpha)
         else:
             return None

@@ -34,7 +34,11 @@ def examine(file: File, designs: list[Design]) -> str | None:
 
     spans = {level: reader.spans(contents, designs, level) for level in contents.levels or (None,)}
     model = contents.spec.matrix_model
-    for (design, level), fresh in compute.results([(contents, designs)])[0].items():
+    work = [(contents, designs)]
+    if contents.kind == file_layout.SUMMARIES:  # those of regions stored alone need no matrices
+        edges = contents._replace(kind=file_layout.EDGES)
+        work.append((edges, [d for d in designs if any(file.folder.find(*edges[:2], d, False))]))
+    for (design, level), fresh in compute.results(work)[0].items():
         rows = spans[level][design]
         for name, values in writer.values(contents, {(design, level): fresh}).items():
             if not _agree(contents, name, columns[name][rows.start : rows.stop], values):

@@ -109,6 +109,8 @@ def requests(test: Mapping[str, Any], alphas: Any = DEFAULT_ALPHAS) -> list[Requ
     for spec in specs if levels else ():
         check_interval(spec)
     kind = _kind(model, test, bool(levels))
+    if kind == EDGES and not alphas:
+        raise InputError("store='regions' needs a level; give one in alphas")
     if "tables" in test:
         tables = single_tables.checked(model, listed("tables", test["tables"]))
         return [each for spec in specs for each in for_tables(spec, tables, levels)]
@@ -189,10 +191,10 @@ def _specs(model: MatrixModel, test: Mapping[str, Any]) -> Iterator[Spec]:
     for values in product(*(listed(name, test[name]) for name in names)):
         options = dict(zip(names, values, strict=True))
         if "alternative" in options:
-            side = make_spec(model.name, options | {"two_sided": None})
+            side = choice("alternative", options["alternative"], ALTERNATIVES)
             # In a list of alternatives, `two_sided` is meant for the two-sided one.
-            mixed = side.alternative != "two-sided" and not isinstance(test["alternative"], str)
-            yield side if mixed else make_spec(model.name, options)
+            mixed = side != "two-sided" and not isinstance(test["alternative"], str)
+            yield make_spec(model.name, options | {"two_sided": None} if mixed else options)
             continue
         both = make_spec(model.name, options | {"alternative": "two-sided"})
         yield from (both, both.side("less"), both.side("greater"))

@@ -68,8 +68,7 @@ def requests(
     assert isinstance(job, _Listing)
     test = _test(job.question.spec, levels)
     with _lasting(path) as (copy, name):
-        plain = job.gathering is None and job.layout.columns == model.counts
-        tables = _with_options(copy, name, hints, job, test) if plain else None
+        tables = _with_options(copy, name, hints, job, test)
         if tables is None:
             population = read_population(job, arguments, replace(hints, sheet=population_sheet))
             with open_rows(copy, job.layout, hints, name) as rows:
@@ -123,8 +122,14 @@ def _with_options(
         records = list(_records(rows))
     if not any(str(record["options"]).startswith("{") for _, record, _ in records):
         return None
+    layout = job.layout
+    if layout.gathered or layout.cells or layout.nested or layout.columns != layout.model.counts:
+        raise InputError(
+            f"{name}: its rows have options, so each must be a table with the usual names for its "
+            "counts; leave out the flags of a layout, or remove that column"
+        )
     tables: dict[Test, dict[Design, None]] = defaultdict(dict)
-    reasons = []
+    reasons, missing = [], 0
     for place, record, fault in records:
         try:
             if fault:
@@ -136,9 +141,12 @@ def _with_options(
                 advice = "--on-error keep goes on past bad rows"
                 raise InputError(f"{name}: {reasons[0]} ({advice})") from None
         else:
-            tables[test][table] = None
+            if table is None:
+                missing += 1
+            else:
+                tables[test][table] = None
     single_tables.check_number(sum(map(len, tables.values())))
-    _report(len(records), 0, len(reasons), reasons)
+    _report(len(records), missing, len(reasons), reasons)
     return tables
 
 
@@ -157,19 +165,23 @@ def _records(rows: Rows) -> Iterator[tuple[str, dict[str, Any], str | None]]:
             yield f"{rows.unit} {chunk.lines[index]}", record, chunk.faults.get(index)
 
 
-def _row(record: dict[str, Any], default: Test) -> tuple[Test, Design]:
+def _row(record: dict[str, Any], default: Test) -> tuple[Test, Design | None]:
+    """The table is None if a count is missing."""
     given = {name for name, value in record.items() if value not in (None, "")}
     model = default[0].sampling
     if "options" in given:
         models = (each for each in MATRIX_MODELS.values() if given.issuperset(each.counts))
         model = next(models, model)
-    if absent := [name for name in model.counts if name not in given]:
-        raise InputError(f"it has no {absent[0]}")
+    if not given.issuperset(model.counts):
+        return default, None
     counts = (record[name] for name in model.counts)
     whole = tuple(int(x) if isinstance(x, str) and x.isdecimal() else x for x in counts)
     design, outcome = model.split(one_table(model, whole))
-    test = _parsed(model.name, str(record["options"])) if "options" in given else default
-    return test, design + outcome
+    if "options" not in given:
+        return default, design + outcome
+    text = record["options"]  # or in Parquet, a struct
+    text = text if isinstance(text, str) else json.dumps(text, default=str)
+    return _parsed(model.name, text), design + outcome
 
 
 @lru_cache(maxsize=256)
@@ -181,4 +193,6 @@ def _parsed(model: str, text: str) -> Test:
     if not isinstance(options, dict):
         raise InputError(f'options is {text[:40]}, but must be an object, such as {{"null": 0.1}}')
     level = options.pop("confidence_level", None)
+    for name in options.keys() & {"db", "source", "workers", "timeout"}:
+        raise InputError(f"{name!r} is not an option of the test that is stored; leave it out")
     return _test(make_spec(model, options), () if level is None else (level,))

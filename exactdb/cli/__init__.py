@@ -74,14 +74,14 @@ class _Commands(click.Group):
                 raise
             raise click.UsageError(message, error.ctx) from None
         except ExactDBError as error:
-            raise click.ClickException(str(error)) from error
+            raise click.ClickException(without_secrets(str(error))) from error
         except BrokenPipeError:
             _abandon_stdout()
             ctx.exit(_PIPE_CLOSED)
         except OSError as error:
             if error.errno == errno.ENOSPC:
                 _abandon_stdout()
-            raise click.ClickException(_describe(error)) from error
+            raise click.ClickException(without_secrets(_describe(error))) from error
         except MemoryError as error:
             raise click.ClickException("there is not enough memory for this") from error
         except KeyboardInterrupt:

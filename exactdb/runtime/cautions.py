@@ -17,10 +17,13 @@ class Caution(NamedTuple):
     category: type[Warning]  # RuntimeWarning for the state of a database, and else UserWarning
 
 
+_PASSED = "exactdb.", "exactdb_builder.", "contextlib"
+
+
 def _as_warning(caution: Caution) -> None:
     """It points at the caller's line, so that Python shows it for each call."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("exactdb."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_PASSED):
         frame, level = frame.f_back, level + 1
     warnings.warn(caution.text, caution.category, stacklevel=level)
 

@@ -61,7 +61,9 @@ _STORED_TEST = _object(
     _OPTIONS
     | dict.fromkeys(("designs", "region_designs", "answers"), _INTEGER)
     | dict.fromkeys(("min_n", "max_n", "interval_max_n", "region_max_n"), _MAYBE_INTEGER)
-    | dict.fromkeys(("alphas", "confidence_levels", "answer_levels"), _list(_NUMBER))
+    | dict.fromkeys(
+        ("alphas", "region_alphas", "confidence_levels", "answer_levels"), _list(_NUMBER)
+    )
 )
 
 

@@ -84,7 +84,7 @@ def _make_room(size: int) -> None:
 def _load(db: Database, request: plans.Request) -> None:
     spec, designs, alphas, levels, kind = request
     if kind == PVALUES:
-        preloading.preload(db._search, spec, designs, levels=levels)
+        preloading.preload(db, spec, designs, levels=levels)
         return
     question = lookup.Question(spec, db, "stored")
     for key in sorted(designs):

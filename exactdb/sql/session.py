@@ -34,7 +34,8 @@ _LASTING = r"\b((view|macro|function|prepare|rename)\b.*|(table|exists)\W+(\w+\W
 _NEW_MACRO = re.compile(
     r'\bcreate\s[\w\s]*?\b(?:macro|function)\s+(?:if\s+not\s+exists\s+)?(?:\S+?\.)*"?(\w+)'
 )
-_CLAIMED = r'\b((create|drop)\s[\w\s]*?(table|view|exists)|rename\s+to)\s+(\S+?\.)*"?{}\b'
+_CLAIMED = r"\b((create|drop)\s[\w\s]*?(table|view|exists)|rename\s+to)\s+(\S+?\.)*\W?{}\b"
+_COMMENT = re.compile(r"/\*.*?\*/|--[^\n]*", re.DOTALL)
 _TABLE_NAMES = (
     "SELECT lower(table_name) FROM (SELECT database_name, schema_name, table_name FROM"
     " duckdb_tables() UNION ALL SELECT database_name, schema_name, view_name FROM duckdb_views())"
@@ -178,6 +179,7 @@ class Session:
         """Those of the views' names that mean a table or a frame. Their views are dropped."""
         if not names:
             return names
+        lowered = _COMMENT.sub(" ", lowered)
         tables = {name for (name,) in self._connection().execute(_TABLE_NAMES).fetchall()}
         theirs = {
             name

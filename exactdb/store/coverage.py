@@ -81,6 +81,7 @@ def summary(snapshot: Snapshot) -> list[dict[str, Any]]:
                     "interval_max_n": max(map(max, with_intervals), default=None),
                     "region_designs": len(by_edges),
                     "region_max_n": max(map(max, by_edges), default=None),
+                    "region_alphas": _levels(snapshot, EDGES, spec),
                     "answers": len(singles),
                     "answer_levels": _levels(snapshot, ANSWER_INTERVALS, spec),
                 }

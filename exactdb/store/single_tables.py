@@ -1,6 +1,6 @@
 """Stored answers for single tables: the outcomes in a window, and tables that were listed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -30,13 +30,13 @@ def cached(search: Search, spec: Spec, table: TableKey, level: float | None) -> 
 
 
 def find(
-    search: Search, spec: Spec, tables: Iterable[TableKey], level: float | None, strict: bool
+    search: Search, spec: Spec, tables: Collection[TableKey], level: float | None, strict: bool
 ) -> dict[TableKey, Values]:
     """Those of the tables that are stored, as they are or as a mirror image."""
     found: dict[TableKey, Values] = {}
     for image in _images_held(search.snapshot(strict), spec, level):
         restated = {_restated(image, table): table for table in tables if table not in found}
-        loaded = load(search, image.spec, restated, level, strict)
+        loaded = _load(search, image.spec, restated, level, strict)
         for key, table in restated.items():
             if values := loaded.get(key):
                 found[table] = values if level is None else image.restore_limits(*values)
@@ -60,13 +60,16 @@ def fill(
 
 
 def listed(snapshot: Snapshot, spec: Spec, level: float | None) -> set[TableKey]:
-    """The tables that are stored for a test, without their mirror images."""
+    """The tables that `find` has for a test. Restating a table twice gives it back."""
     return {
-        table for file in _files(snapshot, spec, level) for table in file.entry.contents.designs()
+        _restated(image, table)
+        for image in _images_held(snapshot, spec, level)
+        for file in _files(snapshot, image.spec, level)
+        for table in file.entry.contents.designs()
     }
 
 
-def load(
+def _load(
     search: Search, spec: Spec, tables: Iterable[TableKey], level: float | None, strict: bool
 ) -> Mapping[TableKey, Values]:
     """Cache each file that has one of these tables, and give all that is cached for the test."""

@@ -5,6 +5,8 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import exactdb
@@ -99,9 +101,8 @@ def test_rows_with_options_of_their_own(run, pack):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ('{"x1": 3, "n1": 9, "x2": 1, "n2": 8, "options": {"db": "/"}}', "no option 'db'"),
+        ('{"x1": 3, "n1": 9, "x2": 1, "n2": 8, "options": {"db": "/"}}', "'db' is not an option"),
         ('{"x1": 3, "n1": 9, "x2": 1, "n2": 8, "options": [1]}', "must be an object"),
-        ('{"x1": 3, "n1": 9, "x2": 1, "options": {}}', "it has no n2"),
         ('{"x1": 30, "n1": 9, "x2": 1, "n2": 8, "options": {}}', "x1=30 is more than"),
         ('{"x1": 3, "n1": 9, "x2": 1, "n2": 8, "opt', "not valid JSON"),
     ],
@@ -112,6 +113,29 @@ def test_a_bad_row_of_options(run, line, message):
     assert "log: line 3: " in error and message in error
     run(*BUILD, "log", "--on-error", "keep")
     assert stored() == [(1, 8, 2, 7)]
+
+
+def test_rows_with_options_are_read_as_others_are_or_refused(run):
+    rows = {"x1": [3, None], "n1": [20] * 2, "x2": [9] * 2, "n2": [50] * 2}
+    pq.write_table(pa.table(rows | {"options": [{"method": "boschloo"}] * 2}), "in.parquet")
+    for flags in (("--nested",), ("--cells", "x1,n1,x2,n2")):
+        assert (
+            "leave out the flags of a layout" in run(*BUILD, "in.parquet", *flags, status=1).stderr
+        )
+    assert "1 of 2 rows are left out, since each lacks" in run(*BUILD, "in.parquet").stderr
+    assert stored(columns="method, x1") == [("boschloo", 3)]
+
+
+def test_ci_and_a_form_that_only_the_named_alternative_has(run):
+    test = ("--method", "z-unpooled", "--null", 0.1, "--two-sided", "central", "--ci")
+    run("build", "--out", "db", "--jobs", 1, "--max-n", 1, "--alternative", "two-sided", *test)
+    assert set(stored("intervals", "two_sided, confidence_level")) == {("central", 0.95)}
+
+
+@pytest.mark.parametrize("command", [("build",), ("batch",), ("build", "--tables"), ("sql",)])
+def test_a_misplaced_url_keeps_its_secrets(run, command):
+    result = run(*command, "http://me:hunter2@127.0.0.1:9/a?sig=hunter2", status=None)
+    assert result.exit_code and "hunter2" not in result.output
 
 
 @pytest.mark.parametrize(
@@ -172,6 +196,7 @@ def test_python_takes_an_array_of_tables(run):
         (("starter", None), "out=None"),
         (("starter", "db", 0), "jobs=0"),
         (("starter", "db", 2, "tcp://127.0.0.1:1"), "takes no jobs"),
+        (({"tests": [{"max_n": 3, "store": "regions", "alphas": []}]}, "db"), "needs a level"),
         (({"tests": [{"tables": [1, 8, 2, 7]}]}, "db"), "lists of x1, n1, x2, n2"),
         (({"tests": [{"tables": [[9, 8, 2, 7]]}]}, "db"), r"x1\[0\]=9"),
         (({"tests": [{"tables": [[1, 8, 2, 7]], "max_n": 3}]}, "db"), "leave out max_n"),

@@ -41,6 +41,7 @@ def test_a_variable_may_take_the_name_of_the_view_that_it_came_from(db):
         ["create table critical_values (n1 int)", "insert into critical_values values (7)"],
         ['create or replace temp table "Critical_Values" as select 7 as n1'],
         ["drop table if exists critical_values; create view critical_values as select 7 as n1"],
+        ["create /* mine */ table -- too\n 'critical_values' as select 7 as n1"],
         ["create table t as select 7 as n1", "alter table t rename to critical_values"],
         ["create table if not exists main.critical_values as select 7 as n1"],
     ],

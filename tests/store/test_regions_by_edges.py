@@ -215,10 +215,14 @@ def test_planning_needs_no_computing(tmp_path):
     assert exactdb.detectable_rates(0.5, 40, 20, **stored) == pytest.approx(rates, abs=1e-6)
     with pytest.raises(exactdb.NotStoredError, match=r"alpha 0\.05 are stored, without p-values"):
         exactdb.pvalue(3, 40, 9, 20, **stored)
-    with pytest.raises(exactdb.NotStoredError):
+    with pytest.raises(exactdb.NotStoredError, match=r"region at alpha=0\.04 for 40 v 20"):
         exactdb.rejection_region(40, 20, alpha=0.04, **stored)
     [record] = exactdb.connect(tmp_path).coverage()
     assert (record["designs"], record["region_designs"], record["region_max_n"]) == (0, 89, 45)
+    exactdb.set_cache_limit(exactdb.set_cache_limit(0))
+    assert exactdb.connect(tmp_path).preload(method="boschloo") == 89
+    shutil.rmtree(tmp_path / "critical_values")
+    assert exactdb.rejection_region(20, 40, **stored).source == "stored"
 
 
 def test_powers_of_many_designs_come_from_few_reads(monkeypatch):
@@ -271,6 +275,12 @@ def test_verify_repair_and_removal(by_edges, tmp_path):
     assert contents(build(BY_EDGES, folder)) == contents(by_edges)
     assert "critical_values" in cli("remove", folder, "--method", "fisher", "--yes").stdout
     assert not list(folder.glob("*/method=fisher"))
+
+
+def test_verify_needs_no_matrix(tmp_path, monkeypatch):
+    build("[[tests]]\nn1 = 30\nn2 = 20\nalphas = 0.05\nstore = 'regions'", tmp_path)
+    monkeypatch.setattr("exactdb.engine.live.table", lambda *_: pytest.fail("a matrix"))
+    assert "is sound" in cli("verify", tmp_path, "--all").stdout
 
 
 def test_verify_finds_a_wrong_edge(tmp_path, monkeypatch):

@@ -165,9 +165,10 @@ def test_verify_repair_and_removal(folder, tmp_path):
     options = {"method": "fisher", "alternative": "greater", "db": copy}
     with pytest.raises(exactdb.DatabaseError, match=r"answer_pvalues.* is missing"):
         exactdb.pvalue(7, 15, 12, 15, source="stored", **options)
-    with pytest.warns(RuntimeWarning, match="is missing"):
+    with pytest.warns(RuntimeWarning, match="is missing") as caught:
         result = exactdb.exact_test(7, 15, 12, 15, **options)
         assert result.source == result.confidence_interval(0.9).source == "live"
+    assert {each.filename for each in caught} == {__file__}
     assert "2 damaged files" in cli("build", "--out", copy, "--jobs", 1).stdout
     assert contents(copy) == contents(folder)
     (copy / "manifest.json").unlink()
@@ -217,7 +218,8 @@ def test_preload_takes_named_designs_and_intervals(folder, monkeypatch):
     db, starter = exactdb.connect(folder), exactdb.connect()
     equivalence = {"alternative": "equivalence", "null": (-0.1, 0.2)}
     assert db.preload(designs=[(300, 200)], confidence_levels=[0.9, 0.95], **RATIO) == 1
-    assert db.preload(confidence_levels=0.9, **equivalence) == 1
+    assert db.preload(designs=[(200, 300)], alternative="greater", **RATIO) == 1
+    assert db.preload(confidence_levels=0.9, **equivalence) == 2  # with its mirror image
     assert db.preload(paired=True, designs=[500]) == db.preload(paired=True, max_n=9) == 1
     assert starter.preload(designs=np.array([[15, 20]]), confidence_levels=0.95) == 1
     monkeypatch.setattr(reader, "fetch", lambda *_: pytest.fail("it read the disk"))
@@ -237,6 +239,7 @@ def test_preload_takes_named_designs_and_intervals(folder, monkeypatch):
         ({"confidence_levels": 0.9}, exactdb.NotStoredError, "confidence_level=0.9: "),
         ({"designs": (15, 20)}, exactdb.InputError, "a list of designs"),
         ({"designs": [(15, -2)]}, exactdb.InputError, "n2=-2"),
+        ({"confidence_level": 0.95}, exactdb.InputError, "takes confidence_levels"),
         ({"confidence_levels": [95]}, exactdb.InputError, "write 0.95"),
     ],
 )

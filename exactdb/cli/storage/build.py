@@ -48,6 +48,7 @@ _NOTHING_NAMED = "name a PLAN, such as standard, or give --method and --max-n, o
     multiple=True,
     help="Without PLAN: a level to store intervals at. Repeatable. Default: none.",
 )
+@click.option("--ci", is_flag=True, help="Without PLAN: store 95% intervals.")
 @click.option(
     "--out",
     metavar="DIR",
@@ -74,7 +75,7 @@ def command(
 
     PLAN is starter, standard, trials, csm-wide or a TOML file. Without it, --max-n and the test's
     options say what to store: two-sided and both sides, unless one is named. Or --tables stores
-    the answers that `exactdb batch` would give with the same flags, from --columns on. What is
+    the answers that `exactdb batch` would give with the same test and layout. What is
     already there is kept, and what is damaged or outdated is built again. With neither PLAN nor
     options, only that is done.
 
@@ -99,6 +100,8 @@ def command(
     if folder is None:
         raise click.UsageError("there is no home folder to write to; name one with --out")
     reading = {name: test.pop(name) for name in layout_flags.NAMES}
+    if test.pop("ci") and not test["confidence_levels"]:
+        test["confidence_levels"] = [0.95]
     test |= {name: list(test[name]) or None for name in ("alphas", "confidence_levels")}
     if tables is None:
         requests = _planned(plan, model, options.given(test), reading)

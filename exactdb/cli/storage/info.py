@@ -119,7 +119,8 @@ def _rows(test: dict[str, Any]) -> Iterator[tuple[object, ...]]:
         intervals = intervals and f"{intervals} to n = {test['interval_max_n']}"
         yield *name, test["designs"], f"{test['min_n']} to {test['max_n']}", alphas, intervals
     if test["region_designs"]:
-        yield *name, test["region_designs"], f"regions alone, to {test['region_max_n']}", alphas, ""
+        sizes = f"regions alone, to {test['region_max_n']}"
+        yield *name, test["region_designs"], sizes, _levels(test["region_alphas"]), ""
     if test["answers"]:
         tables = counted(test["answers"], "single table")
         yield *name, None, tables, "", _levels(test["answer_levels"])

@@ -24,7 +24,9 @@ _LISTED = (
     rf"(?i)\s*{_START}(?:[^/?@]*@)?(?:\[[^]]*]|[^:/?]*)(?::\d+(?![^:/?]))?"
     rf"(?:{_UNPARTED}[?@]{_UNPARTED}|[^:]*)|[^:]+"
 )
-_SECRETS = r"(?<=://)(?:\S*@)?([^\s?]*)\S*"
+_SECRETS = (
+    rf"(?i)((?:{'|'.join(_SCHEMES)}|\w(?=://)):/+)(?:\S*@)?([^\s?]*)\S*"  # a Path drops one /
+)
 
 
 @dataclass(frozen=True)
@@ -109,4 +111,4 @@ def split(listed: str) -> list[str]:
 
 def without_secrets(text: str) -> str:
     """For a message that quotes what was not understood, and so may hold a URL anywhere."""
-    return re.sub(_SECRETS, r"\1", text)
+    return re.sub(_SECRETS, r"\1\2", text)
