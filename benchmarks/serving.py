@@ -48,7 +48,7 @@ delay = function() return math.random(0, 2 * PAUSE) end
 def _server() -> Iterator[Server]:
     with every_core(), tempfile.TemporaryDirectory() as folder:
         Path(folder, "plan.toml").write_text(PRELOADED)
-        with serving("--preload", Path(folder, "plan.toml")) as server:
+        with serving("--preload", Path(folder, "plan.toml"), steady=False) as server:
             yield server
 
 

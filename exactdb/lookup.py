@@ -299,15 +299,15 @@ def many_intervals(question: Question, counts: Counts, level: float, pace: Pace)
 def unstored(question: Question, counts: Counts, level: float | None) -> Mask:
     """Which of these valid tables need computing, for a p-value or an interval at this level."""
     spec, db, source, *_ = question
+    needed = ~_has_empty_group(spec.sampling.split(counts)[0], len(counts[0]))
     if source == "live":
-        return np.ones(len(counts[0]), dtype=bool)
+        return needed
     tests = spec.sides() if spec.is_equivalence else (spec,)
-    found = [stored.pvalues(db, test, counts, strict=False) for test in tests]
+    found = [stored.pvalues(db, test, counts, question.strict) for test in tests]
     if level is not None:
-        found.append(
-            stored.intervals(db, question.for_intervals().spec, counts, level, False)[:, 0]
-        )
-    return np.isnan(sum(found))
+        central = question.for_intervals().spec
+        found.append(stored.intervals(db, central, counts, level, question.strict)[:, 0])
+    return needed & np.isnan(sum(found))
 
 
 def deciding_side(question: Question, design: Design, outcome: Outcome) -> Spec:

@@ -68,6 +68,9 @@ def requests(
     assert isinstance(job, _Listing)
     test = _test(job.question.spec, levels)
     with _lasting(path) as (copy, name):
+        if not copy.stat().st_size:  # as a server's log is, until something is slow
+            warn(f"{name} is empty")
+            return []
         tables = _with_options(copy, name, hints, job, test)
         if tables is None:
             population = read_population(job, arguments, replace(hints, sheet=population_sheet))

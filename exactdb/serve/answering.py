@@ -1,5 +1,6 @@
 """The work of each route: Python's own functions, with their answers as JSON."""
 
+import math
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from exactdb.database import Database
 from exactdb.errors import InputError, NotStoredError, TooLargeError
 from exactdb.question.data.counts import Columns, design_of, one_table
 from exactdb.question.data.crosstabs import Reading
-from exactdb.question.models.design import cells, take
+from exactdb.question.models.design import Counts, cells, take
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.models.model import Model
 from exactdb.question.options.limits import check_size
@@ -31,7 +32,18 @@ from exactdb.serve.settings import MOST_LISTED_OUTCOMES, MOST_TABLES
 Arguments = dict[str, Any]
 
 _UNLABELLED = Reading()
+_COUNT_TYPES = {int, float, type(None)}
 _NOT_LABELS = frozenset({*OPTION_NAMES, "confidence_level", "adjust", "options", "timeout"})
+
+
+class Job(NamedTuple):
+    """A request, as it passes between processes."""
+
+    route: str
+    query: bytes
+    body: bytes
+    arrived: float  # by the monotonic clock, which the processes share
+    seconds: float  # its budget
 
 
 class Context(NamedTuple):
@@ -39,8 +51,7 @@ class Context(NamedTuple):
     misses: MissLog | None = None  # only where answers are computed
     repeats: Repeats | None = None  # only in a worker's event loop
     on_trial: bool = False  # the source is "stored" only to see whether it need be computed
-    route: str = ""
-    query: bytes = b""  # as it was typed
+    job: Job = Job("", b"", b"", 0.0, math.inf)
 
 
 def tested(model: Model, arguments: Arguments, context: Context) -> tuple[Result, float | None]:
@@ -74,7 +85,7 @@ def one_test(model: Model, arguments: Arguments, context: Context) -> Reply:
     result, level = tested(model, arguments, context)
     reply = answer(json_ready(_record(result, level, details)), details or is_live(result))
     if context.repeats and reply.stored and level is None:
-        context.repeats.learn(context.route, context.query, result, reply.body)
+        context.repeats.learn(context.job.route, context.job.query, result, reply.body)
     return reply
 
 
@@ -96,16 +107,17 @@ def many_tests(model: Model, arguments: Arguments, context: Context) -> Reply:
     question = lookup.Question.of(model.name, test | {"db": context.db})
     level = arguments.get("confidence_level")
     level = level if level is None else fraction("confidence_level", level)
-    missed = [] if question.strict else _missed(question, columns, level)
+    counts = _valid(model, columns)
+    # A batch would word a refusal for every row, which the stored answers behind it would wait for.
+    missed = take(counts, lookup.unstored(question, counts, level))
+    if context.on_trial and len(missed[0]):
+        raise NotStoredError
     timing: AbstractContextManager[None] = nullcontext()
     if context.misses and question.source == "auto":
-        timing = context.misses.timing(question.spec, level, list(dict.fromkeys(missed)))
+        tables = list(dict.fromkeys(zip(*(column.tolist() for column in missed), strict=True)))
+        timing = context.misses.timing(question.spec, level, tables, len(rows))
     with timing, cautions.collected() as given:
         found = frames.batch(model, columns, arguments | {"db": context.db})
-    if context.on_trial and any(
-        "source='stored'" in (text or "") for text in found.get("error", ())
-    ):
-        raise NotStoredError  # which `on_error` has made the fault of a row
     for name in list(found)[len(columns) :]:
         if any(name in row for row in rows):
             raise InputError(f"a table has the key {name!r}, which its result needs; rename it")
@@ -121,7 +133,7 @@ def many_tests(model: Model, arguments: Arguments, context: Context) -> Reply:
     except orjson.JSONEncodeError:
         raise InputError("a table's own keys are nested too deeply") from None
     answered = int(np.count_nonzero(~np.isnan(found["pvalue"])))
-    live = min(len(missed), answered)
+    live = min(max(len(missed[0]), int(np.count_nonzero(found["source"] == "live"))), answered)
     return Reply(body, stored=answered - live, live=live)
 
 
@@ -134,27 +146,26 @@ def _columns(model: Model, rows: Any) -> dict[str, list[Any]]:
     if misplaced := _NOT_LABELS.intersection(set().union(*rows)):
         raise InputError(f"{min(misplaced)} holds for all the tables, so give it beside them")
     try:
-        return {name: [row[name] for row in rows] for name in model.counts}
+        columns = {name: [row[name] for row in rows] for name in model.counts}
     except KeyError as error:
         place = next(place for place, row in enumerate(rows) if error.args[0] not in row)
         raise InputError(f"tables[{place}] has no {error.args[0]}; each needs {names}") from None
+    for name, column in columns.items():
+        if set(map(type, column)) - _COUNT_TYPES:
+            place = next(at for at, value in enumerate(column) if type(value) not in _COUNT_TYPES)
+            raise InputError(
+                f"{name} of tables[{place}] must be a number, or null if it is missing"
+            )
+    return columns
 
 
-def _missed(
-    question: lookup.Question, columns: dict[str, list[Any]], level: float | None
-) -> list[tuple[int, ...]]:
-    """The tables that need computing, leaving the bad ones for the batch to report."""
-    model = question.spec.sampling
-    try:
-        counts = Columns(model, tuple(columns.values())).counts
-    except InputError:
-        return []
+def _valid(model: Model, columns: dict[str, list[Any]]) -> Counts:
+    """Without the bad rows, which the batch reports."""
+    counts = Columns(model, tuple(np.array(each, dtype=float) for each in columns.values())).counts
     valid = np.min(counts, axis=0) >= 0
     for parts, whole in model.bounds:
         valid &= sum(counts[part] for part in parts) <= counts[whole]
-    counts = take(counts, valid)
-    missed = take(counts, lookup.unstored(question, counts, level))
-    return list(zip(*(column.tolist() for column in missed), strict=True))
+    return take(counts, valid)
 
 
 def _listed(column: Any) -> list[Any]:

@@ -21,27 +21,25 @@ from starlette.routing import Route as Path
 from starlette.types import Receive, Scope, Send
 
 from exactdb.errors import TimeLimitError
-from exactdb.runtime.pacing import Stopped, overrun, stop_when
+from exactdb.runtime.pacing import overrun, stop_when
 from exactdb.runtime.threads import thread_count
 from exactdb.serve import page, replies, routes, schema
 from exactdb.serve.answering import Context
 from exactdb.serve.metrics import Metrics
 from exactdb.serve.processes.pool import COMPUTING, LOOKING_UP, Pool, busy
 from exactdb.serve.repeats import Repeats
-from exactdb.serve.replies import Refusal, Reply
-from exactdb.serve.routes import ROUTES, Job, Route, Unstored
+from exactdb.serve.replies import GONE, Refusal, Reply
+from exactdb.serve.routes import ROUTES, Job, Later, Route
 from exactdb.serve.settings import (
     LARGEST_BODY,
     MOST_BYTES_IN_HAND,
     MOST_WAITING,
     Settings,
-    open_database,
+    reopen_database,
 )
 
-_READING_THREADS = 8
 _CHUNK_BYTES = 1 << 18
 _SECONDS_TO_SEND = 30
-_GONE = 499  # as nginx logs a client that left
 _HEADERS = [(b"x-content-type-options", b"nosniff"), (b"content-security-policy", page.POLICY)]
 
 
@@ -76,13 +74,13 @@ class _Fixed:
 class _Worker:
     def __init__(self, settings: Settings) -> None:
         self._settings, self.metrics = settings, Metrics()
-        self._context = Context(open_database(settings))
+        self._context = Context(reopen_database(settings))
         routes.rehearse(self._context, computes=False, only_quick=True)
         self._repeats = Repeats()
         self._in_loop = self._context._replace(repeats=self._repeats)
         with stop_when(lambda: True):  # whatever would read a file, or compute, stops at once
             self._from_memory = copy_context().run
-        self._threads = ThreadPoolExecutor(_READING_THREADS)
+        self._threads = ThreadPoolExecutor(MOST_WAITING)
         self._looking_up = Pool(LOOKING_UP, 1)
         self._computing = Pool(COMPUTING, max(2, thread_count(-1) // settings.workers))
         self._reads = self._bytes = 0  # in hand
@@ -112,12 +110,12 @@ class _Worker:
             self._bytes -= len(reply.body)
 
     async def _answer(self, job: Job, scope: Scope, receive: Receive) -> Reply:
-        route, reply = ROUTES[job.route], None
-        if route.is_quick:
-            with suppress(Stopped):
-                reply = self._from_memory(routes.respond, job, self._in_loop, False)
-        if isinstance(reply, Reply):
-            return reply
+        route, reply = ROUTES[job.route], Later(job.seconds, needs_computing=False)
+        if route.method == "GET":
+            found = self._from_memory(routes.respond, job, self._in_loop, False)
+            if isinstance(found, Reply):
+                return found
+            reply = found
         try:
             return await self._while_wanted(route, job, reply, Request(scope, receive))
         except (Refusal, TimeLimitError) as error:
@@ -132,21 +130,19 @@ class _Worker:
         self.metrics.note("other", reply, 0.0)
         return Response(reply.body, reply.status, error.headers, reply.media_type)
 
-    async def _while_wanted(
-        self, route: Route, job: Job, tried: Unstored | None, request: Request
-    ) -> Reply:
+    async def _while_wanted(self, route: Route, job: Job, later: Later, request: Request) -> Reply:
         chunks: list[bytes] = []
         try:
             await self._read_body(route, job, request, chunks)
             chunks[:] = [b"".join(chunks)]
-            work = asyncio.create_task(self._work(route, job._replace(body=chunks[0]), tried))
+            work = asyncio.create_task(self._work(route, job._replace(body=chunks[0]), later))
             leaving = asyncio.ensure_future(request.receive())
             try:
                 await asyncio.wait([work, leaving], return_when=asyncio.FIRST_COMPLETED)
             finally:
                 leaving.cancel()
                 if work.cancel():
-                    raise Refusal(_GONE, "the client has left")
+                    raise Refusal(GONE, "the client has left")
             return work.result()
         finally:
             self._bytes -= sum(map(len, chunks))
@@ -167,29 +163,32 @@ class _Worker:
                         return
                     message = await request.receive()
                     if message["type"] == "http.disconnect":
-                        raise Refusal(_GONE, "the client has left")
+                        raise Refusal(GONE, "the client has left")
                     chunks.append(message["body"])
                     size, more = size + len(chunks[-1]), message["more_body"]
                     self._bytes += len(chunks[-1])
         except TimeoutError:
             raise Refusal(408, f"the body did not arrive within {job.seconds:g} seconds") from None
 
-    async def _work(self, route: Route, job: Job, tried: Unstored | None) -> Reply:
-        reply = tried or await (self._read(job) if route.is_quick else self._looking_up.run(job))
-        if isinstance(reply, Unstored):
+    async def _work(self, route: Route, job: Job, later: Later) -> Reply:
+        reply: Reply | Later = later
+        if not later.needs_computing:
+            look_up = self._read if route.is_quick else self._looking_up.run
+            reply = await look_up(job._replace(seconds=later.seconds))
+        if isinstance(reply, Later):
             reply = await self._computing.run(job._replace(seconds=reply.seconds))
         assert isinstance(reply, Reply)
         return reply
 
-    async def _read(self, job: Job) -> Reply | Unstored:
-        if self._reads >= MOST_WAITING + _READING_THREADS:
+    async def _read(self, job: Job) -> Reply | Later:
+        """Each has a thread, so that none waits for a file that a server is slow to send."""
+        if self._reads >= MOST_WAITING:
             raise busy()
         unwanted = Event()
 
-        def read() -> Reply | Unstored:
-            with suppress(Stopped), stop_when(unwanted.is_set):
+        def read() -> Reply | Later:
+            with stop_when(unwanted.is_set):
                 return routes.respond(job, self._context, computes=False)
-            return Unstored(0.0)
 
         self._reads += 1
         try:

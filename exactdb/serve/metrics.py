@@ -28,8 +28,8 @@ class Metrics:
             self._refusals(status)
 
     def note(self, route: str, reply: Reply, seconds: float) -> None:
-        outcome = "refused" if reply.status != 200 else "live" if reply.live else "stored"
-        self._seconds(route, outcome).observe(seconds)
+        source = "live" if reply.live else "stored" if reply.stored else "other"
+        self._seconds(route, source if reply.status == 200 else "refused").observe(seconds)
         if reply.status != 200:
             self._refusals(reply.status).inc()
         if reply.stored:

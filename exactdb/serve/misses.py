@@ -16,6 +16,8 @@ from exactdb.store.cache import MEGABYTE
 SLOW_SECONDS = 0.002  # about what the first lookup of a table costs
 LARGEST_LOG = 10 * MEGABYTE
 
+_SECONDS_A_ROW = 3e-6  # that a batch spends on its `rows`, stored or not
+
 
 class MissLog:
     """Each process appends whole lines, and opens the file each time, so it can be moved away."""
@@ -27,10 +29,10 @@ class MissLog:
 
     @contextmanager
     def timing(
-        self, spec: Spec, level: float | None, tables: Sequence[Sequence[int]]
+        self, spec: Spec, level: float | None, tables: Sequence[Sequence[int]], rows: int = 0
     ) -> Iterator[None]:
         """Note the tables if they are slow on average, also if their work is cut short."""
-        started, refused = time.process_time(), False
+        started, refused = time.process_time() + _SECONDS_A_ROW * rows, False
         try:
             yield
         except (ExactDBError, MemoryError) as error:

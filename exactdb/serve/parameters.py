@@ -17,7 +17,7 @@ from exactdb.question.options.validation import ALTERNATIVES, NUISANCE_SETS, SOU
 
 Schema = dict[str, Any]
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d++(\.\d*+)?|\.\d++)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 _COUNTS = {
     "x1": "The events in group 1.",
@@ -43,7 +43,7 @@ def _number(text: str) -> Any:
 
 
 def _numbers(text: str) -> Any:
-    numbers = tuple(map(_number, text.split(",")))
+    numbers = tuple(map(_number, text.strip("()[] ").split(",", 2)))
     return numbers if numbers[1:] else numbers[0]
 
 

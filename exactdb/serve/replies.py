@@ -12,6 +12,7 @@ from exactdb.serve.settings import REQUEST_MEMORY
 from exactdb.store.cache import MEGABYTE
 
 JSON, PROBLEM = "application/json", "application/problem+json"
+GONE = 499  # as nginx logs a client that left
 LOG = logging.getLogger("exactdb.serve")
 
 _STATUSES = {InputError: 400, NotStoredError: 404, TooLargeError: 422, TimeLimitError: 504}
@@ -38,7 +39,7 @@ def answer(record: Any, live: bool) -> Reply:
 
 
 def problem(status: int, detail: str) -> Reply:
-    title = HTTPStatus(status).phrase
+    title = "Client Closed Request" if status == GONE else HTTPStatus(status).phrase
     document = {"type": "about:blank", "title": title, "status": status, "detail": detail}
     return Reply(orjson.dumps(document), PROBLEM, status)
 

@@ -15,9 +15,9 @@ from exactdb.question.options.keywords import checked_timeout
 from exactdb.question.options.validation import SOURCES
 from exactdb.question.options.values import choice
 from exactdb.runtime.caching import cached_attribute
-from exactdb.runtime.pacing import time_limit
+from exactdb.runtime.pacing import Stopped, time_limit
 from exactdb.serve import answering, page, parameters, replies
-from exactdb.serve.answering import Arguments, Context
+from exactdb.serve.answering import Arguments, Context, Job
 from exactdb.serve.parameters import (
     LEVEL,
     Parameter,
@@ -50,20 +50,11 @@ _REHEARSALS = [
 ]
 
 
-class Job(NamedTuple):
-    """A request, as it passes between processes."""
-
-    route: str
-    query: bytes
-    body: bytes
-    arrived: float  # by the monotonic clock, which the processes share
-    seconds: float  # its budget
-
-
-class Unstored(NamedTuple):
-    """The answer must be computed, within the budget that the client has asked for."""
+class Later(NamedTuple):
+    """The request must be handed on, with the budget that the client has asked for."""
 
     seconds: float
+    needs_computing: bool = True
 
 
 @dataclass(frozen=True)
@@ -115,8 +106,8 @@ class _Page(Route):
         return page.refusal(job.query, *replies.explain(error))
 
 
-def respond(job: Job, context: Context, computes: bool) -> Reply | Unstored:
-    """Where nothing `computes`, it tries only the stored tables."""
+def respond(job: Job, context: Context, computes: bool) -> Reply | Later:
+    """Where nothing `computes`, it tries only the stored tables. An event loop waits for none."""
     route, seconds, on_trial = ROUTES[job.route], job.seconds, False
     try:
         arguments = route.read(job)
@@ -126,13 +117,19 @@ def respond(job: Job, context: Context, computes: bool) -> Reply | Unstored:
         arguments["source"] = source
         if not computes:
             if source == "live" or not route.may_be_stored(arguments):
-                return Unstored(seconds)
+                return Later(seconds)
+            if context.repeats and not route.is_quick:
+                return Later(seconds, needs_computing=False)
             arguments["source"], on_trial = "stored", source == "auto"
         with time_limit(seconds, since=job.arrived):
-            return route.answer(arguments, Context(*context[:3], on_trial, job.route, job.query))
+            return route.answer(
+                arguments, Context(*context[:3], on_trial, job._replace(seconds=seconds))
+            )
+    except Stopped:
+        return Later(seconds, needs_computing=False)
     except Exception as error:
         if on_trial and isinstance(error, NotStoredError | DatabaseError):
-            return Unstored(seconds)
+            return Later(seconds)
         return route.refuse(job, error)
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from exactdb import lookup
 from exactdb.database import Database, connect
-from exactdb.errors import InputError, NotStoredError
+from exactdb.errors import ExactDBError, InputError, NotStoredError
 from exactdb.question.models.design import cells
+from exactdb.runtime.cautions import warn
 from exactdb.store import many_lookups, preloading, single_tables
 from exactdb.store.cache import CACHE, MEGABYTE
 from exactdb.store.files.file_layout import ANSWER_PVALUES, EDGES, PVALUES
@@ -58,6 +59,15 @@ def open_database(settings: Settings) -> Database:
         except NotStoredError as error:
             raise InputError(f"--preload {settings.preload}: {error}") from None
     return db
+
+
+def reopen_database(settings: Settings) -> Database:
+    """The start of the server has checked the plan. Later, damage must not keep a process down."""
+    try:
+        return open_database(settings)
+    except ExactDBError as error:
+        warn(f"{error}. Going on without preloading", RuntimeWarning)
+        return connect(settings.db)
 
 
 def _bytes(request: plans.Request) -> int:

@@ -161,6 +161,11 @@ def test_mistakes(run, arguments, message):
     assert not Path("db").exists()
 
 
+def test_an_empty_log_builds_nothing(run):
+    Path("log").touch()
+    assert "Nothing to build" in run(*BUILD, "log").stdout
+
+
 def test_too_many_tables_in_a_file(run, monkeypatch):
     monkeypatch.setattr(single_tables, "MOST_TABLES", 3)
     Path("in.csv").write_text("x1,n1,x2,n2\n" + "".join(f"{x},8,2,7\n" for x in range(4)))

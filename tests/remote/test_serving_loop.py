@@ -23,7 +23,9 @@ def test_slow_requests_become_lookups(run, bucket):
     )
     for command in start[:-1]:
         run(*command)
-    with serving(*start[-1][1:], "--timeout", 60, EXACTDB_REFRESH_SECONDS="0.2") as server:
+    with serving(
+        *start[-1][1:], "--timeout", 60, environment={"EXACTDB_REFRESH_SECONDS": "0.2"}
+    ) as server:
 
         def ask(source="auto"):
             return [

@@ -8,3 +8,4 @@ def server():
     """On the starter database. Its budget is long, since the tests share a busy machine."""
     with serving("--timeout", 60) as server:
         yield server
+        assert "Traceback" not in server.log

@@ -19,6 +19,9 @@ from store.support import hear_ctrl_c, wait_until
 TABLE = {"x1": 7, "n1": 15, "x2": 12, "n2": 15}
 ENDLESS = {"x1": 120, "n1": 300, "x2": 140, "n2": 299, "method": "csm", "confidence_level": 0.95}
 
+# On any machine it has two processes that compute, and other tests do not starve them.
+_STEADY = "import os; os.sched_getaffinity = lambda _: {0, 1}; os.nice = lambda _: 0\n"
+
 
 class Answer(NamedTuple):
     status: int
@@ -78,20 +81,27 @@ class Server:
 
     def computing(self):
         """The ids of the processes that compute."""
-        return [
-            child
-            for child in descendants(self.process.pid)
-            if Path(f"/proc/{child}/cmdline").read_bytes().endswith(b"\0computing\0")
-        ]
+        family = descendants(self.process.pid)
+        return [each for each in family if _status(each, "cmdline").endswith("\0computing\0")]
 
     def at_work(self):
-        states = (Path(f"/proc/{child}/stat").read_text().split()[2] for child in self.computing())
-        return sum(state == "R" for state in states)
+        return sum(state_of(child) == "R" for child in self.computing())
+
+
+def _status(process, name):
+    """Nothing, for one that has gone."""
+    try:
+        return Path(f"/proc/{process}/{name}").read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return ""
+
+
+def state_of(process):
+    return _status(process, "stat").rpartition(") ")[2][:1]
 
 
 def descendants(parent):
-    listed = " ".join(path.read_text() for path in Path(f"/proc/{parent}/task").glob("*/children"))
-    children = list(map(int, listed.split()))
+    children = list(map(int, _status(parent, f"task/{parent}/children").split()))
     return children + [each for child in children for each in descendants(child)]
 
 
@@ -102,17 +112,16 @@ def finish(connection):
 
 
 @contextmanager
-def serving(*flags, setup="", **environment):
-    """`setup` is code that each of its processes runs first. They are told of two cores."""
+def serving(*flags, setup="", environment=(), steady=True):
+    """`setup` is code that each of its processes runs first."""
     with tempfile.TemporaryDirectory() as folder, open(Path(folder, "log"), "w") as log:
-        counted = "import os; os.sched_getaffinity = lambda _: {0, 1}\n"
-        Path(folder, "sitecustomize.py").write_text(counted + setup)
+        Path(folder, "sitecustomize.py").write_text(_STEADY * steady + setup)
         paths = os.pathsep.join(filter(None, (folder, os.environ.get("PYTHONPATH"))))
         process = subprocess.Popen(
             [sys.executable, "-m", "exactdb", "serve", "--port", "0", *map(str, flags)],
             stdout=log,
             stderr=log,
-            env=os.environ | environment | {"PYTHONPATH": paths},
+            env=os.environ | dict(environment) | {"PYTHONPATH": paths},
             preexec_fn=hear_ctrl_c,
         )
         server = Server(process, Path(log.name))

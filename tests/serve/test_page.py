@@ -31,9 +31,17 @@ def test_a_test_without_an_interval_and_refusals(server):
     shown = text_of(server.get("/", **TABLE, method="pearson"))
     assert "There is no interval" in shown and "P-value" in shown and "<img" not in shown
     assert "n1 is missing" in text_of(server.get("/", **TABLE | {"n1": ""}), 400)
-    assert "not ready within" in text_of(server.get("/", **ENDLESS, timeout=0.05), 504)
+    huge = {"x1": 4000, "n1": 50_000_000, "x2": 4100, "n2": 50_000_000}
+    assert "no interval: 50,000,000 v 50,000,000 is too large" in text_of(server.get("/", **huge))
+    assert "not ready within" in text_of(server.get("/", **ENDLESS, timeout=0.02), 504)
     assert server.get("/picture.png", **TABLE).body.startswith(b"\x89PNG")
     assert "n2 is missing" in server.get("/picture.png", x1=1, n1=2, x2=1).problem(400)
+
+
+@pytest.mark.slow
+def test_a_slow_interval_leaves_the_pvalue(server):
+    shown = text_of(server.get("/", **ENDLESS | {"n1": 150, "n2": 150, "timeout": 4}))
+    assert "no interval: it takes too long" in shown and "P-value" in shown
 
 
 @pytest.fixture(scope="module")

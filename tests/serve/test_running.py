@@ -6,7 +6,6 @@ import shutil
 import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
@@ -14,7 +13,7 @@ import exactdb
 from exactdb.question.options.validation import make_spec
 from exactdb.serve import misses
 from exactdb.serve.settings import MOST_WAITING
-from serve.support import ENDLESS, TABLE, descendants, finish, serving
+from serve.support import ENDLESS, TABLE, descendants, finish, serving, state_of
 from store.support import build, data_file, wait_until
 
 LIVE = TABLE | {"n1": 99}
@@ -35,7 +34,8 @@ def test_stored_answers_pass_a_full_queue_and_work_stops_when_clients_leave(serv
     refused = server.get(**LIVE)
     assert refused.problem(503) and refused.headers["retry-after"] == "1"
     assert server.get(x1=3, n1=37, x2=9, n2=38, method="csm").json["source"] == "stored"
-    assert server.post({"tables": [TABLE]}).json["results"][0]["source"] == "stored"
+    kept = {"tables": [TABLE, TABLE | {"x1": 0, "n1": 0}, TABLE | {"x1": 99}], "on_error": "keep"}
+    assert server.post(kept).json["results"][0]["source"] == "stored"
     assert server.get("/v1/power", p1=0.2, p2=0.6, n1=15, n2=30).status == 200
     for connection in slow:
         connection.close()
@@ -44,6 +44,7 @@ def test_stored_answers_pass_a_full_queue_and_work_stops_when_clients_leave(serv
     assert {each.json.get("pvalue") for each in answers} == {exactdb.pvalue(**LIVE), None}
     wait_until(lambda: not server.at_work())
     assert len(server.computing()) == len(processes)
+    assert server.metric("refusals_total", status="499") >= len(slow)
 
 
 def test_a_request_that_cannot_start_in_time_is_refused_as_busy(server):
@@ -93,11 +94,11 @@ def test_requests_that_misbehave_harm_no_other():
 @pytest.mark.slow
 def test_bodies_in_hand_are_bounded(server):
     head = b"POST /v1/test HTTP/1.1\r\nHost: a\r\nContent-Length: 10000000\r\n\r\n"
+    before = server.metric("refusals_total", status="503")
     senders = [socket.create_connection(("127.0.0.1", server.port)) for _ in range(14)]
     for sender in senders:
         sender.sendall(head + b" " * 9_000_000)
-    wait_until(lambda: server.metric("request_seconds_count", route="POST /v1/test") >= 3)
-    assert senders[-1].recv(12) == b"HTTP/1.1 503"
+    wait_until(lambda: server.metric("refusals_total", status="503") >= before + 2)
     assert server.get(**TABLE).status == 200
     for sender in senders:
         sender.close()
@@ -120,14 +121,7 @@ def test_sigterm_finishes_the_requests_in_hand(workers):
         assert finish(connection).json["low"] == interval.low
         assert server.process.wait(60) == 0
         assert "Traceback" not in server.log
-    wait_until(lambda: all(map(has_ended, family)))
-
-
-def has_ended(process):
-    try:
-        return Path(f"/proc/{process}/stat").read_text().split()[2] == "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return True
+    wait_until(lambda: set(map(state_of, family)) <= {"", "Z"})
 
 
 @pytest.mark.slow
@@ -165,6 +159,9 @@ def test_preloaded_tables_need_no_disk_and_a_damaged_one_shows_no_path(small_dat
         refused = server.get(**SMALL, source="stored")
         assert "log says why" in refused.problem(500)
         assert name in server.log
+        [looking_up] = set(descendants(server.process.pid)) - set(server.computing())
+        os.kill(looking_up, signal.SIGKILL)  # its successor cannot preload
+        wait_until(lambda: server.post({"tables": [SMALL]}).status == 200)
         shutil.rmtree(small_database)
         for answer in (*answers, refused, server.get(**SMALL), server.get("/v1/coverage")):
             assert tmp_path.name.encode() not in answer.body

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import io
+import time
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
@@ -10,12 +11,13 @@ from string import Template
 from urllib.parse import urlencode
 
 from exactdb import lookup, plots
-from exactdb.errors import InputError
+from exactdb.errors import InputError, TimeLimitError, TooLargeError
 from exactdb.question.catalog import records_of
 from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.validation import check_interval
 from exactdb.question.options.values import letters
 from exactdb.result import Result
+from exactdb.runtime.pacing import time_limit
 from exactdb.serve import answering, parameters
 from exactdb.serve.answering import Arguments, Context
 from exactdb.serve.replies import Reply
@@ -39,10 +41,10 @@ _CHOICES = {
     "parameter": {"": "The test's usual one"}
     | {name: name.replace("-", " ").capitalize() for name in TWO_GROUPS.effects},
     "alternative": {
-        "two-sided": "The groups differ (two-sided)",
-        "less": "Group 1 is lower",
-        "greater": "Group 1 is higher",
-        "equivalence": "The effect is between two margins",
+        "two-sided": "Either side of the null value",
+        "less": "Below the null value",
+        "greater": "Above the null value",
+        "equivalence": "Between two margins",
     },
     "confidence_level": {
         level: f"{100 * float(level):g}%" for level in ("0.95", "0.9", "0.975", "0.99")
@@ -51,6 +53,7 @@ _CHOICES = {
 _TYPED = (*TWO_GROUPS.counts, "null")
 _LABELS = {"data": "Data", "estimate": "Estimate", "p-value": "P-value"}
 _LONGEST_ECHO = 200
+_SHARE_FOR_INTERVAL = 0.6  # of the time that is left
 
 
 def read(query: bytes) -> Arguments:
@@ -58,7 +61,7 @@ def read(query: bytes) -> Arguments:
 
 
 def answer(arguments: Arguments, context: Context) -> Reply:
-    query = context.query
+    query = context.job.query
     if not arguments.keys() & TWO_GROUPS.counts:
         return Reply(_page(query, ""), _HTML)
     result, level, remarks = _tested(arguments, context)
@@ -90,7 +93,7 @@ def picture(arguments: Arguments, context: Context) -> Reply:
     alpha = round((1 - level) / len(result._question.spec.margins), 15)
     plots.pvalue_function(result, alpha, ax=figure.subplots())
     figure.savefig(stream, format="png", dpi=150, bbox_inches="tight", metadata={"Software": None})
-    return Reply(stream.getvalue(), "image/png", live=1)
+    return Reply(stream.getvalue(), "image/png")
 
 
 def refusal(query: bytes, status: int, detail: str) -> Reply:
@@ -99,15 +102,23 @@ def refusal(query: bytes, status: int, detail: str) -> Reply:
 
 
 def _tested(arguments: Arguments, context: Context) -> tuple[Result, float | None, list[str]]:
-    """A test that has no interval still has its p-value."""
-    level, remarks = arguments.pop("confidence_level", 0.95), []
+    """Where the interval is lacking, too large or too slow, there is still the p-value."""
+    level, job = arguments.pop("confidence_level", 0.95), context.job
     test = {name: value for name, value in arguments.items() if name not in TWO_GROUPS.counts}
     spec = lookup.Question.of(TWO_GROUPS.name, test).spec
     try:
         check_interval(spec)
     except InputError as error:
-        level, remarks = None, [f"There is no interval: {error}."]
-    return *answering.tested(TWO_GROUPS, arguments | {"confidence_level": level}, context), remarks
+        reason = str(error)
+    else:
+        try:
+            with time_limit(_SHARE_FOR_INTERVAL * (job.arrived + job.seconds - time.monotonic())):
+                asked = arguments | {"confidence_level": level}
+                return *answering.tested(TWO_GROUPS, asked, context), []
+        except (TooLargeError, TimeLimitError) as error:
+            reason = str(error) if isinstance(error, TooLargeError) else "it takes too long here"
+    result, _ = answering.tested(TWO_GROUPS, arguments, context._replace(misses=None))
+    return result, None, [f"There is no interval: {reason}."]
 
 
 def _filled(query: bytes) -> list[tuple[str, str]]:
@@ -128,7 +139,9 @@ def _figure(query: bytes) -> str:
 
 
 def _page(query: bytes, outcome: str) -> bytes:
-    given = {name: text[:_LONGEST_ECHO] for name, text in _filled(query)}
+    given: dict[str, str] = {}
+    for name, text in _filled(query):
+        given[name] = (f"{given[name]},{text}" if name in given else text)[:_LONGEST_ECHO]
     boxes = {name: escape(given.pop(name, "")) for name in _TYPED}
     lists = {name: _options(each, given.pop(name, "")) for name, each in _CHOICES.items()}
     others = (

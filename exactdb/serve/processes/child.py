@@ -11,14 +11,16 @@ from queue import SimpleQueue
 from threading import Event, Thread
 from typing import IO
 
-from exactdb.runtime.pacing import Stopped, stop_when
+from exactdb.errors import ExactDBError
+from exactdb.runtime.pacing import stop_when
 from exactdb.runtime.pipes import private_pipes
 from exactdb.serve import routes
 from exactdb.serve.answering import Context
 from exactdb.serve.misses import MissLog
 from exactdb.serve.processes import pool
+from exactdb.serve.replies import log_once
 from exactdb.serve.routes import Job
-from exactdb.serve.settings import REQUEST_MEMORY, Settings, open_database
+from exactdb.serve.settings import REQUEST_MEMORY, Settings, reopen_database
 from exactdb.store.cache import CACHE
 
 _NICENESS = 10  # so that stored answers get a core at once
@@ -32,7 +34,7 @@ def main() -> None:
         signal.signal(stop, signal.SIG_IGN)
     requests, replies = private_pipes()
     settings, computes = Settings.inherited(), sys.argv[1] == pool.COMPUTING
-    db = open_database(settings._replace(preload=None) if computes else settings)
+    db = reopen_database(settings._replace(preload=None) if computes else settings)
     routes.rehearse(Context(db), computes)
     misses = MissLog(settings.log_misses) if computes and settings.log_misses else None
     jobs: SimpleQueue[tuple[Job, Event]] = SimpleQueue()
@@ -44,9 +46,9 @@ def main() -> None:
     while True:
         replies.writelines(pool.framed(reply))
         replies.flush()
-        reply = None
+        reply = None  # which may be large
         job, unwanted = jobs.get()
-        with suppress(Stopped), stop_when(unwanted.is_set):
+        with stop_when(unwanted.is_set):
             reply = routes.respond(job, Context(db, misses), computes)
 
 
@@ -75,6 +77,10 @@ def _limit_memory() -> None:
 
 
 if __name__ == "__main__":
-    with suppress(BrokenPipeError):
+    try:
         main()
+    except ExactDBError as error:
+        log_once(str(error))
+    except BrokenPipeError:
+        pass
     os._exit(0)

@@ -11,7 +11,7 @@ from typing import Any
 
 from exactdb.runtime.pacing import overrun
 from exactdb.serve.replies import LOG, Refusal, Reply
-from exactdb.serve.routes import Job, Unstored
+from exactdb.serve.routes import Job, Later
 from exactdb.serve.settings import MOST_WAITING
 
 HEAD_BYTES = 8  # of a message: the length of the pickle that follows
@@ -54,7 +54,7 @@ class Pool:
         await asyncio.gather(*self._tasks, return_exceptions=True)
         await asyncio.gather(*map(self._end, list(self._processes)))
 
-    async def run(self, job: Job) -> Reply | Unstored:
+    async def run(self, job: Job) -> Reply | Later:
         """Its work stops if this is cancelled. It waits for half of its budget at most."""
         if self._waiting >= MOST_WAITING:
             raise busy()
@@ -107,6 +107,7 @@ class Pool:
             stdout=asyncio.subprocess.PIPE,
             env=os.environ | _ENVIRONMENT,
             limit=1 << 20,
+            start_new_session=True,  # Ctrl-C goes to the server alone
         )
         self._processes.add(process)
         try:
