@@ -139,7 +139,7 @@ def overload() -> Iterator[Line]:
 
         (watcher := Thread(target=watch)).start()
         clients = 800  # beside those that wait in the queue
-        offered, _, answers = _load(server, paths, 60, clients + 66, clients / (11 * capacity))
+        offered, _, answers = _load(server, paths, 60, clients + 66, clients / (14 * capacity))
         done.set()
         watcher.join()
         time.sleep(1)
