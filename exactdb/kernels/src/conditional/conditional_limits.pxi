@@ -1,10 +1,10 @@
-# Upper confidence limits of Fisher's and McNemar's tests, as log ψ. docs/conditional.md has the
-# proofs.
+# Upper confidence limits of the conditional tests, as log ψ. docs/conditional.md has the proofs.
 #
 # Table k is k steps above the observed one, and has a weight w_k·ψ^k. The search needs only that
-# log w_k is strictly concave. All that it knows of the law is in the first section.
+# log w_k is strictly concave.
 #
-# Uses: shared/common, shared/pauses, laws/hypergeometric, conditional/conditional_pvalues
+# Uses: shared/common, shared/pauses, laws/hypergeometric, laws/strata, laws/either_law
+# Uses: conditional/conditional_pvalues
 
 cdef struct Moments:
     double total, first, second  # sums of a weight times 1, k and k²
@@ -15,47 +15,10 @@ cdef struct Summed:
     double end, last  # k and the weight of the last table summed
 
 
-cdef double LARGEST_LOG = 130.0  # no limit lies further out
 cdef double HEAVIEST = 1e200  # a sum stops here, far beyond any level
 cdef double JUMP_TOLERANCE = 1e-13
 cdef int NEWTON_ROUNDS = 20  # after which a bracket is only halved
 
-
-# The law.
-
-cdef inline double _tables_above(Cells t) noexcept nogil:
-    return min(t.b, t.c)
-
-
-cdef inline void _fill_rises(Cells t, double psi, double k, double* rises) noexcept nogil:
-    """For `LANES` tables from k up, the next one's weight over its own."""
-    cdef int lane
-    t = moved(t, k)
-    for lane in range(LANES):
-        rises[lane] = psi * ((t.b - lane) * (t.c - lane)) / ((t.a + 1 + lane) * (t.d + 1 + lane))
-
-
-cdef inline double _steps_to_mode(Cells t, double log_psi) noexcept nogil:
-    return -excess(t, exp(log_psi))
-
-
-cdef inline double _standard_error(Cells t) noexcept nogil:
-    return sqrt(1 / (t.a + 0.5) + 1 / (t.b + 0.5) + 1 / (t.c + 0.5) + 1 / (t.d + 0.5))
-
-
-cdef double _rough_limit(Cells t, double steps, double deviate) noexcept nogil:
-    """The log ψ that puts the mean `deviate` deviations above table `steps`, allowing for skew."""
-    t = moved(t, steps)
-    cdef double a = 1 / max(t.a, 0.3), b = 1 / max(t.b, 0.3)
-    cdef double c = 1 / max(t.c, 0.3), d = 1 / max(t.d, 0.3)
-    cdef double variance = (a + d) + (b + c), error = sqrt(variance)
-    cdef double skew = ((b * b + c * c) - (a * a + d * d)) / (6 * variance)
-    cdef double most = (fabs(deviate) + 1) * error / 2
-    skew = min(max(skew * (deviate * deviate - 1), -most), most)
-    return log(b * c / (a * d)) + deviate * error + skew
-
-
-# The search.
 
 cdef struct Balance:
     # A sum of the weights with signed factors: for k < 0, k = 0, 0 < k < offset, k = offset and
@@ -80,14 +43,14 @@ cdef struct Inversion:
 
 
 cdef inline Summed _summed(
-    Cells t, double psi, double k, double weight, double stop, double negligible
+    Observed t, double psi, double k, double weight, double stop, double negligible
 ) noexcept nogil:
     """The tables after k, whose weight is given, up to `stop` or until they add nothing."""
     cdef double total = 0.0, once = 0.0, twice = 0.0  # each is the running sum of the one before
     cdef double[LANES] rises
     cdef int lane, count
     while k < stop and weight > negligible * total and total < HEAVIEST:
-        _fill_rises(t, psi, k, rises)
+        fill_rises(stepped(t, k), psi, rises)
         count = <int>min(stop - k, <double>LANES)
         for lane in range(count):
             weight *= rises[lane]
@@ -112,9 +75,9 @@ cdef inline void _add(Moments* parts, double factor, Moments sums) noexcept nogi
     part.second += fabs(factor) * sums.second
 
 
-cdef Reading _read(Cells t, Balance balance, double log_psi) noexcept nogil:
-    cdef double psi = exp(log_psi), room = _tables_above(t), k = balance.offset
-    cdef Summed below = _summed(flipped(t), 1 / psi, 0, 1, _tables_above(flipped(t)), 1e-17)
+cdef Reading _read(Observed t, Balance balance, double log_psi) noexcept nogil:
+    cdef double psi = exp(log_psi), room = tables_above(t), k = balance.offset
+    cdef Summed below = _summed(turned(t), 1 / psi, 0, 1, tables_above(turned(t)), 1e-17)
     cdef Summed above = _summed(t, psi, 0, 1, k - 1, 1e-17 if k > room else 0.0)
     cdef Moments[2] parts
     parts[0] = parts[1] = Moments(0, 0, 0)
@@ -144,7 +107,7 @@ cdef Reading _read(Cells t, Balance balance, double log_psi) noexcept nogil:
 
 
 cdef double _root(
-    Cells t, Balance balance, double point, double low, double high, double tolerance, Pacer* pacer
+    Observed t, Balance balance, double point, double low, double high, double tolerance, Pacer* pacer
 ) except? -1 nogil:
     """Where a balance turns from positive to negative, which it does at most once in the range."""
     cdef Reading here
@@ -170,26 +133,26 @@ cdef double _root(
             point = (low + high) / 2
 
 
-cdef double _one_sided_limit(Cells t, Inversion* test) except? -1 nogil:
+cdef double _one_sided_limit(Observed t, Inversion* test) except? -1 nogil:
     """At an end of the support, the tail levels off at `share`."""
-    if _tables_above(flipped(t)) == 0 and test.alpha >= test.share:
+    if tables_above(turned(t)) == 0 and test.alpha >= test.share:
         return -INFINITY
-    if _tables_above(t) == 0 and test.alpha <= test.share:
+    if tables_above(t) == 0 and test.alpha <= test.share:
         return INFINITY
-    cdef Balance balance = _over_level(test, _tables_above(t) + 1)
-    cdef double start = _rough_limit(t, test.share - 0.5, test.deviate)
-    cdef double tolerance = test.precision * min(_standard_error(t), 1.0) / 2
+    cdef Balance balance = _over_level(test, tables_above(t) + 1)
+    cdef double start = rough_limit(t, test.share - 0.5, test.deviate)
+    cdef double tolerance = test.precision * min(standard_error(t), 1.0) / 2
     tolerance += 5e-15 * (1 + fabs(start))  # for the rounding of log ψ itself
     return 2 * tolerance + _root(
         t, balance, start, -LARGEST_LOG, LARGEST_LOG, tolerance, &test.pacer
     )
 
 
-cdef double _jump(Cells t, Inversion* test, double offset) except? -1 nogil:
+cdef double _jump(Observed t, Inversion* test, double offset) except? -1 nogil:
     """Where table `offset` leaves the opposite tail."""
     cdef double tails = test.form == BLAKER  # which compares tails, where minlike compares tables
     cdef Balance balance = Balance(tails, 1, 0, -1, -tails, offset)
-    cdef double start = _rough_limit(t, offset / 2, 0)
+    cdef double start = rough_limit(t, offset / 2, 0)
     return _root(t, balance, start, -LARGEST_LOG, LARGEST_LOG, JUMP_TOLERANCE, &test.pacer)
 
 
@@ -199,9 +162,9 @@ cdef inline bint _may_be_positive(Reading here) noexcept nogil:
     return here.value > 0 or here.value > -doubt
 
 
-cdef double _two_tailed_limit(Cells t, Inversion* test) except? -1 nogil:
+cdef double _two_tailed_limit(Observed t, Inversion* test) except? -1 nogil:
     """The p-value has a peak at each jump, and those fall. So find the last that is above α."""
-    cdef double room = _tables_above(t), room_below = _tables_above(flipped(t))
+    cdef double room = tables_above(t), room_below = tables_above(turned(t))
     if room == 0 and (test.alpha <= test.share or room_below == 0):
         return INFINITY
     cdef double accepted = 0, rejected = room + 1, left = -INFINITY, right = LARGEST_LOG
@@ -209,7 +172,7 @@ cdef double _two_tailed_limit(Cells t, Inversion* test) except? -1 nogil:
     cdef Inversion central = test[0]
     if room > 0:  # at the central limit, the other tail starts about twice as far up as the mode
         central.share, central.alpha = 1, test.alpha / 2
-        offset = rint(2 * _steps_to_mode(t, _one_sided_limit(t, &central)))
+        offset = rint(2 * steps_to_mode(t, exp(_one_sided_limit(t, &central))))
         test.pacer = central.pacer
     while rejected - accepted > 1:
         offset = min(max(offset, accepted + 1), rejected - 1)
@@ -225,11 +188,17 @@ cdef double _two_tailed_limit(Cells t, Inversion* test) except? -1 nogil:
     if accepted == 0:  # what is left is where the observed table is the likeliest
         if room_below == 0:
             return -INFINITY
-        left = -_jump(flipped(t), test, 1)
+        left = -_jump(turned(t), test, 1)
         if not _read(t, balance, left).value > 0:  # nothing is accepted, so the limits cross
             return left
     balance.between *= 1 - 1e-15  # where p is almost flat, rounding could outweigh `precision`
     return test.precision + _root(t, balance, left, left, right, JUMP_TOLERANCE, &test.pacer)
+
+
+cdef inline double upper_limit(Observed t, Inversion* test) except? -1 nogil:
+    if test.form == MINLIKE or test.form == BLAKER:
+        return _two_tailed_limit(t, test)
+    return _one_sided_limit(t, test)
 
 
 def fill_upper_limits(
@@ -250,7 +219,4 @@ def fill_upper_limits(
     with nogil:
         for i in range(count):
             t = Cells(counts[i], counts[count + i], counts[2 * count + i], counts[3 * count + i])
-            if form == MINLIKE or form == BLAKER:
-                limits[i] = _two_tailed_limit(t, &test)
-            else:
-                limits[i] = _one_sided_limit(t, &test)
+            limits[i] = upper_limit(t, &test)

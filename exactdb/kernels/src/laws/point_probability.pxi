@@ -1,6 +1,6 @@
-# Conditional probabilities of single tables, to about 22 digits wherever that is cheap.
+# Conditional probabilities, to about 22 digits wherever that is cheap.
 #
-# Uses: shared/common, shared/compensated, laws/hypergeometric
+# Uses: shared/common, shared/compensated, laws/hypergeometric, laws/strata, laws/either_law
 
 cdef struct Scaled:
     Pair digits  # times 2^power, so that nothing underflows
@@ -12,7 +12,7 @@ cdef struct OddsRatio:
 
 
 cdef enum Source:
-    # Where probabilities come from. The saddle point alone gives only about 13 digits.
+    # Where probabilities come from. The saddle point, which strata use too, gives about 13 digits.
     FACTORIALS, RECURRENCE, SADDLE_POINT
 
 
@@ -46,37 +46,58 @@ cdef inline bint is_one(Pair x) noexcept nogil:
     return x.value == 1 and x.error == 0
 
 
-cdef inline Source best_source(Cells t, Pair psi) noexcept nogil:
-    if is_one(psi) and t.a + t.b + t.c + t.d <= LARGEST_FACTORIAL:
-        return FACTORIALS
-    return RECURRENCE if other_tables(t) <= LONGEST_RECURRENCE else SADDLE_POINT
+cdef inline Source best_source(Observed t, Pair psi) noexcept nogil:
+    if Observed is Cells:
+        if is_one(psi) and t.a + t.b + t.c + t.d <= LARGEST_FACTORIAL:
+            return FACTORIALS
+        if other_tables(t) <= LONGEST_RECURRENCE:
+            return RECURRENCE
+    return SADDLE_POINT
 
 
-cdef inline Pair rise(Cells t, Pair psi) noexcept nogil:
+cdef inline double rounding_error(Observed t, double power) noexcept nogil:
+    """The relative error that the saddle point can leave in a probability of about 2^power."""
+    if Observed is Cells:
+        return 1e-13 + 2e-15 * fabs(power)
+    else:
+        return 1e-12 + 4e-15 * (t.law.count + fabs(power))
+
+
+cdef inline Pair rise(Observed t, Pair psi) noexcept nogil:
     """P[X = a + 1] / P[X = a]."""
-    cdef double up = t.b * t.c, down = (t.a + 1) * (t.d + 1), inverse
-    if is_one(psi) and up + down < ldexp(1.0, 53):  # the usual case: both are exact
-        inverse = 1 / down
-        return Pair(up * inverse, fma(-up * inverse, down, up) * inverse)
-    return over(times(psi, product(t.b, t.c)), product(t.a + 1, t.d + 1))
+    cdef double up, down, inverse
+    if Observed is Cells:
+        up, down = t.b * t.c, (t.a + 1) * (t.d + 1)
+        if is_one(psi) and up + down < ldexp(1.0, 53):  # the usual case: both are exact
+            inverse = 1 / down
+            return Pair(up * inverse, fma(-up * inverse, down, up) * inverse)
+        return over(times(psi, product(t.b, t.c)), product(t.a + 1, t.d + 1))
+    else:
+        fill_total_rises(t, psi.value, 1, &up)
+        return exact(up)
 
 
-cdef Pair sum_above(Cells t, Pair psi) noexcept nogil:
+cdef Pair sum_above(Observed t, Pair psi) noexcept nogil:
     """P[X > a] / P[X = a], for an `a` that is not far below the mode."""
     cdef Pair term = exact(1.0), total = exact(0.0)
     while term.value > 1e-7 * total.value:
         term = times(term, rise(t, psi))
         total = plus(total, term)
-        t = moved(t, 1)
-    # What is left is so small that plain floats do, two terms to a division.
+        t = stepped(t, 1)
+    # What is left is so small that plain floats do.
     cdef double last = term.value, rest = 0.0, up, further_up, down, further_down, shared
     while last > 1e-22 * total.value:
-        up, further_up = psi.value * (t.b * t.c), psi.value * ((t.b - 1) * (t.c - 1))
-        down, further_down = (t.a + 1) * (t.d + 1), (t.a + 2) * (t.d + 2)
-        shared = up / (down * further_down)
-        rest += last * (shared * (further_down + further_up))
-        last *= shared * further_up
-        t = moved(t, 2)
+        if Observed is Cells:  # two terms to a division
+            up, further_up = psi.value * (t.b * t.c), psi.value * ((t.b - 1) * (t.c - 1))
+            down, further_down = (t.a + 1) * (t.d + 1), (t.a + 2) * (t.d + 2)
+            shared = up / (down * further_down)
+            rest += last * (shared * (further_down + further_up))
+            last *= shared * further_up
+            t = moved(t, 2)
+        else:
+            last *= rise(t, psi).value
+            rest += last
+            t = stepped(t, 1)
     return plus(total, exact(rest))
 
 
@@ -117,10 +138,9 @@ cdef Scaled _walk(Cells t, Pair psi, double steps) noexcept nogil:
     return Scaled(ratio, power)
 
 
-cdef Scaled relative_probability(
+cdef inline Scaled _relative_to_table(
     Cells t, Pair psi, double steps, Source source, const Scaled* table
 ) noexcept nogil:
-    """P[X = a + steps] / P[X = a], for steps ≥ 0."""
     if source == FACTORIALS:
         return _scaled_over(_factorials(t, table), _factorials(moved(t, steps), table))
     if source == RECURRENCE:
@@ -128,10 +148,9 @@ cdef Scaled relative_probability(
     return _scaled_exp(log_weight(moved(t, steps), psi.value) - log_weight(t, psi.value))
 
 
-cdef Scaled point_probability(
+cdef inline Scaled _of_one_table(
     Cells t, OddsRatio odds, Source source, const Scaled* table
 ) noexcept nogil:
-    """P[X = a], for an `a` that is not above the mode."""
     cdef Scaled margins, size, peak
     if source == FACTORIALS:
         margins = _factorials(Cells(t.a + t.b, t.a + t.c, t.b + t.d, t.c + t.d), table)
@@ -144,3 +163,23 @@ cdef Scaled point_probability(
     t = moved(t, steps)
     cdef Pair others = plus(sum_above(t, odds.psi), sum_above(flipped(t), odds.inverse))
     return Scaled(over(exact(1.0), times(peak.digits, plus(exact(1.0), others))), -peak.power)
+
+
+cdef Scaled relative_probability(
+    Observed t, Pair psi, double steps, Source source, const Scaled* table
+) noexcept nogil:
+    """P[X = a + steps] / P[X = a], for steps ≥ 0."""
+    if Observed is Cells:
+        return _relative_to_table(t, psi, steps, source, table)
+    else:
+        return _scaled_exp(log_chance(stepped(t, steps), psi.value) - log_chance(t, psi.value))
+
+
+cdef Scaled point_probability(
+    Observed t, OddsRatio odds, Source source, const Scaled* table
+) noexcept nogil:
+    """P[X = a], for an `a` that is not above the mode."""
+    if Observed is Cells:
+        return _of_one_table(t, odds, source, table)
+    else:
+        return _scaled_exp(log_chance(t, odds.psi.value))
