@@ -8,7 +8,7 @@ module is private.
 0.0682
 """
 
-from exactdb import paired, plots
+from exactdb import incidence, paired, plots, single, stratified
 from exactdb._version import __version__
 from exactdb.database import Database, connect
 from exactdb.errors import (
@@ -54,6 +54,7 @@ __all__ = [
     "connect",
     "detectable_rates",
     "exact_test",
+    "incidence",
     "multinomial_test",
     "ordering",
     "paired",
@@ -64,6 +65,8 @@ __all__ = [
     "rejection_region",
     "sample_size",
     "set_cache_limit",
+    "single",
+    "stratified",
 ]
 
 _keep_old_names()

@@ -36,7 +36,7 @@ def exact_test(
     return tested(question, *_table_or_counts(model, values, table, event, groups))
 
 
-def tested(question: Question, counts: tuple[int, ...], reading: Reading) -> Result:
+def tested(question: Question, counts: tuple[Any, ...], reading: Reading) -> Result:
     with time_limit(question.timeout):
         found, source, _ = lookup.pvalue(question, *question.spec.sampling.split(counts))
     return Result(found, source, counts, question, _reading=reading)

@@ -42,7 +42,7 @@ class Described:
 
     @property
     def model(self) -> str:
-        """`independent`, `paired` or `multinomial`."""
+        """`independent`, `paired`, `multinomial`, `stratified`, `single` or `incidence`."""
         return self._question.spec.model
 
     @property
@@ -105,7 +105,7 @@ class Described:
             for name in ("berger_boos", "nuisance_set", "tuning", "csm_grid")
             if (value := getattr(spec, name))
         ]
-        head = [("alternative", f"{spec.claim} ({form})")]
+        head = [("alternative", spec.record.claim or f"{spec.claim} ({form})")]
         if settings:
             head.append(("options", ", ".join(settings)))
         lines = [f"  {label:<13} {text}" for label, text in (*head, *rows)]

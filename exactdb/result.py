@@ -12,6 +12,7 @@ from exactdb._described import Described
 from exactdb.lookup import Question
 from exactdb.question.data.crosstabs import Reading
 from exactdb.question.models.design import Design, Outcome, one_row
+from exactdb.question.models.strata import Sets
 from exactdb.question.options import floor, option_notes
 from exactdb.question.options.validation import check_interval
 from exactdb.question.options.values import error_rate, fraction
@@ -56,7 +57,7 @@ class Result(Described):
 
     pvalue: float
     source: str
-    counts: tuple[int, ...]
+    counts: tuple[Any, ...]  # for strata, each is a tuple
     _question: Question
     _intervals: dict[float, Interval] = field(default_factory=dict, compare=False)
     # A plain default lives on the class, where a result pickled without the field finds it.
@@ -82,7 +83,7 @@ class Result(Described):
 
     @cached_attribute
     def estimate(self) -> float:
-        """The sample effect; for `fisher`, the conditional maximum-likelihood odds ratio."""
+        """The sample effect, or that common to strata. For `fisher` it is the conditional one."""
         with self._question.timed_again():
             spec = self._question.spec
             return spec.record.estimates(spec, one_row(self.counts)).item()
@@ -105,11 +106,23 @@ class Result(Described):
             spec = lookup.deciding_side(self._question, *self._table)
             return live.nuisance(spec, *self._table)
 
+    @cached_attribute
+    def uninformative_strata(self) -> int | None:
+        """How many strata say nothing of the effect. None if the data have no strata."""
+        spec = self._question.spec
+        if not spec.sampling.has_strata:
+            return None
+        used = Sets.of(one_row(self.counts)).informative(spec.parameter)
+        return len(self.counts[0]) - len(used.cells)
+
     @property
     def notes(self) -> tuple[str, ...]:
         """Cautions about this result, and about the intervals computed from it so far."""
         spec, notes = self._question.spec, [*self._reading.cautions, *self._cautions()]
         notes += option_notes.of_answers(spec, tuple(self._intervals))
+        if self.uninformative_strata:
+            size = len(self.counts[0])
+            notes.append(option_notes.of_strata(spec, self.uninformative_strata, size))
         if spec.unconditional and self.pvalue <= 2e-300:
             notes.append("The p-value is an upper bound: the true one may be far smaller.")
         if spec.berger_boos and floor.decides(spec, np.array(self.pvalue)):
@@ -161,6 +174,10 @@ class Result(Described):
         """
         names = self._question.spec.sampling.counts
         record: dict[str, Any] = dict(zip(names, self.counts, strict=True))
+        if self.uninformative_strata is not None:
+            record = {name: list(values) for name, values in record.items()}
+            record["strata"] = len(self.counts[0])
+            record["uninformative_strata"] = self.uninformative_strata
         if self.event is not None or self.groups is not None:
             record |= {"event": self.event, "groups": self.groups and list(self.groups)}
         with self._question.timed_again(timeout):
@@ -203,7 +220,9 @@ class Result(Described):
         """
         if confidence_level is not None:
             self.confidence_interval(confidence_level, timeout=timeout)
-        rows = [*self._label_words(), ("data", self._data()), ("estimate", f"{self.estimate:.4g}")]
+        rows = [*self._label_words(), ("data", self._data())]
+        if not self._question.spec.record.claim:
+            rows.append(("estimate", f"{self.estimate:.4g}"))
         rows += [self._interval_words(level) for level in self._intervals]
         shown = f"{self.pvalue:.6g}" if self.pvalue >= 1e-300 else f"10^{self.log10_pvalue:.4f}"
         return self._text([*rows, ("p-value", f"{shown} ({self.source})")], self.notes)

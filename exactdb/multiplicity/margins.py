@@ -8,7 +8,7 @@ from exactdb import lookup
 from exactdb.errors import TooLargeError
 from exactdb.kernels.conditional import fill_supports
 from exactdb.lookup import Question
-from exactdb.methods.direct.fisher import FORMS, factorials, null_odds
+from exactdb.methods.direct.conditional import FORMS, factorials, null_odds
 from exactdb.multiplicity.supports import SupportValues
 from exactdb.question.models.design import Counts, Floats, Ints, distinct_rows
 from exactdb.runtime.pacing import Pace, checkpoint

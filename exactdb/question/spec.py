@@ -94,6 +94,8 @@ class Spec:
     @property
     def claim(self) -> str:
         """The alternative hypothesis, such as `difference > -0.1`."""
+        if self.record.claim:
+            return self.record.claim
         if self.is_equivalence:
             return f"{self.null:.12g} < {self.parameter} < {self.upper_null:.12g}"
         sign = {"less": "<", "greater": ">", "two-sided": "!="}[self.alternative]
@@ -124,12 +126,15 @@ class Spec:
     def options(self) -> dict[str, Any]:
         """The keyword options that give this spec again."""
         options = {name: getattr(self, name) for name in OPTION_NAMES}
+        if self.record.claim:
+            return options | dict.fromkeys(HYPOTHESIS_OPTIONS)
         return options | {"null": self.margins} if self.is_equivalence else options
 
 
 OPTION_NAMES = tuple(
     field.name for field in fields(Spec) if field.name not in ("model", "upper_null")
 )
+HYPOTHESIS_OPTIONS = ("alternative", "two_sided", "parameter", "null")
 
 
 class MethodRecord:
@@ -146,6 +151,7 @@ class MethodRecord:
     forms: tuple[str, ...] = ("central",)
     parameters: tuple[str, ...] = PARAMETERS
     default_alternative = "two-sided"
+    claim: str | None = None  # the alternative, if it is about no effect and so has no options
     form_synonyms: Mapping[str, str] = MappingProxyType({})
     ambiguous_names: Mapping[str, str] = MappingProxyType({})  # each with what it would mean here
     settings: tuple[str, ...] = ()  # its own options: "tuning" or "csm_grid"

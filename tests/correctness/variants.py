@@ -10,7 +10,8 @@ import numpy as np
 import exactdb
 
 PARAMETERS = ("difference", "ratio", "odds-ratio")
-ASYMPTOTIC = ("pearson", "yates", "am", "amcc")
+WITHOUT_MARGIN = ("pearson", "yates", "am", "amcc")
+ASYMPTOTIC = (*WITHOUT_MARGIN, "miettinen-nurminen")
 NOT_UNCONDITIONAL = ("fisher", "melded", "mcnemar", *ASYMPTOTIC)
 CERTIFICATE = 1e-8
 
@@ -38,6 +39,7 @@ METHODS = {
         "melded": (PARAMETERS, _CENTRAL),
         "pearson": (PARAMETERS, _BOTH),
         "yates": (PARAMETERS, _BOTH),
+        "miettinen-nurminen": (PARAMETERS, _BOTH),
     },
     "paired": {
         "uam": (_DIFFERENCE, _BOTH),
@@ -80,7 +82,7 @@ def is_defined(model, options):
         parameter not in parameters,
         form not in (None, *forms),
         melded_pairs and by_likelihood,
-        margin and method in ASYMPTOTIC,
+        margin and method in WITHOUT_MARGIN,
         margin and method in ("z-unpooled", "ucm") and form == "square",
         margin and method == "boschloo" and by_likelihood and parameter != "odds-ratio",
         "midp" in options and (melded_pairs or method in ASYMPTOTIC),
@@ -127,7 +129,7 @@ def cases(seed, largest, keep=lambda options: True, share=1.0):
     rng, found = random.Random(seed), []
     listed = [(model, method) for model, methods in METHODS.items() for method in methods]
     # A newer method draws last, so that the others keep their cases.
-    listed.sort(key=lambda entry: entry[1] == "wang")
+    listed.sort(key=lambda entry: (entry[1] == "miettinen-nurminen", entry[1] == "wang"))
     for (model, method), parameter, side, extra, margin in product(
         listed, PARAMETERS, SIDES, ({}, *ADJUSTMENTS), (False, True)
     ):

@@ -25,8 +25,10 @@ def weights(sizes, total, odds):
 
 def given_total(sizes, outcome, odds, form, midp=False):
     """The p-value for a `form` of less, greater, minlike or blaker."""
-    x = outcome[0]
-    law = weights(sizes, sum(outcome), odds)
+    return in_form(weights(sizes, sum(outcome), odds), outcome[0], form, midp)
+
+
+def in_form(law, x, form, midp):
     if form in ("less", "greater"):
         beyond = law[:x] if form == "less" else law[x + 1 :]
         return Fraction(2 * sum(beyond) + (1 if midp else 2) * law[x], 2 * sum(law))

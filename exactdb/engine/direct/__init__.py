@@ -17,7 +17,7 @@ from exactdb.question.options.values import error_rate
 from exactdb.question.spec import Spec
 from exactdb.runtime.pacing import checkpoint, pieces
 
-_INTEGRAL_TIE = 1e-10
+_ROUNDED_TIE = 1e-10
 
 
 def pvalues(spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
@@ -29,8 +29,8 @@ def pvalues(spec: Spec, counts: Counts) -> tuple[Floats, Floats]:
 def table(spec: Spec, design: Design) -> Table:
     cells = possible(design)
     pvalue, signed_log = _answers(spec, _counts(design, *np.nonzero(cells)))
-    if direct_record(spec).integrates(spec):
-        key, tie = signed_log, _INTEGRAL_TIE
+    if direct_record(spec).rounds_ties_apart(spec):
+        key, tie = signed_log, _ROUNDED_TIE
     else:
         key, tie = np.where((pvalue < 1e-300) | (signed_log > 0), signed_log, pvalue), 0.0
     order = ascending(key)
@@ -66,7 +66,7 @@ def intervals(spec: Spec, counts: Counts, level: float) -> Floats:
     """Rows of the smallest (low, high) that hold every null value not rejected, rounded outward."""
     alpha = error_rate(level)
     scaled = direct_record(spec).scaled_limits(spec, counts, alpha)
-    limits: Floats = np.tanh(scaled) if spec.parameter == "difference" else np.exp(scaled)
+    limits = spec.effect.limits(scaled)
     # Where p = α at no effect, the limit is exactly there, and rounding must not carry it past.
     rows = np.flatnonzero(np.abs(scaled) < 1e-8) // 2
     if len(rows):

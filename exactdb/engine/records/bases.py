@@ -159,12 +159,16 @@ class Direct(MethodRecord):
         raise NotImplementedError
 
     def scaled_limits(self, spec: Spec, counts: Counts, alpha: float) -> Floats:
-        """Rows of (low, high), as the log of a ratio or the atanh of a difference."""
+        """Rows of (low, high), on the scale of `Effect.scaled`."""
         raise NotImplementedError
 
     def integrates(self, spec: Spec) -> bool:
         """Whether p-values are integrals, which are slow and whose last digits are noise."""
         return False
+
+    def rounds_ties_apart(self, spec: Spec) -> bool:
+        """Whether outcomes that tie can get p-values that differ in their last digits."""
+        return self.integrates(spec)
 
     def statistic(self, spec: Spec, design: Design, outcome: Outcome) -> float:
         return float(outcome[0])

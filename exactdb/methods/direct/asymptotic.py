@@ -15,10 +15,30 @@ from exactdb.question.models.design import Counts, Design, Floats, Outcome
 from exactdb.question.spec import MethodRecord, Spec
 
 
-class Asymptotic(Direct):
+class Normal(Direct):
+    """A test by the normal tails of a statistic."""
+
     family = "asymptotic"
     form_synonyms = MappingProxyType({"square": "central"})  # the normal law is symmetric
 
+    def scores(self, spec: Spec, counts: Counts) -> Floats:
+        raise NotImplementedError
+
+    def answers(self, spec: Spec, counts: Counts) -> Answers:
+        from scipy.special import log_ndtr, ndtr  # SciPy is slow to load
+
+        z = self.scores(spec, counts)
+        if spec.alternative == "two-sided":
+            smaller = Answers(ndtr(-np.abs(z)), log_ndtr(-np.abs(z)))
+            return central(smaller, smaller)
+        z *= 1 if spec.alternative == "less" else -1
+        return one_sided(ndtr(z), log_ndtr(z), log_ndtr(-z))
+
+    def statistic(self, spec: Spec, design: Design, outcome: Outcome) -> float:
+        return math.nan if 0 in design else self.scores(spec, as_columns(design, outcome)).item()
+
+
+class Asymptotic(Normal):
     def __init__(
         self, names: tuple[str, ...], title: str, exact: MethodRecord, corrected: bool = False
     ) -> None:
@@ -30,20 +50,8 @@ class Asymptotic(Direct):
     def margin_obstacle(self, spec: Spec) -> Obstacle:
         return Obstacle(f"method={self.name!r}", f"method={self.exact.name!r}")
 
-    def answers(self, spec: Spec, counts: Counts) -> Answers:
-        from scipy.special import log_ndtr, ndtr  # SciPy is slow to load
-
-        z = _z_statistics(counts, self.corrected)
-        if spec.alternative == "two-sided":
-            smaller = Answers(ndtr(-np.abs(z)), log_ndtr(-np.abs(z)))
-            return central(smaller, smaller)
-        z *= 1 if spec.alternative == "less" else -1
-        return one_sided(ndtr(z), log_ndtr(z), log_ndtr(-z))
-
-    def statistic(self, spec: Spec, design: Design, outcome: Outcome) -> float:
-        if 0 in design:
-            return math.nan
-        return float(_z_statistics(as_columns(design, outcome), self.corrected)[0])
+    def scores(self, spec: Spec, counts: Counts) -> Floats:
+        return _z_statistics(counts, self.corrected)
 
 
 RECORDS = (

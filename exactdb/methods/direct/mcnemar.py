@@ -2,20 +2,25 @@
 
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.records.bases import Direct
-from exactdb.methods.direct.fisher import Conditional
+from exactdb.methods.direct.conditional import Conditional, binomial_cells
 from exactdb.methods.direct.melded import MELDED
 from exactdb.question.models.design import Counts, Floats
 from exactdb.question.spec import Spec
 
-_BY_ODDS = Conditional()
+
+class _ByOdds(Conditional):
+    def cells(self, counts: Counts) -> Floats:
+        return binomial_cells(*counts[:2])
 
 
-class McNemar(Conditional):
+_BY_ODDS = _ByOdds()
+
+
+class McNemar(_ByOdds):
     name = "mcnemar"
     aliases = ("cm",)
     title = "McNemar's exact test"
     model = "paired"
-    forms = ("central", "minlike", "blaker")
     parameters = ("odds-ratio", "difference")
 
     def forms_with(self, spec: Spec) -> tuple[tuple[str, ...], str]:

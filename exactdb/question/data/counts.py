@@ -14,11 +14,12 @@ from exactdb.errors import InputError, TooLargeError
 from exactdb.question.models.design import Counts, Design, Floats, Mask
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.models.model import Model
+from exactdb.question.models.strata import flattened, nested
 from exactdb.question.models.two_groups import TWO_GROUPS
-from exactdb.question.options.limits import furthest
 from exactdb.runtime.cautions import warn
 
 _LARGEST = 2**53
+SHORTEST_TIME, LONGEST_TIME = 1e-12, 1e15
 
 
 def count(name: str, value: Any) -> int:
@@ -36,19 +37,73 @@ def count(name: str, value: Any) -> int:
     if value < 0:
         raise InputError(f"{name}={value} is negative; a count is 0 or more")
     if value > _LARGEST:
-        raise TooLargeError(f"{name} is too large; {furthest(TWO_GROUPS)}")
+        raise TooLargeError(f"{name} is too large; no test takes a count above 1e12")
     return value
 
 
-def one_table(model: Model, values: tuple[Any, ...], position: str = "") -> tuple[int, ...]:
+def time(name: str, value: Any) -> float:
+    """One length of time, zero or more."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if _is_missing(value):
+        raise InputError(f"{name} is missing ({value!r}); give a number")
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise InputError(f"{name}={_shown(value)} is not a time; give a number, such as of years")
+    if value < 0:
+        raise InputError(f"{name}={value} is negative; a time is 0 or more")
+    if value and not SHORTEST_TIME <= float(min(value, 1e300)) <= LONGEST_TIME:  # type: ignore[call-overload]
+        raise InputError(
+            f"{name}={value} is out of range; use a unit in which times are from "
+            f"{SHORTEST_TIME:g} to {LONGEST_TIME:g}"
+        )
+    return float(value) + 0.0
+
+
+def one_table(model: Model, values: tuple[Any, ...], position: str = "") -> tuple[Any, ...]:
     """Valid counts in the public order. `position` is added to the names in a message."""
     names = model.counts
-    counts = tuple([count(name + position, v) for name, v in zip(names, values, strict=True)])
+    given = zip(names, values, strict=True)
+    counts = tuple([(time if n in model.times else count)(n + position, v) for n, v in given])
     for bound in model.bounds:
-        if sum([counts[part] for part in bound.parts]) > counts[bound.whole]:
+        if model.breaks(bound, sum([counts[part] for part in bound.parts]), counts[bound.whole]):
             shown = [f"{name}{position}={x}" for name, x in zip(names, counts, strict=True)]
             raise InputError(model.excess(shown, bound))
     return counts
+
+
+def one_set(model: Model, values: tuple[Any, ...]) -> tuple[tuple[int, ...], ...]:
+    """Valid counts of strata, from an element for each or from one K×2×2 array."""
+    if all(value is None for value in values[1:]):
+        cells = _numbers("table", values[0])
+        if cells.shape[1:] != (2, 2):
+            raise InputError(
+                f"the strata have the shape {cells.shape}; give {', '.join(model.counts)} with an "
+                "element for each stratum, or one K×2×2 array with the stratum first"
+            )
+        for place in np.argwhere(_whole(cells) < 0)[:1].tolist():
+            count(f"table{place}", cells[tuple(place)].item())
+        values = TWO_GROUPS.from_cells(*_whole(cells).reshape(-1, 4).T)
+    lengths = {len(value) for value in values if not is_scalar(value)}
+    columns = Columns(model, values)
+    if len(columns.shape) > 1 or len(lengths) > 1 or 0 in lengths:
+        shapes = (f"{n} {np.shape(x)}" for n, x in zip(model.counts, values, strict=True))
+        raise InputError(
+            "give each count an element for every stratum, and at least one; the shapes are "
+            + ", ".join(shapes)
+        )
+    columns.check(np.arange(len(columns.counts[0])), allow_missing=False)
+    return tuple(tuple(column.tolist()) for column in columns.counts)
+
+
+def valid_columns(model: Model, values: tuple[Any, ...]) -> Counts:
+    """For flat columns in which nothing is missing. If the model has strata, they hold tuples."""
+    if model.has_strata:
+        if np.ptp([list(map(len, column)) for column in values], axis=0).any():
+            raise InputError("the lists differ in length; give each an element for every stratum")
+        values, starts = flattened(values, float)
+    columns = Columns(model, values)
+    columns.check(np.arange(len(values[0])))
+    return nested(columns.counts, starts) if model.has_strata else columns.counts
 
 
 def cells_of(table: Any, otherwise: str = "") -> tuple[int, ...]:
@@ -85,10 +140,13 @@ class Columns:
         self.shape = self._given[0].shape
         warn_of_indexes(zip(model.counts, values, strict=True))
         self.counts: Counts = tuple(
-            np.broadcast_to(_whole(array), self.shape).reshape(-1) for array in arrays
+            np.broadcast_to((_times if name in model.times else _whole)(array), self.shape).reshape(
+                -1
+            )
+            for name, array in zip(model.counts, arrays, strict=True)
         )
 
-    def check(self, rows: NDArray[np.intp]) -> Mask:
+    def check(self, rows: NDArray[np.intp], allow_missing: bool = True) -> Mask:
         """Which of `rows` have no count missing. An impossible count is an `InputError`."""
         given = [array.reshape(-1)[rows] for array in self._given]
         counts = [column[rows] for column in self.counts]
@@ -96,15 +154,18 @@ class Columns:
         wrong = np.zeros(len(rows), dtype=bool)
         for column, present in zip(counts, known, strict=True):
             wrong |= present & ((column < 0) | (column > _LARGEST))
-        for parts, whole in self.model.bounds:
-            total = reduce(np.add, (np.maximum(counts[part], 0) for part in parts))
-            wrong |= known[whole] & (total > counts[whole])
+            wrong |= ~(present | allow_missing)
+        for bound in self.model.bounds:
+            total = reduce(np.add, (np.maximum(counts[part], 0) for part in bound.parts))
+            wrong |= known[bound.whole] & self.model.breaks(bound, total, counts[bound.whole])
         if wrong.any():
             first = int(np.argmax(wrong))
             position = str([int(i) for i in np.unravel_index(rows[first], self.shape)])
             # A missing count stands in as whatever agrees with the others.
             values = tuple(
-                column[first].item() if present[first] else _LARGEST * (name in self.model.sizes)
+                column[first].item()
+                if present[first] or not allow_missing
+                else (1 if name in self.model.times else _LARGEST) * (name in self.model.sizes)
                 for name, column, present in zip(self.model.counts, given, known, strict=True)
             )
             one_table(self.model, values, position)
@@ -190,6 +251,12 @@ def _whole(array: NDArray[Any]) -> NDArray[np.int64]:
         return array.astype(np.int64, copy=False)
     usable = (np.abs(array) <= np.float64(_LARGEST)) & (array == np.rint(array))
     return np.where(usable, array, -1).astype(np.int64)
+
+
+def _times(array: NDArray[Any]) -> Floats:
+    array = array.astype(float)
+    usable = (array == 0) | ((array >= SHORTEST_TIME) & (array <= LONGEST_TIME))
+    return np.where(usable, array, -1.0)
 
 
 def _is_missing(value: Any) -> bool:

@@ -1,8 +1,8 @@
 """Sample spaces: the shapes that designs, outcomes and whole tables take everywhere."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,11 @@ Design = tuple[int, ...]
 Outcome = tuple[int, int]
 """(x1, x2) or (x12, x21): the index into a design's matrices."""
 
-Counts = tuple[Ints, ...]
-"""Flat columns of equal length: (x1, n1, x2, n2) or (x12, x21, n)."""
+Counts = tuple[NDArray[Any], ...]
+"""Flat columns of equal length, such as (x1, n1, x2, n2) or (x12, x21, n).
+
+They hold integers, but floats for a model's `times`, and tuples of integers if it `has_strata`.
+"""
 
 
 class Table(NamedTuple):
@@ -43,8 +46,22 @@ def cells(design: Design) -> int:
     return (design[0] + 1) * (design[-1] + 1)
 
 
-def one_row(counts: tuple[int, ...]) -> Counts:
-    return tuple(np.array([count], dtype=np.int64) for count in counts)
+def one_row(counts: tuple[Any, ...]) -> Counts:
+    if isinstance(counts[0], tuple):
+        return tuple(column_of_tuples([count]) for count in counts)
+    return tuple(np.array([x], dtype=float if isinstance(x, float) else np.int64) for x in counts)
+
+
+def column_of_tuples(rows: Iterable[tuple[Any, ...]]) -> NDArray[Any]:
+    return np.fromiter(rows, dtype=object)
+
+
+def codes_of(column: NDArray[Any]) -> Ints:
+    """Whole numbers, 0 or more, that are equal just where the column's values are."""
+    if column.dtype == object:
+        seen: dict[Any, int] = {}
+        return np.array([seen.setdefault(value, len(seen)) for value in column], dtype=np.int64)
+    return np.unique(column, return_inverse=True)[1] if column.dtype.kind == "f" else column
 
 
 def take(columns: Counts, rows: Ints | Mask | slice) -> Counts:
@@ -72,6 +89,7 @@ def rows_by_design(sizes: Counts) -> dict[Design, Ints]:
 
 def _sorted_rows(columns: Counts, stable: bool = False) -> tuple[Ints, Mask]:
     """The order of rows of counts, and which in that order differ from the one before."""
+    columns = tuple(map(codes_of, columns))
     spans = [int(column.max(initial=0)) + 1 for column in columns]
     if (span := math.prod(spans)) < 2**63:  # one key sorts many times faster than several
         key = np.ravel_multi_index(columns, spans).astype(np.min_scalar_type(span))

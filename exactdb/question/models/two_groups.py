@@ -16,7 +16,7 @@ class TwoGroups(MatrixModel):
     name, title, prefix = "independent", "Two groups", ""
     counts, sizes, rates = ("x1", "n1", "x2", "n2"), ("n1", "n2"), ("p1", "p2")
     bounds = Bound((0,), 1), Bound((2,), 3)
-    how_to_ask = "two independent groups: use exactdb.exact_test, or leave out --paired"
+    how_to_ask = "two independent groups: use exactdb.exact_test or `exactdb test`"
     has_cells = True
     has_two_groups = can_flip = has_allocation = True
     example = (9, 8)

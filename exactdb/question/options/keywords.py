@@ -31,9 +31,12 @@ IndependentMethod = Literal[
     "melded",
     "pearson",
     "yates",
+    "miettinen-nurminen",
 ]
 PairedMethod = Literal["uam", "uamcc", "ucm", "csm", "wang", "mcnemar", "am", "amcc"]
 MultinomialMethod = Literal["z-pooled", "z-unpooled", "santner-snell", "boschloo"]
+StratifiedMethod = Literal["fisher", "miettinen-nurminen"]
+HomogeneityMethod = Literal["zelen", "breslow-day"]
 Alternative = Literal["two-sided", "less", "greater", "equivalence"]
 Form = Literal["central", "square", "minlike", "blaker"]
 Parameter = Literal["difference", "ratio", "odds-ratio"]
@@ -48,24 +51,30 @@ class _Database(Protocol):
     def paths(self) -> tuple[Path | str, ...]: ...
 
 
-class _SharedOptions(TypedDict, total=False):
-    """`manual.py` says what each one means. None stands for the default."""
+class _Resources(TypedDict, total=False):
+    """`manual.py` says what each option means. None stands for the default."""
 
+    db: _Database | str | os.PathLike[str] | None
+    source: Source | None
+    workers: int | None
+    timeout: float | None
+
+
+class _DirectOptions(_Resources, total=False):
     alternative: Alternative | None
     two_sided: Form | None
-    parameter: Parameter | None
     null: float | tuple[float, float] | None
     midp: bool | None
+
+
+class _SharedOptions(_DirectOptions, total=False):
+    parameter: Parameter | None
     tiebreak: bool | None
     e_plus_m: bool | None
     berger_boos: float | None
     nuisance_set: NuisanceSet | None
     tuning: float | None
     csm_grid: int | None
-    db: _Database | str | os.PathLike[str] | None
-    source: Source | None
-    workers: int | None
-    timeout: float | None
 
 
 class Options(_SharedOptions, total=False):
@@ -78,6 +87,29 @@ class PairedOptions(_SharedOptions, total=False):
 
 class MultinomialOptions(_SharedOptions, total=False):
     method: MultinomialMethod | None
+
+
+class StratifiedOptions(_DirectOptions, total=False):
+    method: StratifiedMethod | None
+    parameter: Parameter | None
+
+
+class HomogeneityOptions(_Resources, total=False):
+    method: HomogeneityMethod | None
+
+
+class SingleOptions(_DirectOptions, total=False):
+    method: Literal["binomial"] | None
+    parameter: Literal["rate"] | None
+
+
+class IncidenceOptions(_DirectOptions, total=False):
+    method: Literal["poisson"] | None
+    parameter: Literal["rate-ratio"] | None
+
+
+class BatchOptions(_SharedOptions, total=False):
+    method: IndependentMethod | HomogeneityMethod | Callable[..., Any] | None
 
 
 def checked_workers(value: object) -> int:

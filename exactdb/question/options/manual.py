@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from exactdb.question.catalog import records_of
 from exactdb.question.models.model import Model
+from exactdb.question.spec import HYPOTHESIS_OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,34 +41,36 @@ _MEANINGS = {
 }
 
 
-def with_options(model: Model) -> Callable[[Function], Function]:
+def with_options(model: Model, of_homogeneity: bool = False) -> Callable[[Function], Function]:
     """Describe the options just before the docstring's examples."""
 
     def describe(function: Function) -> Function:
         if function.__doc__:  # python -OO leaves none
             before, heading, after = inspect.cleandoc(function.__doc__).partition("Examples\n---")
-            function.__doc__ = before + _section(model) + heading + after
+            function.__doc__ = before + _section(model, of_homogeneity) + heading + after
         return function
 
     return describe
 
 
 @cache
-def _section(model: Model) -> str:
-    return "\n".join(["Other Parameters", "----------------", *_lines(model), "", ""])
+def _section(model: Model, of_homogeneity: bool) -> str:
+    lines = _lines(model, of_homogeneity)
+    return "\n".join(["Other Parameters", "----------------", *lines, "", ""])
 
 
-def _lines(model: Model) -> Iterator[str]:
-    records = records_of(model)
-    default, *others = map(repr, model.methods)
+def _lines(model: Model, of_homogeneity: bool) -> Iterator[str]:
+    records = [record for record in records_of(model) if bool(record.claim) == of_homogeneity]
+    unused = model.unused_options + (*HYPOTHESIS_OPTIONS, "midp") * of_homogeneity
+    default, *others = (repr(record.name) for record in records)
     function = ["or a function that orders the outcomes"] if model.for_functions else []
     choices = {
         "methods": ", ".join([f"{default} (the default)", *others, *function]),
         "forms": ", ".join(sorted({repr(form) for record in records for form in record.forms})),
         "parameters": ", ".join(sorted({repr(p) for record in records for p in record.parameters})),
     }
-    for name, meaning in _MEANINGS.items():
-        if name not in model.unused_options:
+    for name, meaning in {**_MEANINGS, **model.option_meanings}.items():
+        if name not in unused:
             yield name
             lines = textwrap.wrap(meaning.format(**choices), 76, break_on_hyphens=False)
             yield from (f"    {line}" for line in lines)

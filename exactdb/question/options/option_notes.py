@@ -34,3 +34,13 @@ def of_answers(spec: Spec, levels: tuple[float, ...]) -> list[str]:
                 "alpha 0.025, which is usual with a margin, use the 97.5% interval."
             )
     return notes
+
+
+def of_strata(spec: Spec, uninformative: int, strata: int) -> str:
+    lacking = {"difference": "", "ratio": " or no events"}.get(
+        spec.parameter, ", no events or only events"
+    )
+    return (
+        f"Strata that carry no information: {uninformative:,} of {strata:,}. Each has an empty "
+        f"group{lacking}, and changes nothing."
+    )

@@ -15,7 +15,7 @@ from exactdb.question.method_facts import Obstacle
 from exactdb.question.models.model import MODELS, Model
 from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.values import choice, either, flag, fraction, letters, number
-from exactdb.question.spec import OPTION_NAMES, Spec
+from exactdb.question.spec import HYPOTHESIS_OPTIONS, OPTION_NAMES, Spec
 
 ALTERNATIVES = ("two-sided", "less", "greater", "equivalence")
 FORMS = ("central", "square", "minlike", "blaker")
@@ -26,7 +26,7 @@ DEFAULT_CSM_GRID = 100
 LARGEST_CSM_GRID = 10_000
 LARGEST_RATIO = 1e50
 LEAST_BERGER_BOOS = 1e-100  # the odds ratios in a confidence set reach 1/γ²
-MARGIN_ADVICE = (
+_MARGIN_ADVICE = (
     "The effect is group 1 against group 2, so put the new treatment first. To show that it is at "
     "most 0.1 worse, use null=-0.1 with alternative='greater' if events are good, or null=0.1 with "
     "alternative='less' if they are bad. To show that the two are within 0.1 of each other, use "
@@ -45,12 +45,21 @@ _ELSEWHERE = {
     "parmtype": "'parameter'",
     "gamma": "'berger_boos'",
     **dict.fromkeys(("delta", "nullparm", "or"), "'null'"),
-    **dict.fromkeys(("margin", "margins"), f"'null', with its sign. {MARGIN_ADVICE}"),
     **dict.fromkeys(
         ("alpha", "confint", "conflevel", "confidencelevel"),
         "the result's confidence_interval(0.95), or compare its pvalue with your level",
     ),
 }
+
+
+def margin_advice(model: Model) -> str:
+    if "difference" in model.effects:
+        return _MARGIN_ADVICE
+    parameter, effect = next(iter(model.effects.items()))
+    return (
+        f"To show that the {parameter} is below 0.7, use null=0.7 with alternative='less'"
+        + ". The effect is group 1 over group 2" * effect.is_ratio
+    )
 
 
 def make_spec(model: str, options: Mapping[str, Any]) -> Spec:
@@ -79,6 +88,8 @@ def recorded_spec(model: str, options: Mapping[str, Any]) -> Spec:
             known = (*OPTION_NAMES, "db", "source", "workers", "timeout")
             near = either(get_close_matches(name, known, n=1) or known)
             instead = _ELSEWHERE.get(letters(name), near)
+            if letters(name) in ("margin", "margins"):
+                instead = f"'null', with its sign. {margin_advice(MODELS[model])}"
             raise InputError(f"there is no option {name!r}; use {instead}")
     given = {name: value for name, value in options.items() if value is not None}
     spec = Spec(
@@ -110,25 +121,36 @@ def _method(model: Model, value: Any) -> str | Callable[..., Any]:
     if callable(value) and model.for_functions:
         return value
     if isinstance(value, str):
-        if form := _NAMED_INTERVALS.get(letters(value)):
+        if (
+            form := _NAMED_INTERVALS.get(letters(value))
+        ) and model.has_two_groups | model.has_pairs:
             raise InputError(
                 f"method={value!r} names an interval; use method={default!r} with "
                 f"two_sided={form!r}, and ask the result for its confidence interval"
             )
-        meanings = [
-            f"{name!r} for {meaning}"
-            for name, record in methods.items()
-            for spelling, meaning in record.ambiguous_names.items()
-            if letters(spelling) == letters(value)
-        ]
-        if meanings:
-            raise InputError(f"method={value!r} names two tests; use {', or '.join(meanings)}")
+        if meanings := _meanings(model, value):
+            raise InputError(f"method={value!r} names two tests; use {meanings}")
         if name := _named(model, value):
             return name
+        for other in MODELS.values():
+            if other.has_strata and (meanings := _meanings(other, value)):
+                raise InputError(
+                    f"method={value!r} names two tests for {other.how_to_ask}, with {meanings}"
+                )
     others = [m.how_to_ask for m in MODELS.values() if m.how_to_ask and _named(m, str(value))]
     raise InputError(
         f"method={value!r} is not known for {model.name} data; use {either(methods)}"
         + (f". It is a test for {others[0]}" if others else "")
+        + ", or leave out --paired" * bool(others and model.has_pairs)
+    )
+
+
+def _meanings(model: Model, text: str) -> str:
+    return ", or ".join(
+        f"{name!r} for {meaning}"
+        for name, record in model.methods.items()
+        for spelling, meaning in record.ambiguous_names.items()
+        if letters(spelling) == letters(text)
     )
 
 
@@ -140,11 +162,17 @@ def _named(model: Model, text: str) -> str | None:
 
 
 def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
-    allowed = spec.record.parameters
+    allowed, model = spec.record.parameters, spec.sampling
+    if spec.record.claim and (unused := [name for name in HYPOTHESIS_OPTIONS if name in given]):
+        raise InputError(
+            f"{unused[0]}={given[unused[0]]!r} does not go with method={spec.method!r}, which "
+            f"tests only whether {spec.claim}; leave it out"
+        )
     spelt = given.get("parameter", allowed[0])
-    parameter = _PARAMETER_ALIASES.get(letters(str(spelt))) or choice(
-        "parameter", spelt, spec.sampling.effects
-    )
+    key = letters(str(spelt))
+    parameter = model.parameter_synonyms.get(key) or _PARAMETER_ALIASES.get(key)
+    if parameter is None or parameter not in model.effects:
+        parameter = choice("parameter", spelt, model.effects)
     if parameter not in allowed:
         others = [row for row in records_of(spec.sampling) if parameter in row.parameters]
         others.sort(key=lambda row: (row.family == "unconditional") != spec.unconditional)
@@ -164,7 +192,8 @@ def _with_hypothesis(spec: Spec, given: Mapping[str, Any]) -> Spec:
         return spec.at(_null(spec, null))
     margins = [_null(spec, value) for value in null] if is_pair else []
     if len(margins) != 2 or margins[0] >= margins[1]:
-        example = "(-0.1, 0.1)" if parameter == "difference" else "(0.8, 1.25)"
+        example = "(0.8, 1.25)" if spec.effect.is_ratio else "(-0.1, 0.1)"
+        example = example if spec.effect.compares else "(0.4, 0.6)"
         raise InputError(
             f"alternative='equivalence' needs two margins, the lower first, as in null={example}"
             + (f"; null={null!r} is not that" if "null" in given else "")
@@ -178,10 +207,16 @@ def _null(spec: Spec, value: object) -> float:
         raise InputError(
             f"null={null!r} is a {parameter}, so use a value strictly between {low:g} and {high:g}"
         )
+    if not spec.effect.compares and null < 1 / LARGEST_RATIO:
+        raise InputError(f"null={null!r} is too small; the limit is {1 / LARGEST_RATIO:g}")
     if high == math.inf and not 1 / LARGEST_RATIO <= null <= LARGEST_RATIO:
+        other = first_method(spec.sampling, lambda record: "difference" in record.parameters)
+        method = "" if "difference" in spec.record.parameters else f"method={other!r} and "
         raise InputError(
             f"null={null!r} is no value of the {parameter}; use a positive number from "
             f"{1 / LARGEST_RATIO:g} to {LARGEST_RATIO:g} (1 means no effect)"
+            + f". For a difference, use {method}parameter='difference'"
+            * bool(other and -1 < null < 0)
         )
     return null
 
@@ -219,6 +254,8 @@ def _with_berger_boos(spec: Spec, given: Mapping[str, Any]) -> Spec:
         raise InputError(
             "nuisance_set='pooled' needs two independent groups and a Berger-Boos γ; "
             "leave it out, or use it there with, say, berger_boos=0.001"
+            if spec.sampling.has_cells
+            else f"nuisance_set='pooled' does not go with {spec.model} data; leave it out"
         )
     return replace(spec, berger_boos=gamma, nuisance_set=region if applies else None)
 
@@ -253,6 +290,11 @@ def margin_obstacle(spec: Spec) -> Obstacle | None:
 
 
 def check_interval(spec: Spec) -> None:
+    if spec.record.claim:
+        raise InputError(
+            f"method={spec.method!r} tests whether {spec.claim}, so it has no interval and no "
+            f"curve of p-values; for those use method={next(iter(spec.sampling.methods))!r}"
+        )
     if obstacle := margin_obstacle(spec):
         raise InputError(
             f"{obstacle[0]} is defined only at null={spec.default_null:g}, so it has no matching "
@@ -275,13 +317,18 @@ def _check_adjustments(spec: Spec) -> None:
             raise InputError(
                 f"{name}={getattr(spec, name)!r} does not go with method={spec.method_name!r} "
                 f"for {spec.model} data and parameter={spec.parameter!r}; "
-                f"leave it out, or use {instead}"
+                f"leave it out{instead and ', or use '}{instead}"
             )
 
 
 def _taker_of(spec: Spec, adjustment: str) -> str:
+    """Empty if only a test of quite other data takes it."""
+    if spec.record.claim:
+        return ""
     own, groups = (
         first_method(model, lambda record: adjustment in record.adjustments(spec))
         for model in (spec.sampling, TWO_GROUPS)
     )
-    return f"method={own!r}" if own else f"method={groups!r} for two independent groups"
+    if own:
+        return f"method={own!r}"
+    return f"method={groups!r} for two independent groups" if spec.sampling.has_cells else ""

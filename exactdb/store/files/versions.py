@@ -13,7 +13,7 @@ _VERSION_1_METHODS = {
     *("fisher-adj", "csm", "borr", "fisher", "melded", "pearson", "yates"),
     *("uam", "uamcc", "ucm", "mcnemar", "am", "amcc"),
 }
-METHODS = dict.fromkeys(_VERSION_1_METHODS, 1) | {"wang": 2}
+METHODS = dict.fromkeys(_VERSION_1_METHODS, 1) | {"wang": 2, "miettinen-nurminen": 3}
 """The first version that can hold each method. A released version takes no more."""
 
 
