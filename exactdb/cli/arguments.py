@@ -25,14 +25,15 @@ class NumbersCommand(click.Command):
             ctx.fail(f"{value} is negative; counts and rates are 0 or more")
 
 
-class _Count(click.ParamType):
-    """Any number: the library says what is wrong with one that is no count."""
+class _Number(click.ParamType):
+    """Any number: the library says what is wrong with one that is no count, or no time."""
 
-    name = "count"
+    def __init__(self, name: str, wanted: str) -> None:
+        self.name, self._wanted = name, wanted
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         text = str(value).strip()
-        if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text):
+        if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", text):
             text = text.replace(",", "")
         try:
             number = Decimal(text)
@@ -41,24 +42,26 @@ class _Count(click.ParamType):
         # 1.000 is one in some countries and a thousand in others.
         unreadable = not number.is_finite() or abs(number.adjusted()) > 100
         if unreadable or re.fullmatch(r"[1-9]\d{0,2}\.000", text):
-            self.fail(f"{value!r} is not a count; give a whole number, such as 15", param, ctx)
+            self.fail(f"{value!r} is not a {self.name}; give {self._wanted}", param, ctx)
         return number
 
 
 class _Group(click.ParamType):
-    name = "events/size"
+    def __init__(self, size: str, second: _Number) -> None:
+        self.name, self._size, self._second = f"events/{size}", size, second
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         parts = value.split("/")
         if len(parts) != 2:
             advice = "; for a file, use `exactdb batch`" if os.path.isfile(value) else ""
-            problem = f"{value!r} is not a group; give its events and its size, as in 7/15{advice}"
-            self.fail(problem, param, ctx)
-        return tuple(COUNT.convert(part, param, ctx) for part in parts)
+            wanted = f"give its events and its {self._size}, as in 7/15"
+            self.fail(f"{value!r} is not a group; {wanted}{advice}", param, ctx)
+        return COUNT.convert(parts[0], param, ctx), self._second.convert(parts[1], param, ctx)
 
 
-COUNT = _Count()
-GROUP = _Group()
+COUNT = _Number("count", "a whole number, such as 15")
+GROUP = _Group("size", COUNT)
+EXPOSURE = _Group("time", _Number("time", "a number, such as 15 or 284.3"))
 
 
 def design(sizes: tuple[Any, ...], model: Model) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ import click
 from exactdb.question.catalog import chosen_by
 from exactdb.question.models.model import MODELS
 from exactdb.question.options.keywords import checked_timeout
-from exactdb.question.options.validation import MARGIN_ADVICE
+from exactdb.question.options.validation import margin_advice
 from exactdb.runtime.pacing import time_limit
 from exactdb.store.remote import address
 
@@ -43,7 +43,8 @@ PLACE = _Place(path_type=Path)
 
 def _refuse_margin(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
     if value is not None:
-        advice = re.sub(r"(null|alternative)=", r"--\1 ", MARGIN_ADVICE).replace("'", "")
+        model = MODELS.get(str(ctx.command.name), chosen_by(paired=False))
+        advice = re.sub(r"(null|alternative)=", r"--\1 ", margin_advice(model)).replace("'", "")
         ctx.fail(
             f"give a margin as --null, with its sign. {advice.replace('(-0.1, 0.1)', '-0.1,0.1')}"
         )
@@ -58,19 +59,24 @@ _TEST_OPTIONS = (
     click.option(
         "--alternative",
         metavar="SIDE",
-        help="two-sided (the default), less, greater or equivalence: group 1 against group 2.",
+        help="two-sided (the default), less, greater or equivalence: the effect against --null.",
     ),
     click.option(
         "--two-sided",
         metavar="FORM",
         help="central, square, minlike or blaker. The default depends on the method.",
     ),
-    click.option("--parameter", metavar="NAME", help="difference, ratio or odds-ratio."),
+    click.option(
+        "--parameter",
+        metavar="NAME",
+        help="The effect of group 1 against group 2: difference, ratio or odds-ratio. "
+        "One group has only its rate, and person-time its rate-ratio.",
+    ),
     click.option(
         "--null",
         type=_Null(),
         help="The effect under the null, such as a margin with its sign; for equivalence, "
-        "LOW,HIGH. Default: no effect.",
+        "LOW,HIGH. Default: no effect, or 0.5 for one group.",
     ),
     click.option("--margin", hidden=True, expose_value=False, callback=_refuse_margin),
     click.option("--midp", is_flag=True, default=None, help="Count ties with the outcome half."),

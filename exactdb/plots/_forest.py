@@ -9,10 +9,11 @@ import numpy as np
 
 from exactdb.errors import InputError
 from exactdb.plots._drawing import BLUE, RED, axes_or_new, legible
-from exactdb.plots._forest_rows import ForestRows, read_rows
+from exactdb.plots._forest_rows import ForestRows, of_result, read_rows
 from exactdb.plots._pvalue_function import _plain_log_ticks
 from exactdb.question.data.counts import count
 from exactdb.question.models.design import Floats
+from exactdb.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,21 +31,28 @@ def forest(
     parameter: str | None = None,
     null: float | tuple[float, float] | None = None,
     top: int = MOST_ROWS,
+    confidence_level: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the estimates and intervals that `exactdb.batch` gives with a `confidence_level`.
 
+    One stratified test is drawn as its strata, with their common estimate under them.
+
     Parameters
     ----------
     frame
-        What `batch` returned, or some of its rows.
+        What `batch` returned, or some of its rows. Or the result of `stratified.exact_test`.
     label
-        The column, or columns, that name the rows. The default is the first with text.
+        The column, or columns, that name the rows. The default is the first with text. For a
+        stratified result, a name for each stratum.
     parameter, null
         Those of the test. A pandas or Arrow result knows them. For another, give any margin as
         `null`, and the `parameter` if the limits leave it in doubt.
     top
         Of more rows than this, only those with the smallest p-values are shown, smallest first.
+        Of more strata, only the largest are.
+    confidence_level
+        For a stratified result, the level of the intervals. The default is 0.95.
     ax
         The matplotlib Axes to draw on. The default is a new figure.
 
@@ -64,14 +72,22 @@ def forest(
     """
     if not count("top", top):
         raise InputError("top=0 leaves nothing to draw; give the most rows to show")
-    rows = read_rows(frame, label, parameter, null, int(top))
+    if isinstance(frame, Result):
+        if parameter is not None or null is not None:
+            raise InputError("a result knows its parameter and its null, so leave them out")
+        level = 0.95 if confidence_level is None else confidence_level
+        rows = of_result(frame, label, level, int(top))
+    elif confidence_level is not None:
+        raise InputError("a frame has its intervals already; give confidence_level to batch")
+    else:
+        rows = read_rows(frame, label, parameter, null, int(top))
     fresh, ax = ax is None, axes_or_new(ax)
     draw(ax, rows, resize=fresh)
     return ax
 
 
 def draw(ax: "Axes", rows: ForestRows, resize: bool) -> None:
-    size, ratio = len(rows.labels), rows.parameter != "difference"
+    size, ratio = len(rows.labels), rows.effect.is_ratio
     names = [_shortened(name) for name in rows.labels]
     if resize:
         width = 7.2 + 0.075 * max(map(len, names)) + 0.9 * (rows.adjusted is not None)
@@ -81,11 +97,12 @@ def draw(ax: "Axes", rows: ForestRows, resize: bool) -> None:
     places = np.arange(size)
     for place in places[::2].tolist():
         ax.axhspan(place - 0.5, place + 0.5, color="0.955", linewidth=0, zorder=0)
-    no_effect = float(ratio)
-    ax.axvline(no_effect, color="0.35", linewidth=0.8, zorder=1)
-    for margin in rows.nulls:
-        if margin != no_effect:
-            ax.axvline(margin, color=RED, linestyle="--", linewidth=1, zorder=1)
+    no_effect = [rows.effect.default_null] * rows.effect.compares
+    for null in no_effect:
+        ax.axvline(null, color="0.35", linewidth=0.8, zorder=1)
+    margins = [null for null in rows.nulls if null not in no_effect and left <= null <= right]
+    for margin in margins:
+        ax.axvline(margin, color=RED, linestyle="--", linewidth=1, zorder=1)
 
     low, high = np.clip([rows.low, rows.high], left, right)
     ax.hlines(places, low, high, color=BLUE, linewidth=1.5)
@@ -96,15 +113,21 @@ def draw(ax: "Axes", rows: ForestRows, resize: bool) -> None:
     ax.plot(rows.estimate[inside], places[inside], "s", color="black", markersize=4.5)
 
     ax.set_yticks(places, names, fontsize=_FONT, parse_math=False)
+    if rows.of_strata:
+        ax.axhline(size - 1.5, color="0.35", linewidth=0.8)
+        ax.plot(rows.estimate[-1:][inside[-1:]], places[-1:][inside[-1:]], "Dk", markersize=7)
+        ax.get_yticklabels()[-1].set_fontweight("bold")
     ax.tick_params(axis="y", length=0, pad=8)
     ax.spines[["left", "right", "top"]].set_visible(False)
     if ratio:
         _plain_log_ticks(ax)
     else:
         ax.locator_params(axis="x", nbins=5)
-    ax.set_xlabel(_axis_label(rows, no_effect), parse_math=False)
+    ax.set_xlabel(_axis_label(rows, margins), parse_math=False)
     _write_numbers(ax, rows)
-    if rows.tested > size:
+    if rows.of_strata and rows.tested >= size:
+        ax.set_title(f"The {size - 1:,} largest of {rows.tested:,} strata", fontsize=_FONT + 1)
+    elif rows.tested > size:
         ax.set_title(f"The {size:,} smallest p-values of {rows.tested:,}", fontsize=_FONT + 1)
 
 
@@ -116,7 +139,9 @@ def _shortened(name: str) -> str:
 
 def _span(rows: ForestRows, ratio: bool) -> tuple[float, float]:
     """The axis holds every finite number, with room for the arrows beyond them."""
-    marks: Floats = np.concatenate([rows.low, rows.high, rows.estimate, rows.nulls, [ratio]])
+    # Rates that are only being estimated may all be far from their null.
+    nulls = [*rows.nulls, rows.effect.default_null] if rows.effect.compares else []
+    marks: Floats = np.concatenate([rows.low, rows.high, rows.estimate, nulls])
     marks = marks[np.isfinite(marks)]
     if ratio:
         marks = np.log(marks[marks > 0])
@@ -128,12 +153,13 @@ def _span(rows: ForestRows, ratio: bool) -> tuple[float, float]:
     return math.exp(ends[0] - margin * unbounded[0]), math.exp(ends[1] + margin * unbounded[1])
 
 
-def _axis_label(rows: ForestRows, no_effect: float) -> str:
-    text = f"{rows.parameter.replace('-', ' ').capitalize()}{rows.comparison}"
-    margins = [f"{null:g}" for null in rows.nulls if null != no_effect]
-    notes = [f"dashed: margin{'s' * (len(margins) > 1)} {' and '.join(margins)}"] if margins else []
+def _axis_label(rows: ForestRows, margins: list[float]) -> str:
+    compares = rows.effect.compares
+    text = rows.parameter.replace("-", " ").capitalize() + rows.comparison * compares
+    kind = ("margin" if compares else "null") + "s" * (len(margins) > 1)
+    notes = [f"dashed: {kind} {' and '.join(f'{null:g}' for null in margins)}"] if margins else []
     notes += [f"p tests {rows.claim}".replace("!=", "≠")] if rows.claim else []
-    if rows.parameter != "difference" and ((rows.low == 0) | np.isinf(rows.high)).any():
+    if rows.effect.is_ratio and ((rows.low == 0) | np.isinf(rows.high)).any():
         notes.append("arrow: the limit is 0 or ∞")
     return "\n".join([*textwrap.wrap(legible(text), 64), *["; ".join(notes)] * bool(notes)])
 

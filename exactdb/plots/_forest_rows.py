@@ -7,11 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from exactdb import _calls
 from exactdb.errors import InputError
+from exactdb.lookup import Question
 from exactdb.question.data import labels
-from exactdb.question.effects import PARAMETERS
-from exactdb.question.models.design import Floats, Ints
+from exactdb.question.models.design import Counts, Floats, Ints, one_row
+from exactdb.question.models.model import COMPARISONS, MODELS, Effect
+from exactdb.question.models.strata import STRATA, flattened, nested
 from exactdb.question.options.values import choice, number
+from exactdb.result import Result
 
 _ADDED_TEXT = ("source", "error", "group1", "group2", "condition1", "condition2", "event")
 
@@ -29,6 +33,11 @@ class ForestRows(NamedTuple):
     level: float | None
     claim: str | None  # the alternative hypothesis
     comparison: str  # of what with what, where the results say
+    of_strata: bool = False  # the last row is what the others share, and `tested` counts those
+
+    @property
+    def effect(self) -> Effect:
+        return _effects().get(self.parameter, COMPARISONS["ratio"])
 
 
 def read_rows(frame: Any, label: Any, parameter: str | None, null: Any, top: int) -> ForestRows:
@@ -50,9 +59,7 @@ def read_rows(frame: Any, label: Any, parameter: str | None, null: Any, top: int
     parameter = _parameter(test.get("parameter") if parameter is None else parameter, low, high)
     null = test.get("null", ()) if null is None else null
     nulls = [number("null", value) for value in (null if labels.is_list(null) else [null])]
-    if parameter != "difference" and min(nulls, default=1) <= 0:
-        raise InputError(f"null={null!r} is no value of a ratio, which is positive")
-    return ForestRows(
+    rows = ForestRows(
         results.labels(label, shown),
         estimate[shown],
         low[shown],
@@ -66,19 +73,71 @@ def read_rows(frame: Any, label: Any, parameter: str | None, null: Any, top: int
         test.get("claim") if known_test else None,
         results.comparison(shown),
     )
+    if rows.effect.is_ratio and min(nulls, default=1) <= 0:
+        raise InputError(f"null={null!r} is no value of a ratio, which is positive")
+    # A frame keeps its notes when it is joined to others, or its rows are changed.
+    if (strata := test.get("strata")) and pvalue.tolist() == [strata["p"]]:
+        question, counts = Question.of(STRATA.name, strata["test"]), map(tuple, strata["counts"])
+        return under_strata(rows, question, strata["names"], one_row(tuple(counts)), top)
+    return rows
+
+
+def of_result(result: Result, label: Any, level: float, top: int) -> ForestRows:
+    spec = result._question.spec
+    if not spec.sampling.has_strata:
+        raise InputError(
+            "a forest plot takes what exactdb.batch or exactdb.stratified.exact_test returns; "
+            "for one table, use plot()"
+        )
+    size = len(result.counts[0])
+    label = [f"stratum {number + 1}" for number in range(size)] if label is None else label
+    if not labels.is_list(label) or len(names := list(map(str, label))) != size:
+        raise InputError(f"label must be a list with a name for each of the {size:,} strata")
+    low, high = result.confidence_interval(level)
+    found = {"estimate": result.estimate, "ci_low": low, "ci_high": high, "pvalue": result.pvalue}
+    rows = read_rows({n: [x] for n, x in found.items()}, None, spec.parameter, spec.margins, 1)
+    rows = rows._replace(level=level, claim=spec.claim)
+    return under_strata(rows, result._question, names, one_row(result.counts), top)
+
+
+def under_strata(
+    common: ForestRows, question: Question, names: list[str], counts: Counts, top: int
+) -> ForestRows:
+    """One test's row, below the same test of each stratum alone."""
+    flat = flattened(counts, np.int64)[0]
+    # Not those with the smallest p-values, which would all lie further out than the rest.
+    shown = np.sort(np.argsort(-(flat[1] + flat[3]), kind="stable")[:top])
+    alone = nested(tuple(column[shown] for column in flat), np.arange(len(shown) + 1))
+    with question.timed_again():
+        found = _calls.row_results(
+            question.spec, alone, db=question.db, source="live", confidence_level=common.level
+        )
+    numbers: dict[str, Any] = {
+        name: np.append(found[name], getattr(common, name))
+        for name in ("estimate", "low", "high", "pvalue")
+    }
+    names_shown = [*(names[row] for row in shown.tolist()), "All strata"]
+    return common._replace(
+        labels=names_shown, adjusted=None, tested=len(names), of_strata=True, **numbers
+    )
+
+
+def _effects() -> dict[str, Effect]:
+    return {name: effect for model in MODELS.values() for name, effect in model.effects.items()}
 
 
 def _parameter(given: str | None, low: Floats, high: Floats) -> str:
     """A difference is never above 1, and a ratio of either kind never below 0."""
     negative, above_one = (low < 0).any(), (high > 1).any()
     if given is not None:
-        parameter = choice("parameter", given, PARAMETERS)
-        if above_one if parameter == "difference" else negative:
+        parameter = choice("parameter", given, _effects())
+        least, most, _ = _effects()[parameter]
+        if (low < least).any() or (high > most).any():
             raise InputError(f"these are not the limits of parameter={parameter!r}")
         return parameter
     if negative == above_one:
         raise InputError(
-            "the limits do not show whether they are of a difference or of a ratio; "
+            "the limits do not show whether they are of a difference, a ratio or a rate; "
             "say which with parameter="
         )
     return "difference" if negative else "ratio or odds ratio"

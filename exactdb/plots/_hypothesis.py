@@ -54,7 +54,7 @@ def effect_is(spec: Spec) -> str:
 
 def null_label(spec: Spec) -> str:
     kind = "margins" if spec.is_equivalence else "margin" if spec.has_margin else "no effect"
-    return f"{kind}: {effect_is(spec)}"
+    return f"{kind if spec.effect.compares else 'null'}: {effect_is(spec)}"
 
 
 def draw_null_outcomes(ax: "Axes", design: Design, tests: Sequence[Described]) -> None:
@@ -78,7 +78,7 @@ def draw_null_outcomes(ax: "Axes", design: Design, tests: Sequence[Described]) -
 
 def _claim(spec: Spec) -> str:
     kind = {"less": "one-sided", "greater": "one-sided"}.get(spec.alternative, spec.alternative)
-    claim = spec.claim.replace("odds-ratio", "odds ratio").replace("!=", "≠")
+    claim = spec.claim.replace("-ratio", " ratio").replace("!=", "≠")
     return f"{claim.translate(_SIGNS)} ({kind})"
 
 

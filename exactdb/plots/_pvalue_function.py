@@ -21,6 +21,7 @@ from exactdb.plots._drawing import (
 )
 from exactdb.plots._hypothesis import NULL_LINE, names_of, null_label, set_title
 from exactdb.question.models.design import Floats
+from exactdb.question.models.model import Effect
 from exactdb.question.options.values import fraction
 from exactdb.question.spec import Spec
 from exactdb.result import Result
@@ -78,7 +79,7 @@ def pvalue_function(
     margins = [null for spec in specs for null in spec.margins]
     landmarks = [*(test.estimate for test in tests), *np.ravel(intervals)]
     every_curve = [curve for own in curves for curve in own.values()]
-    nulls = _null_values(parameter, every_curve, alpha, landmarks, margins)
+    nulls = _null_values(specs[0].effect, every_curve, alpha, landmarks, margins)
     styles = cycle(LINES)
     for place, (test, name) in enumerate(zip(tests, names_of(tests), strict=True)):
         summary = f"{name}: {' '.join(test._interval_words(levels[place]))}, p = {test.pvalue:.4g}"
@@ -102,7 +103,7 @@ def pvalue_function(
     ax.axhline(alpha, **GUIDE, label=f"α = {alpha:g}")
     _draw_nulls(ax, specs, nulls)
     ax.set(
-        xscale="linear" if parameter == "difference" else "log",
+        xscale="log" if specs[0].effect.is_ratio else "linear",
         xlim=(nulls[0], nulls[-1]),
         xlabel=f"Null value of the {parameter.replace('-', ' ')}",
         ylabel="One-sided p-values" if all(spec.is_equivalence for spec in specs) else "P-value",
@@ -145,32 +146,33 @@ def _draw_nulls(ax: "Axes", specs: list[Spec], shown: Floats) -> None:
 
 
 def _null_values(
-    parameter: str,
+    effect: Effect,
     curves: list[_PvalueCurve],
     alpha: float,
     landmarks: list[float],
     margins: list[float],
 ) -> Floats:
     """A grid over the stretch where the curves move, widened to any margin that is near it."""
-    ratio = parameter != "difference"
+    ratio = effect.is_ratio
     scaled, unscaled = (np.log, np.exp) if ratio else (np.asarray, np.asarray)
     inside = [x for x in landmarks if (0 < x < math.inf if ratio else -1 <= x <= 1)]
     if not ratio:  # a limit at the end of the range only says that the interval is open there
-        inside = [x for x in inside if abs(x) < 1] or inside
+        inside = [x for x in inside if effect.low < x < 1] or inside
     marks = scaled(inside or margins)
     end = max(30.0, *abs(scaled(margins))) if ratio else max(1 - 1e-9, *map(abs, margins))
-    low, high = np.clip([marks.min(), marks.max()], -end, end).tolist()
+    bottom = -end if effect.compares else min(1e-15, *margins)
+    low, high = np.clip([marks.min(), marks.max()], bottom, end).tolist()
     step = 0.1 * (high - low) or (0.1 if ratio else 1e-6)
     on_scale = [lambda x, curve=curve: curve(float(unscaled(x))) for curve in curves]
     low, high = (
-        _settled(on_scale, alpha, start, sign * step, sign * end)
-        for start, sign in ((low, -1), (high, 1))
+        _settled(on_scale, alpha, start, sign * step, stop)
+        for start, sign, stop in ((low, -1, bottom), (high, 1, end))
     )
     reach = _FARTHEST_NULL * (high - low)
     near = [null for null in margins if low - reach <= scaled(null) <= high + reach]
     low, high = min([low, *scaled(near)]), max([high, *scaled(near)])
     room = 0.04 * (high - low)
-    grid = unscaled(np.linspace(max(low - room, -end), min(high + room, end), _NULL_VALUES))
+    grid = unscaled(np.linspace(max(low - room, bottom), min(high + room, end), _NULL_VALUES))
     return np.union1d(grid, near)
 
 

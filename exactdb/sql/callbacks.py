@@ -7,7 +7,7 @@ from typing import Any
 
 import duckdb
 from duckdb.func import FunctionNullHandling, PythonUDFType
-from duckdb.sqltypes import BIGINT, DOUBLE, VARCHAR
+from duckdb.sqltypes import BIGINT, VARCHAR
 
 from exactdb.errors import ExactDBError
 from exactdb.runtime import ctrl_c
@@ -22,11 +22,11 @@ _CALLBACKS: dict[str, Callable[..., Any]] = {}
 def register(connection: duckdb.DuckDBPyConnection, hidden: str) -> None:
     """Add them for all connections to this one's database, with `hidden` before their names."""
     for name, function in offered().items():
-        types: list[Any] = [DOUBLE] * len(function.arguments) + [VARCHAR]
+        types: list[Any] = [connection.sqltype(function.argument_type)] * len(function.arguments)
         connection.create_function(
             f"{hidden}_{name}",
             _CALLBACKS.setdefault(name, _callback(function)),
-            types,
+            [*types, VARCHAR],
             connection.sqltype(_result_type(function)),
             type=PythonUDFType.ARROW,
             null_handling=FunctionNullHandling.SPECIAL,

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from exactdb.errors import InputError, NotStoredError, TimeLimitError, TooLargeError
-from exactdb.question.models.design import Floats, Ints, Mask
+from exactdb.question.models.design import Floats, Ints, Mask, distinct_rows
+from exactdb.question.models.strata import nested
 from exactdb.question.options.keywords import checked_timeout
 from exactdb.question.options.validation import make_spec
 from exactdb.question.spec import OPTION_NAMES, Spec
@@ -22,6 +23,7 @@ from exactdb.sql.views import sql_name
 _TYPES = {"DOUBLE": pa.float64(), "INTEGER": pa.int32(), "VARCHAR": pa.string()}
 _MAY_NOT_APPLY = {field.name for field in fields(Spec) if type(None) in get_args(field.type)}
 _OFF_WHEN_NULL = {"confidence_level", "timeout"}
+_MOST_SHOWN = 8
 
 
 def answer(function: SqlFunction, columns: tuple[Any, ...], db: Any, recent: deque[Any]) -> Any:
@@ -50,8 +52,11 @@ def all_null(function: SqlFunction, rows: int) -> Any:
 
 
 def _answer(function: SqlFunction, columns: tuple[Any, ...], db: Any) -> Any:
-    numbers = np.array([column.to_numpy() for column in columns[:-1]])
-    known = ~np.isnan(numbers).any(axis=0)
+    if function.model.has_strata:
+        numbers, known = _lists(columns[:-1])
+    else:
+        numbers = np.array([column.to_numpy() for column in columns[:-1]])
+        known = ~np.isnan(numbers).any(axis=0)
     parts, places, count = [], np.full(len(known), -1), 0
     for text, rows in _by_options(columns[-1], known):
         given = json.loads(f"[{text}]")[3:]
@@ -67,6 +72,18 @@ def _answer(function: SqlFunction, columns: tuple[Any, ...], db: Any) -> Any:
     if not parts:
         return all_null(function, len(known))
     return pa.concat_arrays(parts).take(pa.array(places, mask=places < 0))
+
+
+def _lists(columns: tuple[Any, ...]) -> tuple[Any, Mask]:
+    """Each list as a tuple, and the rows in which no list is NULL or holds a NULL."""
+    found, known = list[Any](), np.ones(len(columns[0]), dtype=bool)
+    for column in columns:
+        lists = column.combine_chunks()
+        values, lengths = lists.flatten().to_numpy(False), lists.value_lengths().fill_null(0)
+        known &= lists.is_valid().to_numpy(False)
+        known[np.repeat(np.arange(len(known)), lengths)[np.isnan(values)]] = False
+        found += nested((values,), np.append(0, np.cumsum(lengths)))
+    return np.stack(found), known
 
 
 def _by_options(column: Any, known: Mask) -> Iterator[tuple[str, Ints]]:
@@ -116,9 +133,8 @@ class _Call:
             except TimeLimitError:  # the limit is for each row
                 if self._timeout is None or (numbers == numbers[:, :1]).all():
                     raise
-        distinct, positions = np.unique(numbers, axis=1, return_inverse=True)
-        found = [self._together(row[:, None]) for row in distinct.T]
-        return pa.concat_arrays(found), positions.ravel()
+        rows, positions = distinct_rows(tuple(numbers))
+        return pa.concat_arrays([self._together(numbers[:, [row]]) for row in rows]), positions
 
     def _together(self, numbers: Floats) -> Any:
         function = self._function
@@ -130,7 +146,7 @@ class _Call:
             if numbers.shape[1] > 1 and not isinstance(error, TimeLimitError):
                 for half in np.array_split(numbers, 2, axis=1):
                     self._together(half)
-            reason = re.sub(r"\bnull=", "null_value=", str(error).replace("[0]", ""))
+            reason = re.sub(r"\bnull=", "null_value=", re.sub(r"\[\d+\]", "", str(error)))
             # Only a volatile function is never moved below a filter, and `try` refuses those.
             advice = (
                 "\nIf the query leaves this row out, DuckDB has made the call before that filter "
@@ -140,12 +156,19 @@ class _Call:
             raise type(error)(f"{self._shown(numbers[:, 0])}: {reason}{advice}") from None
 
     def _shown(self, row: Floats) -> str:
-        numbers = ", ".join(repr(value).removesuffix(".0") for value in row.tolist())
+        numbers = ", ".join(map(_literal, row.tolist()))
         options = ", ".join(
             f"{sql_name(name)} := {'NULL' if value is None else repr(value)}"
             for name, value in self._given.items()
         )
         return f"{self._function.name}({numbers})" + (options and f" with {options}")
+
+
+def _literal(value: float | tuple[float, ...]) -> str:
+    if isinstance(value, tuple):
+        more = ", ..." * (len(value) > _MOST_SHOWN)
+        return f"[{', '.join(map(_literal, value[:_MOST_SHOWN]))}{more}]"
+    return repr(value).removesuffix(".0")
 
 
 def _arrow_type(function: SqlFunction) -> Any:

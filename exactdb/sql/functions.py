@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from exactdb import _calls, planning
 from exactdb.lookup import Question
-from exactdb.question.data.counts import Columns, design_of
+from exactdb.question.data.counts import design_of, valid_columns
 from exactdb.question.models.design import Floats
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.models.model import MODELS, Model
@@ -23,14 +23,21 @@ Results = dict[str, NDArray[Any]]
 class SqlFunction(NamedTuple):
     name: str
     model: Model
-    arguments: tuple[str, ...]  # numbers, all required
+    arguments: tuple[str, ...]  # numbers or, for strata, lists of them; all required
     options: tuple[str, ...]  # by their Python names, in the order of their positions
     columns: dict[str, str]  # with their SQL types. Several make a struct, or a table
     answer: Callable[..., Results]  # of the model, a column for each argument, and the options
     is_table: bool = False  # then it answers for one design at a time
 
+    @property
+    def argument_type(self) -> str:
+        """Not an integer, so that 7.5 is refused where a cast would round it."""
+        return "DOUBLE[]" if self.model.has_strata else "DOUBLE"
+
 
 def _pvalue(model: Model, counts: Floats, **options: Any) -> Results:
+    if model.has_strata:
+        return _test(model, counts, **options)
     with np.errstate(invalid="ignore"):
         whole = counts.astype(np.int64)  # which are looked up sooner
     given = whole if (whole == counts).all() else counts
@@ -38,13 +45,12 @@ def _pvalue(model: Model, counts: Floats, **options: Any) -> Results:
 
 
 def _test(model: Model, counts: Floats, confidence_level: Any = None, **options: Any) -> Results:
-    question, columns = Question.of(model.name, options), Columns(model, tuple(counts))
-    columns.check(np.arange(counts.shape[1]))
+    question, columns = Question.of(model.name, options), valid_columns(model, tuple(counts))
     if confidence_level is not None:
         confidence_level = fraction("confidence_level", confidence_level)
     found = _calls.row_results(
         question.spec,
-        columns.counts,
+        columns,
         db=question.db,
         source=question.source,
         confidence_level=confidence_level,

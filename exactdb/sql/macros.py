@@ -27,8 +27,7 @@ def _if_given(name: str) -> str:
 def _macro(function: SqlFunction, callback: str, asker: str) -> str:
     defaults = (f"{sql_name(name)} := 'default'" for name in function.options)
     parameters = [*function.arguments, *defaults]
-    # Numbers pass as DOUBLE, so that 7.5 is refused where a cast to an integer would round it.
-    numbers = ", ".join(f"{name}::DOUBLE" for name in function.arguments)
+    numbers = ", ".join(f"{name}::{function.argument_type}" for name in function.arguments)
     # One text holds the options, each with its own type. A column for each is far slower.
     # It has who asks, when the transaction began, and a JSON object for each option given.
     given = ", ".join(map(_if_given, function.options))

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 
 from exactdb.question.models.model import Model
 from exactdb.question.models.two_groups import TWO_GROUPS
-from exactdb.question.options.keywords import Options
+from exactdb.question.options.keywords import BatchOptions
 from exactdb.question.options.manual import with_options
 
 
@@ -27,13 +27,19 @@ def batch(
     weight: str | None = None,
     subject: str | None = None,
     population: Any = None,
+    strata: str | None = None,
+    single: Sequence[str | int] | None = None,
+    times: Sequence[str | int] | None = None,
     confidence_level: float | None = None,
     adjust: str | None = None,
     on_error: str = "stop",
     decimal: str | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[BatchOptions],
 ) -> Any:
     """Test many tables of two groups: from a row for each table, group, subject or event.
+
+    With `strata`, `single` or `times`, the tests and their options are those of
+    `exactdb.stratified`, `exactdb.single` or `exactdb.incidence`.
 
     Parameters
     ----------
@@ -70,6 +76,15 @@ def batch(
         If a row is an event: a frame with a row for each subject, and the columns `subject` and
         `group`. The groups and their sizes come from it alone. With `outcome`, only the rows that
         have the `event` count.
+    strata
+        The column that names the strata. They make one test for each value of `by`, or for the
+        whole data. If a row is a table, each row is a stratum. With `population`, it is a column
+        of that. `method='zelen'` or `'breslow-day'` tests their homogeneity.
+    single
+        If a row is one group: the columns of its number of events and of its size.
+    times
+        If a row compares rates in person-time: the columns of the events and the time of group 1,
+        then of group 2.
     confidence_level
         Adds the intervals at this level, such as 0.95.
     adjust

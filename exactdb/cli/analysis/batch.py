@@ -23,7 +23,7 @@ _UNWRITTEN_SUFFIXES = (".xls", ".ods", ".json", ".gz", ".zip", ".bz2", ".xz", ".
 
 @click.command("batch")
 @click.argument("file", type=click.Path(dir_okay=False, allow_dash=True), required=False)
-@layout_flags.add
+@layout_flags.add_all
 @options.paired_option
 @options.interval_options
 @click.option(
@@ -81,7 +81,8 @@ def command(
     FILE is CSV, TSV, space-aligned text, JSON, JSON Lines, xlsx, Parquet, or a SAS, Stata or SPSS
     data set; - or none is standard input. A row can be a table, a group, a subject, a pair or an
     event. The tables come back in order, with pvalue, log10_pvalue, estimate and source added.
-    --plot draws their intervals as a forest plot.
+    --plot draws their intervals as a forest plot, or the strata of one test above their common
+    estimate.
 
     \b
     Examples:
@@ -96,6 +97,9 @@ def command(
       exactdb batch events.xpt --population subjects.xpt --subject USUBJID \\
           --group ARM --groups Drug,Placebo --by AEDECOD
       exactdb batch pairs.csv --paired --outcome before,after --event Yes
+      exactdb batch trials.csv --strata trial --ci --plot trials.png
+      exactdb batch arms.csv --single cured,n --ci
+      exactdb batch terms.csv --times e1,years1,e2,years2 --ci
     """
     if file is None and sys.stdin.isatty():
         raise click.UsageError("name a FILE, or pipe one in")

@@ -18,21 +18,21 @@ _DRAWN = ("estimate", "ci_low", "ci_high", "pvalue", "log10_pvalue", "adjusted_p
 
 class Forest:
     def __init__(self, run: BatchRun, job: Job, label: str | None) -> None:
-        self._job = job
+        self._job, self._strata = job, run.strata
         names = run.schema.names
         self._places = {role: names.index(run.names[role]) for role in _DRAWN if role in run.names}
         given = names[: -len(run.names)]
-        if job.gathering is None:
+        self._sides: dict[str, int] = {}
+        if job.by is None:
             counts = header.positions(given, job.layout)
             self._labels = [
                 place
                 for place, name in enumerate(given)
                 if name and place not in counts and _holds_text(run.schema.field(place).type)
             ][:1]
-            self._sides: dict[str, int] = {}
         else:
-            width = len(job.gathering.by)
-            self._labels = list(range(width))
+            self._labels = list(range(width := len(job.by)))
+        if job.gathering is not None:
             self._sides = {role: width + i for i, role in enumerate(("group1", "group2", "event"))}
         if label is not None:
             if (place := header.find(given, label)) is None:
@@ -49,7 +49,7 @@ class Forest:
 
     def draw(self, path: Path) -> None:
         from exactdb.plots._forest import MOST_ROWS, draw
-        from exactdb.plots._forest_rows import read_rows
+        from exactdb.plots._forest_rows import read_rows, under_strata
 
         if not self._kept:
             raise InputError("no row has results, so there is nothing to draw")
@@ -58,8 +58,11 @@ class Forest:
         rows = read_rows(
             results, list(map(str, self._labels)), spec.parameter, spec.margins, MOST_ROWS
         )
+        rows = rows._replace(level=self._job.confidence_level, claim=spec.claim)
+        if self._strata is not None and (only := self._strata.only_set()):
+            rows = under_strata(rows, self._job.question, *only, MOST_ROWS)
         with canvas(path) as ax:
-            draw(ax, rows._replace(level=self._job.confidence_level, claim=spec.claim), resize=True)
+            draw(ax, rows, resize=True)
 
 
 def _holds_text(kind: pa.DataType) -> bool:

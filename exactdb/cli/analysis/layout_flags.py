@@ -39,6 +39,20 @@ _FLAGS = {
         "and --group. It gives the groups and their sizes.",
     ),
 }
+# Only a batch takes these.
+_OTHER_DATA = {
+    "strata": (
+        "COLUMN",
+        "Test the strata that this column names together, for each value of --by. If a row is a "
+        "table, each row is a stratum.",
+    ),
+    "single": ("X,N", "If a row is one group: the columns of its events and its size."),
+    "times": (
+        "X1,T1,X2,T2",
+        "If a row compares rates in person-time: the columns of each group's events and time.",
+    ),
+}
+_LISTS: tuple[str, ...] = ("columns", "cells", "groups", "single", "times")
 _READING = (
     click.option(
         "--encoding", metavar="NAME", help="The input's code page, such as cp1251 or gbk."
@@ -59,12 +73,32 @@ NAMES = (*_FLAGS, "nested", "encoding", "decimal", "sheet", "population_sheet", 
 
 
 def add(command: Command) -> Command:
+    """For tables that are to be stored."""
+    for name in _OTHER_DATA:
+        option = click.option(f"--{name}", hidden=True, expose_value=False, callback=_refuse)
+        command = option(command)
+    return _add(command, _FLAGS)
+
+
+def add_all(command: Command) -> Command:
+    return _add(command, _FLAGS | _OTHER_DATA)
+
+
+def _refuse(ctx: click.Context, param: click.Parameter, value: str | None) -> None:
+    if value is not None:
+        ctx.fail(
+            f"--{param.name} has no stored tables: strata, one group and person-time are always "
+            f"computed on the spot. Use `exactdb batch --{param.name}`"
+        )
+
+
+def _add(command: Command, flags: dict[str, tuple[str, str]]) -> Command:
     for option in reversed(_READING):
         command = option(command)
     command = click.option(
         "--nested", is_flag=True, help="Group 2 includes group 1, so subtract that from it."
     )(command)
-    for name, (metavar, text) in reversed(_FLAGS.items()):
+    for name, (metavar, text) in reversed(flags.items()):
         # Given twice, these two would otherwise lose the first without a word.
         multiple = name in ("event", "by")
         command = click.option(f"--{name}", metavar=metavar, help=text, multiple=multiple)(command)
@@ -80,7 +114,7 @@ def parsed(given: dict[str, Any], model: Model) -> dict[str, Any]:
     """The options as Python takes them, with each list parted at its commas."""
     if "columns" in given and "cells" in given:
         raise click.UsageError("use --columns or --cells, not both")
-    lists: list[str] = [name for name in ("columns", "cells", "groups") if name in given]
+    lists = [name for name in _LISTS if name in given]
     lists += ["outcome"] if model.has_pairs and "outcome" in given and "group" not in given else []
     found = given | {name: _fields(given[name]) for name in lists}
     by, event = ([x for text in given[name] for x in _fields(text)] for name in ("by", "event"))

@@ -7,6 +7,7 @@ import numpy as np
 
 from exactdb.errors import ExactDBError, NotStoredError, TimeLimitError, TooLargeError
 from exactdb.question.models.design import Counts, Design, Ints, rows_by_design, take
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.models.model import Model
 from exactdb.runtime.pacing import Overruns
 from exactdb.tabular.batch.remembering import Results
@@ -48,7 +49,9 @@ class Answerer:
         if not self._refused and isinstance(answer := self._try(counts), dict):
             yield range(len(counts[0])), answer
             return
-        designs = rows_by_design(self.model.split(counts)[0] or counts)
+        # A plain model may refuse a table for any of its counts.
+        by_sizes = isinstance(self.model, MatrixModel)
+        designs = rows_by_design(self.model.split(counts)[0] if by_sizes else counts)
         for design in [design for design in designs if design in self._refused]:
             yield designs.pop(design), self._refused[design]
         waiting = list(designs)

@@ -33,6 +33,7 @@ _UNIT = "the row at position"
 # Most frames are tested in one chunk, so that their results need not be joined by copying.
 _TESTED_ROWS = 2**22
 _FEW_COLUMNS = 12
+_MOST_STRATA_KEPT = 1000  # for a forest plot; pandas copies them with each new frame
 
 
 def batch(model: Model, data: Any, arguments: Mapping[str, Any]) -> Any:
@@ -46,15 +47,20 @@ def batch(model: Model, data: Any, arguments: Mapping[str, Any]) -> Any:
     for note in run.notes():
         warn(note)
     spec = job.question.spec
-    test = {
+    test: _Test = {
         "parameter": spec.parameter,
         "null": spec.margins,
         "claim": spec.claim,
         "level": job.confidence_level,
     }
-    if job.gathering is None:
+    only = run.strata and run.strata.only_set()
+    if only and job.confidence_level and len(only[0]) <= _MOST_STRATA_KEPT:
+        counts = [column.item() for column in only[1]]
+        found = results[run.names["pvalue"]][0].as_py()
+        test["strata"] = {"names": only[0], "counts": counts, "test": spec.options(), "p": found}
+    if job.by is None:
         return source.extended(results.select(list(run.names.values())), test)
-    return source.gathered(results, test, len(job.gathering.by))
+    return source.gathered(results, test, len(job.by))
 
 
 def _population(data: Any, job: Job) -> Population | None:

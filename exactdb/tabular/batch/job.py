@@ -4,14 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from exactdb import multiplicity
 from exactdb._calls import row_results
 from exactdb.errors import InputError
 from exactdb.lookup import Question
-from exactdb.question.models.design import Counts
+from exactdb.question.models.design import Counts, one_row
 from exactdb.question.models.model import Model
+from exactdb.question.models.strata import STRATA
 from exactdb.question.options.values import choice, fraction
 from exactdb.runtime.pacing import Overruns
 from exactdb.tabular.batch.remembering import Results
@@ -45,7 +44,7 @@ class Job:
         job = cls(
             replace(layout, decimal=decimal, keep_bad_rows=keep),
             gathering,
-            Question.of(model.name, test),
+            Question.of((STRATA if layout.stratified else layout.model).name, test),
             None if level is None else fraction("confidence_level", level),
             None if adjust is None else multiplicity.method_named(adjust),
         )
@@ -53,8 +52,16 @@ class Job:
             multiplicity.check_test(job.question.spec, job.adjust)
         # An empty table finds bad options before any row can be blamed for them.
         untimed = replace(job, question=job.question._replace(timeout=None))
-        untimed.ask((np.zeros(1, dtype=np.int64),) * len(model.counts))
+        untimed.ask(one_row(job.question.spec.sampling.nobody))
         return job
+
+    @property
+    def by(self) -> tuple[str, ...] | None:
+        """The columns whose values each give a row of results. None if each row of data does."""
+        if self.gathering is None:
+            return self.layout.columns[: self.layout.labels - 1] if self.layout.stratified else None
+        has_stratum = self.layout.stratified and not self.gathering.listing
+        return self.gathering.by[:-1] if has_stratum else self.gathering.by
 
     def ask(
         self,

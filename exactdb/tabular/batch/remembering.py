@@ -56,5 +56,5 @@ class Remembering:
 def _keys(counts: Counts) -> NDArray[np.uint64]:
     keys = np.zeros(len(counts[0]), dtype=np.uint64)
     for column in counts:
-        keys = (keys + column.astype(np.uint64)) * _MIXER
+        keys = (keys + column.view(np.uint64)) * _MIXER
     return keys

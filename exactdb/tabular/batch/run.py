@@ -19,6 +19,7 @@ from exactdb.tabular.batch.gathering.population import Population
 from exactdb.tabular.batch.job import Job
 from exactdb.tabular.batch.remembering import Remembering
 from exactdb.tabular.batch.spooling import Family
+from exactdb.tabular.batch.stratifying import Stratified
 from exactdb.tabular.layout import header, table_doubts
 from exactdb.tabular.layout.arrays import is_text
 from exactdb.tabular.layout.rows import Chunk, Rows
@@ -34,7 +35,6 @@ _NUMBERS = {
     "ci_low": "low",
     "ci_high": "high",
 }
-_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Tally:
 class BatchRun:
     """The rows with their results added. The tally is complete once they are read.
 
-    With `typed`, counts that were text become integers. A frame is `in_memory`.
+    With `typed`, counts that were text become numbers. A frame is `in_memory`.
     """
 
     def __init__(
@@ -69,23 +69,28 @@ class BatchRun:
             rows, layout, doubted = gather(rows, layout, job.gathering, population, self._reading)
             for doubt in doubted:
                 warn(doubt.text)
-        self._rows, self._reader = rows, TableReader(rows, layout)
+        spec, self.strata = job.question.spec, None
+        if layout.stratified:
+            gathered = job.gathering is not None
+            self.strata = Stratified(rows, layout, spec.parameter, gathered, self._reading)
+            rows = self.strata.rows
+        self._rows, self._reader = rows, self.strata or TableReader(rows, layout)
         overruns = Overruns(job.layout.keep_bad_rows, {})
         ask = partial(job.ask, progress=progress and self._advance, overruns=overruns)
-        self._answerer = Answerer(layout.model, ask if in_memory else Remembering(ask), overruns)
+        at_once = in_memory or layout.stratified
+        self._answerer = Answerer(spec.sampling, ask if at_once else Remembering(ask), overruns)
         self._family = None if job.adjust is None else Family(job.adjust, job.question)
         self._size, self._done, self._shares = 0, 0, (0.0, 0.0)  # of the chunk in hand
         self.tally = Tally()
         self.names = header.beside(_added_roles(job), rows.header or rows.schema.names)
-        self._retyped = [
-            position
-            for position in rows.positions
-            if typed and not layout.fractions and is_text(rows.schema.field(position).type)
-        ]
-        fields = [
-            field.with_type(pa.int64()).with_nullable(True) if position in self._retyped else field
-            for position, field in enumerate(rows.schema)
-        ]
+        self._retyped = {
+            place: pa.float64() if number in layout.times else pa.int64()
+            for number, place in enumerate(self._reader.places if typed else ())
+            if place is not None and not layout.fractions and is_text(rows.schema.field(place).type)
+        }
+        fields = list(rows.schema)
+        for place, kind in self._retyped.items():
+            fields[place] = fields[place].with_type(kind).with_nullable(True)
         # Spelling out the source of a stored row would take longer than finding its p-value.
         coded = pa.dictionary(pa.int8(), pa.string())
         kinds = {"source": coded if in_memory else pa.string(), "error": pa.string()}
@@ -130,8 +135,12 @@ class BatchRun:
             if len(chunk.batch):
                 yield self._test(chunk, first=last is None)
                 last = chunk
-        if last is not None and self._job.gathering is None:
-            self._warn_of_totals(last)
+        if (
+            last
+            and self._job.by is None
+            and (doubt := table_doubts.of_totals(last, self._rows.unit))
+        ):
+            warn(doubt)
 
     def _warn_of_test(self) -> None:
         spec, level, tally = self._job.question.spec, self._job.confidence_level, self.tally
@@ -176,7 +185,7 @@ class BatchRun:
         columns = chunk.batch.columns
         for place, column in zip(self._reader.places, tables.columns, strict=False):
             if place is not None and place in self._retyped:
-                columns[place] = pa.array(column.values, mask=~column.known)
+                columns[place] = pa.array(column.values, self._retyped[place], ~column.known)
         for role, name in self.names.items():
             found = added.get(role)
             columns.append(pa.nulls(size, self.schema.field(name).type) if found is None else found)
@@ -231,16 +240,6 @@ class BatchRun:
                 f"{self._rows.unit} {chunk.lines[row]}: {tables.faults[row]} "
                 f"({self._job.layout.spell('on_error', 'keep')} goes on past bad rows)"
             )
-
-    def _warn_of_totals(self, chunk: Chunk) -> None:
-        for column in chunk.batch.columns:
-            label = column[-1].as_py() if is_text(column.type) else None
-            if label and header.key(label).rstrip(":") in _TOTALS:
-                warn(
-                    f"{self._rows.unit} {chunk.lines[-1]}, {label!r}, looks like a row of totals. "
-                    "It is treated like any other row."
-                )
-                return
 
 
 def _reasons(faults: dict[int, str], size: int) -> pa.Array:

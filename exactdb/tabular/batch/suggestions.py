@@ -14,7 +14,7 @@ from exactdb.tabular.batch.gathering.counting import gather
 from exactdb.tabular.batch.gathering.population import Population, population_layout
 from exactdb.tabular.layout import glance, guesses, header
 from exactdb.tabular.layout.guesses import Arguments
-from exactdb.tabular.layout.layout_arguments import layout_of
+from exactdb.tabular.layout.layout_arguments import OTHER_DATA, layout_of
 from exactdb.tabular.layout.rows import Chunk, Layout, Rows, Wording
 from exactdb.tabular.layout.tables import TableReader
 
@@ -30,10 +30,13 @@ class _Trial(NamedTuple):
 
 def advised(error: header.ColumnsMissing, layout: Layout) -> InputError:
     """The error, with the arguments that would read the data."""
-    if layout.gathered:
+    parting = layout.columns[: layout.labels]
+    named = layout.gathered or layout.model in OTHER_DATA.values()
+    if named or any(header.find(error.names, name) is None for name in parting):
         return InputError(str(error))
     spell, sample = layout.spell, _Sample(error.names, error.sample, layout.spell)
-    found = [sample.described(reading, layout) for reading in sample.readings(layout.model)]
+    readings = [] if layout.stratified else sample.readings(layout.model)
+    found = [sample.described(reading, layout) for reading in readings]
     check = "Check the columns, the event and which comes first"
     if len(found) == 1:
         return InputError(

@@ -18,6 +18,7 @@ class Gathering(NamedTuple):
     event: Any = None  # a label, a list of them, or None
     missing: str = "drop"
     listing: bool = False  # the rows are events, and the group is a column of the population
+    strata: tuple[str, ...] = ()  # a column of the population. One of the data comes last in `by`
 
     @property
     def roles(self) -> list[str]:

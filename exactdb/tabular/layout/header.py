@@ -55,7 +55,7 @@ def places(names: Sequence[str], layout: Layout) -> list[int | None]:
     if len(absent) == len(found) or any(layout.number(name) is None for name in absent):
         raise _missing(names, [], layout)
     for name, place in zip(layout.columns, found, strict=True):
-        if layout.gathered and found.count(place) > 1:
+        if (layout.gathered or name in layout.columns[: layout.labels]) and found.count(place) > 1:
             raise InputError(f"column {name!r} is named twice; each argument needs its own column")
     return found
 

@@ -1,11 +1,13 @@
 """Checks the arguments that say how the data are laid out."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from exactdb.errors import InputError
 from exactdb.question.data import labels
 from exactdb.question.models.model import Model
+from exactdb.question.models.rates import ONE_GROUP, PERSON_TIME
 from exactdb.question.options.values import choice
 from exactdb.tabular.layout import header
 from exactdb.tabular.layout.gathering_plan import MISSING_RULES, Gathering
@@ -15,7 +17,10 @@ ARGUMENTS = (
     *("columns", "cells", "nested"),
     *("group", "groups", "events", "size", "outcome", "event", "by"),
     *("weight", "subject", "population", "missing"),
+    *("strata", "single", "times"),
 )
+OTHER_DATA = {"single": ONE_GROUP, "times": PERSON_TIME}
+"""The arguments that name another model's columns."""
 _MEANINGS = {
     "group": "the column that names each row's group",
     "groups": "the labels of group 1 and of group 2, in that order",
@@ -34,7 +39,12 @@ def layout_of(
     given = {n: v for n in ARGUMENTS if (v := arguments.get(n)) is not None}
     if not given.get("nested"):
         given.pop("nested", None)
+    for name, other in OTHER_DATA.items() if model.has_two_groups else ():
+        if name in given:
+            return _other_layout(other, name, given, spell), None
     what, needed, optional = _kind_of_row(model, set(given), spell)
+    if model.has_two_groups:
+        optional += ("strata", "by") if "strata" in given and not needed else ("strata",)
     for name in given:
         if name not in (*needed, *optional):
             taken = ", ".join(map(spell, (*needed, *optional)))
@@ -54,7 +64,18 @@ def layout_of(
     layout = Layout(
         plan.columns, model, nested="nested" in given, gathered=True, labels=texts, spell=spell
     )
-    return layout, plan
+    return replace(layout, stratified="strata" in given), plan
+
+
+def _other_layout(model: Model, name: str, given: Mapping[str, Any], spell: Wording) -> Layout:
+    for other in given:
+        if other != name:
+            raise InputError(
+                f"{spell(other)} does not go with {spell(name)}, which makes a test of each row"
+            )
+    wanted = f"{len(model.counts)} columns, in the order {','.join(model.counts)}"
+    names = _counted(name, given[name], (len(model.counts),), wanted, spell)
+    return Layout(names, model, spell=spell)
 
 
 def _kind_of_row(
@@ -76,7 +97,7 @@ def _kind_of_row(
         return f"a row for each {what}", (*needed, "outcome"), (*_OF_OUTCOMES, "weight", "subject")
     if groups and given & {"events", "size"}:
         return "a row for each group", (*_GROUPS, "events", "size"), ("by", "nested")
-    if given & {"columns", "cells"} or given <= {"nested"}:
+    if given & {"columns", "cells"} or given <= {"nested", *("strata", "by") * ("strata" in given)}:
         nesting = () if paired else ("nested",)
         return f"a row for each table{' of pairs' * paired}", (), ("columns", "cells", *nesting)
     first = spell(next(name for name in ARGUMENTS if name in given))
@@ -121,7 +142,16 @@ def _table_layout(model: Model, given: Mapping[str, Any], spell: Wording) -> Lay
         names = _counted(
             "columns", given["columns"], (4, 2) if groups else (len(names),), wanted, spell
         )
-    return Layout(names, model, "cells" in given, "nested" in given, spell=spell)
+    layout = Layout(names, model, "cells" in given, "nested" in given, spell=spell)
+    if "strata" not in given:
+        return layout
+    parting = _names(given.get("by", ())) + _strata(given, spell)
+    return replace(layout, columns=parting + names, labels=len(parting), stratified=True)
+
+
+def _strata(given: Mapping[str, Any], spell: Wording) -> tuple[str, ...]:
+    wanted = "one column; to stratify by several, add a column that joins their labels"
+    return _counted("strata", given["strata"], (1,), wanted, spell) if "strata" in given else ()
 
 
 def _gathering(model: Model, given: Mapping[str, Any], spell: Wording) -> Gathering:
@@ -148,8 +178,9 @@ def _gathering(model: Model, given: Mapping[str, Any], spell: Wording) -> Gather
     by, event = _names(given.get("by", ())), given.get("event")
     if labels.is_list(event):
         event = labels.event_labels(event)
+    strata, listing = _strata(given, spell), "population" in given
     return Gathering(
-        by=by,
+        by=by if listing else by + strata,
         group=one("group"),
         outcomes=outcomes,
         subject=one("subject"),
@@ -158,5 +189,6 @@ def _gathering(model: Model, given: Mapping[str, Any], spell: Wording) -> Gather
         groups=groups,
         event=event,
         missing=choice("missing", given.get("missing", "drop"), MISSING_RULES),
-        listing="population" in given,
+        listing=listing,
+        strata=strata if listing else (),
     )

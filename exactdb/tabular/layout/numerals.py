@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from exactdb.question.data.counts import LONGEST_TIME, SHORTEST_TIME
 from exactdb.question.models.design import Ints, Mask
 from exactdb.tabular.layout.arrays import (
     as_mask,
@@ -40,7 +41,7 @@ _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 class Column(NamedTuple):
-    values: Ints
+    values: np.ndarray  # integers, or floats for times
     known: Mask  # False where the count is missing or unreadable
     faults: dict[int, str]  # what is wrong with a cell, worded to follow its column's name
 
@@ -67,6 +68,22 @@ def read_counts(
         known[rest] = np.array([isinstance(item, int) for item in read])[codes]
         for i in np.flatnonzero(np.array([isinstance(item, str) for item in read])[codes]):
             faults[int(rest[i])] = f"is {_show(distinct[codes[i]])}, {read[codes[i]]}"
+    return Column(values, known, faults)
+
+
+def read_times(cells: pa.Array, decimal: str | None, spell: Wording) -> Column:
+    """Any time can have decimals, so 6.247 is read only if another cell shows what the mark is."""
+    found, codes = encoded(simplified(cells))
+    distinct = python_values(found)
+    texts = (_trimmed(cell) for cell in distinct if isinstance(cell, str))
+    readable = [[m for m in ".," if _parse(text, m) is not None] for text in texts]
+    shown = {marks[0] for marks in readable if len(marks) == 1}
+    decimal = decimal or (shown.pop() if len(shown) == 1 else None)
+    read = [_read_time(cell, decimal, spell) for cell in distinct]
+    values = np.array([item if isinstance(item, float) else 0.0 for item in read])[codes]
+    known = np.array([isinstance(item, float) for item in read], dtype=bool)[codes]
+    bad = np.flatnonzero(np.array([isinstance(item, str) for item in read], dtype=bool)[codes])
+    faults = {i: f"is {_show(distinct[codes[i]])}, {read[codes[i]]}" for i in bad.tolist()}
     return Column(values, known, faults)
 
 
@@ -105,14 +122,23 @@ def _show(cell: Any) -> str:
     return repr(cell) if isinstance(cell, str) else str(cell)
 
 
-def _read(cell: Any, decimal: str | None, semicolons: bool, spell: Wording) -> int | str | None:
-    """A count, None if it is missing, or the reason why it is no count."""
+def _trimmed(cell: str) -> str:
+    return cell.strip().strip("\ufeff\u200b\0")
+
+
+def _number(
+    cell: Any, decimal: str | None, doubted: str, wanted: str, spell: Wording
+) -> int | float | Decimal | str | None:
+    """None if it is missing, or else text that says why it is no number.
+
+    With no `decimal`, one of the `doubted` marks before three digits is ambiguous.
+    """
     if isinstance(cell, str):
-        text = cell.strip().strip("\ufeff\u200b\0")
+        text = _trimmed(cell)
         if text.lower() in _MISSING:
             return None
         one_group = _ONE_GROUP.fullmatch(text)
-        if decimal is None and one_group and (one_group[1] == "." or semicolons):
+        if decimal is None and one_group and one_group[1] in doubted:
             mark = one_group[1]
             return (
                 f"which is ambiguous: {mark!r} may mark thousands or decimals; "
@@ -122,9 +148,28 @@ def _read(cell: Any, decimal: str | None, semicolons: bool, spell: Wording) -> i
         readings = (_parse(text, mark) for mark in decimal or ".,")
         cell = next((number for number in readings if number is not None), None)
     if isinstance(cell, bool) or not isinstance(cell, int | float | Decimal):
-        return "which is not a number; use a whole number, or leave it empty if it is missing"
-    if math.isnan(cell):
+        return f"which is not a number; use {wanted}, or leave it empty if it is missing"
+    return None if math.isnan(cell) else cell
+
+
+def _read_time(cell: Any, decimal: str | None, spell: Wording) -> float | str | None:
+    if cell is None:
         return None
+    time = _number(cell, decimal, ".,", "a time such as 284.3", spell)
+    if time is None or isinstance(time, str):
+        return time
+    if time < 0:
+        return "but a time cannot be negative"
+    if time and not SHORTEST_TIME <= float(time) <= LONGEST_TIME:
+        return f"but a time must be 0, or from {SHORTEST_TIME:g} to {LONGEST_TIME:g}"
+    return float(time) + 0.0
+
+
+def _read(cell: Any, decimal: str | None, semicolons: bool, spell: Wording) -> int | str | None:
+    """A count, None if it is missing, or the reason why it is no count."""
+    cell = _number(cell, decimal, ".," if semicolons else ".", "a whole number", spell)
+    if cell is None or isinstance(cell, str):
+        return cell
     if cell < 0:
         return "but a count cannot be negative"
     if cell > _LARGEST:

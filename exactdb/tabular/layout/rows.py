@@ -47,6 +47,7 @@ class Layout:
     nested: bool = False  # the second group includes the first
     gathered: bool = False  # it takes several rows to make a table
     labels: int = 0  # how many of the columns, from the first, hold labels and not counts
+    stratified: bool = False  # the tables are strata, and the last column that parts them says so
     spell: Wording = Wording()
     decimal: str | None = None
     keep_bad_rows: bool = False
@@ -54,12 +55,19 @@ class Layout:
     @property
     def fractions(self) -> bool:
         """Whether each group is in one cell: as 7/15 or, with `cells`, as 7/8."""
-        return self.model.has_two_groups and len(self.columns) == 2 and not self.gathered
+        two = len(self.columns) - self.labels == 2
+        return self.model.has_two_groups and two and not self.gathered
+
+    @property
+    def times(self) -> list[int]:
+        """Which of the columns hold times."""
+        return list(map(self.model.counts.index, self.model.times))
 
     def number(self, name: str) -> int | None:
         """The count that `name` stands for if no column has it."""
         whole = name.isascii() and name.isdecimal() and len(name) <= MOST_DIGITS
-        return int(name) if whole and not (self.gathered or self.fractions) else None
+        labelled = self.gathered or name in self.columns[: self.labels]
+        return int(name) if whole and not (labelled or self.fractions) else None
 
 
 @dataclass(frozen=True)

@@ -6,23 +6,36 @@ import numpy as np
 
 from exactdb.question.data import labels
 from exactdb.question.models.design import Ints
-from exactdb.tabular.layout import glance
-from exactdb.tabular.layout.rows import Layout
+from exactdb.tabular.layout import glance, header
+from exactdb.tabular.layout.arrays import is_text
+from exactdb.tabular.layout.rows import Chunk, Layout
 from exactdb.tabular.layout.tables import Tables
 
 _ROWS_FOR_A_SPREAD = 10
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 def of_tables(layout: Layout, tables: Tables) -> str | None:
     """The gravest doubt, if there is one."""
     names = layout.columns
     usual = names == layout.model.counts and not layout.cells
-    if usual or layout.gathered or not layout.model.has_two_groups:
+    if usual or layout.gathered or layout.stratified or not layout.model.has_two_groups:
         return None
     known = np.logical_and.reduce([column.known[: glance.TOP_ROWS] for column in tables.columns])
     values = [column.values[: glance.TOP_ROWS][known] for column in tables.columns]
     doubts = _of_cells(layout, values) if layout.cells else _of_sizes(layout, values)
     return next(doubts, None) if known.any() else None
+
+
+def of_totals(last: Chunk, unit: str) -> str | None:
+    for column in last.batch.columns:
+        label = column[-1].as_py() if is_text(column.type) else None
+        if label and header.key(label).rstrip(":") in _TOTALS:
+            return (
+                f"{unit} {last.lines[-1]}, {label!r}, looks like a row of totals. "
+                "It is treated like any other row."
+            )
+    return None
 
 
 def _of_cells(layout: Layout, values: list[Ints]) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from exactdb.question.models.design import Counts, Mask
 from exactdb.tabular.layout import header
-from exactdb.tabular.layout.numerals import Column, read_counts, read_fractions
+from exactdb.tabular.layout.numerals import Column, read_counts, read_fractions, read_times
 from exactdb.tabular.layout.rows import Chunk, Layout, Rows
 
 
@@ -32,9 +32,11 @@ class TableReader:
         for name, column in zip(self._names, columns, strict=True):
             for row, fault in column.faults.items():
                 reasons.setdefault(row, []).append(f"column {name!r} {fault}")
-        for parts, whole in () if self._layout.cells else self._layout.model.bounds:
+        model = self._layout.model
+        for bound in () if self._layout.cells else model.bounds:
+            parts, whole = bound
             total = sum((columns[part].values for part in parts[1:]), columns[parts[0]].values)
-            over = columns[whole].known & (total > columns[whole].values)
+            over = columns[whole].known & model.breaks(bound, total, columns[whole].values)
             for row in np.flatnonzero(over).tolist():
                 if row not in chunk.faults:
                     reasons.setdefault(row, []).append(self._excess(columns, row, parts, whole))
@@ -66,10 +68,13 @@ class TableReader:
         return ", ".join(f"{name}={cell}" for name, cell in pairs if name is not None)
 
     def _columns(self, chunk: Chunk) -> Iterator[Column]:
-        size = len(chunk.batch)
-        for name, place in zip(self._layout.columns, self.places, strict=True):
+        size, layout = len(chunk.batch), self._layout
+        for number, (name, place) in enumerate(zip(layout.columns, self.places, strict=True)):
+            kind = float if number in layout.times else int
             if place is None:
-                yield Column(np.full(size, int(name)), np.ones(size, dtype=bool), {})
+                yield Column(np.full(size, kind(name)), np.ones(size, dtype=bool), {})
+            elif kind is float:
+                yield read_times(chunk.batch.column(place), layout.decimal, layout.spell)
             elif self._layout.fractions:
                 second = "non-events" if self._layout.cells else "size"
                 yield from read_fractions(chunk.batch.column(place), *self._format, second)
@@ -90,6 +95,8 @@ class TableReader:
             for part in parts
             if columns[part].known[row]
         )
+        if whole in self._layout.times:
+            return f"{given}, but its time is 0; there can be no events in no time"
         excess = f"{given}, {'in all ' if len(parts) > 1 else ''}more than the {size}"
         if names[whole] is None:
             return f"{excess} given as the size"

@@ -1,5 +1,6 @@
 """Turns columns of labels into numbers, looking at each distinct label once."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +88,18 @@ def tables(columns: list[pa.Array], names: tuple[str, ...], size: int) -> tuple[
             warn_of_respelling(name, *coded.respelt)
         _warn_of_punctuation(name, coded)
     return in_order(codes, size)
+
+
+def named(names: Sequence[str], columns: list[pa.Array], row: int) -> str:
+    """A table, by its labels."""
+    cells = (python_values(column[row : row + 1])[0] for column in columns)
+    pairs = zip(names, cells, strict=True)
+    return ", ".join(f"{name}={x!r}" if isinstance(x, str) else f"{name}={x}" for name, x in pairs)
+
+
+def any_missing(cells: pa.Array) -> bool:
+    text = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(cells))).fill_null("")
+    return bool(pc.is_in(text, pa.array(sorted(labels.MISSING))).true_count)
 
 
 def _warn_of_punctuation(name: str, coded: Coded) -> None:

@@ -121,7 +121,7 @@ class _Kinds:
     def __init__(self, empty: Iterable[pa.Array], merge_alike: bool) -> None:
         self._merge_alike = merge_alike
         none = np.zeros(0, dtype=np.int64)
-        self._parts = [_Part(list(map(_labels, empty)), none, none)]
+        self._parts = [_Part(list(map(as_labels, empty)), none, none)]
         self._count = 0
         self._provisional: list[Ints] = []
 
@@ -130,7 +130,7 @@ class _Kinds:
         if self._merge_alike and self._count > 2 * len(self._parts[0].lines) + CHUNK_ROWS:
             self.merged()
         ones = np.ones(len(lines), dtype=np.int64)
-        part, numbers = self._distinct(_Part(list(map(_labels, columns)), lines, ones))
+        part, numbers = self._distinct(_Part(list(map(as_labels, columns)), lines, ones))
         self._parts.append(part)
         self._count += len(part.lines)
         return (numbers + self._count - len(part.lines)).astype(np.int32)
@@ -158,6 +158,6 @@ class _Kinds:
         return _Part([c.take(firsts) for c in part.columns], part.lines[firsts], repeats), numbers
 
 
-def _labels(cells: pa.Array) -> pa.Array:
+def as_labels(cells: pa.Array) -> pa.Array:
     cells = simplified(cells)
     return cells.cast(pa.string()) if pa.types.is_null(cells.type) else cells

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from exactdb.tabular.batch.gathering.collecting import Followed, RowsRead, collect
@@ -52,11 +53,19 @@ def gather(
     sides = (f"{layout.model.compares}{number}" for number in (1, 2))
     compared = tables.compared if population is None else population.compared
     described = dict(zip((*sides, "event"), (*compared, event), strict=True))
-    added = list(header.beside([*described, *layout.model.counts], plan.by).values())
+    by = plan.by
     columns = [column.take(tables.firsts) for column in found.columns["by"]]
+    if population is not None and population.strata is not None:
+        by += plan.strata
+        columns.append(
+            population.strata.take(np.arange(len(tables.firsts)) % len(population.sizes))
+        )
+    added = list(header.beside([*described, *layout.model.counts], by).values())
     columns += [pa.repeat(label, len(tables.firsts)) for label in described.values()]
-    batch = pa.record_batch([*columns, *counts], names=[*plan.by, *added])
-    layout = replace(layout, columns=tuple(added[len(described) :]), gathered=False, labels=0)
+    batch = pa.record_batch([*columns, *counts], names=[*by, *added])
+    parting = by if layout.stratified else ()
+    counted = (*parting, *added[len(described) :])
+    layout = replace(layout, columns=counted, gathered=False, labels=len(parting))
     positions = header.positions(batch.schema.names, layout)
     return Gathered(Rows(batch.schema, positions, tables.chunks(batch), rows.unit), layout, doubts)
 

@@ -9,7 +9,6 @@ from exactdb.question.models.design import Mask
 from exactdb.runtime.cautions import warn
 from exactdb.tabular.batch.gathering import coding
 from exactdb.tabular.batch.gathering.collecting import Collected
-from exactdb.tabular.layout.arrays import python_values
 from exactdb.tabular.layout.gathering_plan import Gathering
 from exactdb.tabular.layout.numerals import Column, read_counts
 from exactdb.tabular.layout.rows import CHUNK_ROWS, Chunk, Layout, Rows, chunks_of
@@ -53,8 +52,8 @@ class Grouping:
         return self._having(rows & ~np.logical_and.reduce(known))
 
     def absent(self, arm: int) -> Mask:
-        """The tables that lack a group, which is their fault."""
-        absent = ~self._having(self.arms == arm)
+        """The tables that lack a group, which is their fault. In a stratum it is just empty."""
+        absent = ~self._having(self.arms == arm) & (not self._layout.stratified)
         for table in np.flatnonzero(absent).tolist():
             fault = f"no row has the group {self.compared[arm]!r}"
             self._faults.setdefault(table, []).append(fault)
@@ -81,7 +80,17 @@ class Grouping:
                 if not unknown[table]:
                     self._blame(row, self._repeated(chosen[table]))
                 unknown[table] = True
-            counts += [pa.array(c.values[chosen], mask=unknown | ~c.known[chosen]) for c in read]
+            present = self._having(self.arms == arm)
+            if self._layout.stratified and not present.all():
+                warn(
+                    f"strata with no row for {self.compared[arm]!r} carry no information: "
+                    f"{(~present).sum():,} of {len(present):,}. The first is "
+                    f"{self._name(self.firsts[~present][0])}."
+                )
+            counts += [
+                pa.array(c.values[chosen] * present, mask=unknown | (present & ~c.known[chosen]))
+                for c in read
+            ]
         return counts
 
     def chunks(self, batch: pa.RecordBatch) -> Iterator[Chunk]:
@@ -115,7 +124,4 @@ class Grouping:
         )
 
     def _name(self, row: int) -> str:
-        pairs = zip(self._plan.by, self.rows.columns["by"], strict=True)
-        labels = [(name, *python_values(column[row : row + 1])) for name, column in pairs]
-        shown = (f"{name}={x!r}" if isinstance(x, str) else f"{name}={x}" for name, x in labels)
-        return ", ".join(shown)
+        return coding.named(self._plan.by, self.rows.columns["by"], row)

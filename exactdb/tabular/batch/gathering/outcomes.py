@@ -96,17 +96,23 @@ class Outcomes:
                 f"rows with a missing outcome count as no event: {blank:,.0f} of "
                 f"{tables.weights.sum():,.0f}. To say how they count, use {self._spell('missing')}."
             )
+        strata = len(population.sizes)
         shares = (
-            (subjects, tables.of[kinds], tallies.sided(states[kinds], arms))
+            (
+                subjects,
+                strata * tables.of[kinds] + np.maximum(arms, 0) // 2,
+                tallies.sided(states[kinds], np.where(arms < 0, arms, arms % 2)),
+            )
             for subjects, kinds, arms in population.arms_of(tables.rows.subjects)
         )
-        tally = tallies.of_subjects(len(tables.firsts), shares)
+        tally = tallies.of_subjects(strata * len(tables.firsts), shares)
         events = tallies.whole(np.array([tally[:, EVENT, ABSENT], tally[:, ABSENT, EVENT]]))
         if self._plan.by:
-            tables.keep(kept := events.sum(axis=0) > 0)
-            events = events[:, kept]
-        pairs = zip(events, population.sizes, strict=True)
-        return [pa.array(c) for x, size in pairs for c in (x, np.full(len(x), size))]
+            tables.keep(kept := events.sum(axis=0).reshape(-1, strata).any(axis=1))
+            events = events[:, np.repeat(kept, strata)]
+        tables.firsts = np.repeat(tables.firsts, strata)  # each now has a table in every stratum
+        pairs = zip(events, population.sizes.T, strict=True)
+        return [pa.array(c) for x, sizes in pairs for c in (x, np.resize(sizes, len(x)))]
 
     def _tally(self) -> Floats:
         tables, states = self._tables, self._states

@@ -20,7 +20,8 @@ _LACKING = -2
 
 def population_layout(layout: Layout, plan: Gathering) -> Layout:
     """A bad row would shrink a group, so none is ever passed over."""
-    return Layout((*plan.group, *plan.subject), gathered=True, labels=2, spell=layout.spell)
+    names = (*plan.strata, *plan.group, *plan.subject)
+    return Layout(names, gathered=True, labels=len(names), spell=layout.spell)
 
 
 class Population:
@@ -28,14 +29,19 @@ class Population:
         """`layout` is the `population_layout`."""
         self._spell = spell = layout.spell
         names = [rows.schema.names[place] for place in rows.positions]
-        own = Gathering(group=plan.group, subject=plan.subject, groups=plan.groups).respelt(names)
+        own = Gathering(plan.strata, plan.group, subject=plan.subject, groups=plan.groups)
+        own = own.respelt(names)
         found = collect(rows, layout, own, can_keep=False)
         assert found.subjects is not None
         self._subjects = found.subjects
-        self._arms, self.compared = coding.arms(
-            found.columns["group"][0], found.repeats, own, spell
-        )
-        self.sizes = np.zeros(2, dtype=np.int64)
+        arms, self.compared = coding.arms(found.columns["group"][0], found.repeats, own, spell)
+        compared = np.flatnonzero(arms >= 0)
+        columns = [column.take(compared) for column in found.columns["by"]]
+        firsts, strata = coding.tables(columns, own.by, len(compared))
+        self.strata = columns[0].take(firsts) if columns else None
+        self._arms = arms
+        self._arms[compared] += 2 * strata  # each stratum has two of its own
+        self.sizes = np.zeros((len(firsts), 2), dtype=np.int64)
         self._count(int(found.repeats[self._arms >= 0].sum()))
         known = set(map(header.key, rows.header or rows.schema.names))
         for name in plan.by:
@@ -47,7 +53,10 @@ class Population:
                 )
 
     def arms_of(self, listed: Subjects) -> Iterator[tuple[Ints, Ints, Ints]]:
-        """For each share of a listing: its rows' subjects, their kinds, and their groups."""
+        """For each share of a listing: its rows' subjects, their kinds, and their groups.
+
+        A group is 0 or 1, plus twice the number of the stratum; or −1 for any other.
+        """
         lacking, examples = 0, list[str]()
         for names, ((subjects, kinds), (members, of_kind)) in listed.numbered(self._subjects):
             arms = np.full(len(names), _LACKING)
@@ -68,10 +77,11 @@ class Population:
             arms[subjects] = self._arms[kinds]
             if len(torn := subjects[arms[subjects] != self._arms[kinds]]):
                 raise InputError(
-                    f"the subject {names[torn[0]].as_py()!r} has rows in two groups; a population "
-                    "needs one row for each subject"
+                    f"the subject {names[torn[0]].as_py()!r} has rows in two groups"
+                    f"{' or strata' * (self.strata is not None)}; a population needs one row "
+                    "for each subject"
                 )
-            self.sizes += np.bincount(arms[arms >= 0], minlength=2)
+            self.sizes += np.bincount(arms[arms >= 0], minlength=self.sizes.size).reshape(-1, 2)
         if rows > self.sizes.sum():
             warn(
                 f"{self._spell('population')} has {rows:,} rows for {self.sizes.sum():,} subjects "
