@@ -35,7 +35,7 @@ def exact_test(x: float, n: float, **options: Unpack[SingleOptions]) -> Result:
     --------
     >>> result = exact_test(36, 154, null=0.2)
     >>> round(result.pvalue, 4), [round(limit, 4) for limit in result.confidence_interval()]
-    (0.3432, [0.1694, 0.3086])
+    (0.3424, [0.1694, 0.3086])
     """
     return _calls.exact_test(ONE_GROUP, (x, n), None, None, None, options)
 

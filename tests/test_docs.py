@@ -16,6 +16,7 @@ from exactdb.question.options.validation import make_spec
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PUBLIC = ["exactdb", "exactdb.paired", "exactdb.compat", "exactdb.plots"]
+PUBLIC += ["exactdb.stratified", "exactdb.single", "exactdb.incidence"]
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for path in sorted((ROOT / "exactdb").rglob("*.py"))

@@ -6,7 +6,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pytest
@@ -18,9 +18,10 @@ from exactdb.question.models.model import MODELS
 from exactdb.question.options import keywords, validation
 from exactdb.question.spec import OPTION_NAMES
 
+OTHER_DATA = exactdb.stratified, exactdb.single, exactdb.incidence
 FUNCTIONS = [
     item
-    for module in (exactdb, exactdb.paired, exactdb.plots, compat)
+    for module in (exactdb, exactdb.paired, exactdb.plots, compat, *OTHER_DATA)
     for name in module.__all__
     if inspect.isfunction(item := getattr(module, name)) and item is not exactdb.connect
 ]
@@ -43,6 +44,8 @@ exactdb.exact_test(7, 15, 12, 15, method="mcnemar")  # wrong
 exactdb.paired.exact_test(2, 9, 30, method="fisher")  # wrong
 exactdb.sample_size(0.1, 0.5, alternative="lesser")  # wrong
 exactdb.multinomial_test([[1, 2], [3, 4]], method="csm")  # wrong
+assert_type(exactdb.incidence.pvalue(1, 2.5, 3, 4.5, midp=True), float)
+exactdb.stratified.exact_test([1], [2], [3], [4], method="zelen")  # wrong
 """
 
 
@@ -52,6 +55,10 @@ exactdb.multinomial_test([[1, 2], [3, 4]], method="csm")  # wrong
         (keywords.IndependentMethod, MODELS["independent"].methods),
         (keywords.PairedMethod, MODELS["paired"].methods),
         (keywords.MultinomialMethod, MODELS["multinomial"].methods),
+        (
+            Literal[keywords.StratifiedMethod, keywords.HomogeneityMethod],
+            MODELS["stratified"].methods,
+        ),
         (keywords.Alternative, validation.ALTERNATIVES),
         (keywords.Form, validation.FORMS),
         (keywords.Parameter, PARAMETERS),
@@ -83,7 +90,8 @@ def described(function):
 def test_each_docstring_stands_alone(function):
     arguments = set(inspect.signature(function).parameters)
     if "options" in arguments:
-        arguments = arguments - {"options"} | {"method", "alternative", "db", "source", "timeout"}
+        arguments = arguments - {"options"} | {"method", "db", "source", "timeout"}
+        arguments |= set() if function is exactdb.stratified.homogeneity_test else {"alternative"}
     assert arguments <= described(function)
     assert "\nReturns\n" in inspect.getdoc(function)
 

@@ -6,21 +6,12 @@ as in exactdb. Nothing is validated, and no group may be empty.
 
 import numpy as np
 
-from plain import conditional, designs, melded, unconditional
+from plain import conditional, melded, unconditional
 from plain.orderings import rank_outcomes
 from plain.question import Question, split
 
-
-def _miettinen_nurminen(question, outcome):
-    table = outcome[0], question.sizes[0], outcome[1], question.sizes[1]
-    found = designs.miettinen_nurminen(
-        [table], question.parameter, question.null, question.alternative
-    )
-    return float(f"{found:.12e}")  # so that tied outcomes stay tied
-
-
 DIRECT = {
-    "miettinen-nurminen": _miettinen_nurminen,
+    "miettinen-nurminen": conditional.asymptotic,
     "fisher": conditional.fisher,
     "mcnemar": conditional.mcnemar,
     "melded": melded.independent,

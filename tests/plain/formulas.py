@@ -106,6 +106,11 @@ def yates(question, x1, x2):
     return quotient(top, (Decimal(n1 * n2 * events * (total - events)) / total).sqrt())
 
 
+def miettinen_nurminen(question, x1, x2):
+    total = sum(question.sizes)
+    return z_pooled(question, x1, x2) * (Decimal(total - 1) / total).sqrt()
+
+
 FORMULAS = {
     "z-pooled": z_pooled,
     "z-unpooled": z_unpooled,
@@ -117,6 +122,7 @@ FORMULAS = {
     "uamcc": tango_corrected,
     "pearson": z_pooled,
     "yates": yates,
+    "miettinen-nurminen": miettinen_nurminen,
     "am": tango,
     "amcc": tango_corrected,
 }

@@ -115,8 +115,13 @@ def test_the_defaults_are_pythons(sql, varied_database):
     ]
 
 
+def some_arguments(function):
+    numbers = [{"x": "1", "n": "4", "p": "0.3", "t": "2.5"}[name[0]] for name in function.arguments]
+    return [f"[{number}]" for number in numbers] if function.model.has_strata else numbers
+
+
 def test_every_function_takes_every_option():
-    assert len(offered()) == 12
+    assert len(offered()) == 18
     assert all(set(OPTION_NAMES) < set(each.options) for each in offered().values())
 
 
@@ -139,7 +144,7 @@ def test_two_margins_are_a_list(sql):
 
 @pytest.mark.parametrize("function", offered().values(), ids=offered())
 def test_nulls_give_null(sql, function):
-    numbers = [{"x": "1", "n": "4", "p": "0.3"}[name[0]] for name in function.arguments]
+    numbers = some_arguments(function)
     calls = [[*numbers[:i], "null", *numbers[i + 1 :]] for i in range(len(numbers))]
     calls += [[*numbers, f"{name} := null"] for name in ("method", "null_value", "two_sided")]
     start, nothing = ("from", []) if function.is_table else ("select", [(None,)])
@@ -240,8 +245,7 @@ def test_the_users_macro_takes_a_functions_name(small_database):
 @pytest.mark.parametrize("name", [*offered(), "binomial_pmf"])
 def test_each_argument_is_evaluated_once(varied_database, name):
     function = offered().get(name)
-    arguments = function.arguments if function else "knp"
-    given = [{"x": "1", "k": "1", "n": "4", "p": "0.3"}[each[0]] for each in arguments]
+    given = some_arguments(function) if function else ["1", "4", "0.3"]
     given += [f"{sql_name(each)} := 'default'" for each in (function.options if function else ())]
     counted = [re.sub(r"\S+$", r"if(nextval('s') > 0, \g<0>, null)", each) for each in given]
     db = exactdb.connect(varied_database)

@@ -38,7 +38,12 @@ class Conditional(Direct):
 
     def cells(self, counts: Counts) -> Floats:
         """The 2×2 table whose first cell is the count, in a column for each row of counts."""
-        raise NotImplementedError
+        if len(counts) == 3:  # of pairs, only the discordant ones count
+            return binomial_cells(*counts[:2])
+        x1, n1, x2, n2 = counts
+        cells = np.empty((4, len(x1)))
+        cells[0], cells[1], cells[2], cells[3] = x1, n1 - x1, x2, n2 - x2
+        return cells
 
     def exposures(self, counts: Counts) -> Floats | None:
         """Two rows, where ψ is the effect times their ratio."""

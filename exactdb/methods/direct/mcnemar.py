@@ -2,21 +2,15 @@
 
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.records.bases import Direct
-from exactdb.methods.direct.conditional import Conditional, binomial_cells
+from exactdb.methods.direct.conditional import Conditional
 from exactdb.methods.direct.melded import MELDED
 from exactdb.question.models.design import Counts, Floats
 from exactdb.question.spec import Spec
 
-
-class _ByOdds(Conditional):
-    def cells(self, counts: Counts) -> Floats:
-        return binomial_cells(*counts[:2])
+_BY_ODDS = Conditional()
 
 
-_BY_ODDS = _ByOdds()
-
-
-class McNemar(_ByOdds):
+class McNemar(Conditional):
     name = "mcnemar"
     aliases = ("cm",)
     title = "McNemar's exact test"

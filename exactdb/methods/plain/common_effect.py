@@ -16,6 +16,7 @@ from exactdb.methods.direct.conditional import (
     form_of,
     null_odds,
 )
+from exactdb.methods.direct.fisher import FISHER
 from exactdb.methods.plain import PlainDirect
 from exactdb.question.effects import PARAMETERS
 from exactdb.question.models.design import Counts, Design, Floats, Mask, one_row
@@ -38,7 +39,7 @@ class OfStrata(PlainDirect):
 
 
 class CommonOddsRatio(OfStrata, Conditional):
-    name, title = "fisher", "Exact test of a common odds ratio"
+    name, title = FISHER.name, "Exact test of a common odds ratio"
     parameters = ("odds-ratio",)
     ambiguous_names = MappingProxyType(dict.fromkeys(_CMH, "the exact test"))
 
@@ -50,7 +51,7 @@ class CommonOddsRatio(OfStrata, Conditional):
             "a sum of {} over the strata's smallest margins",
             ranges.max(initial=0),
             LARGEST_RANGE,
-            "at this size use method='miettinen-nurminen' with parameter='odds-ratio'",
+            f"at this size use method={StratifiedScore.name!r} with parameter='odds-ratio'",
         )
         return sets
 

@@ -12,6 +12,7 @@ import numpy as np
 from exactdb.errors import InputError
 from exactdb.question.catalog import first_method, records_of
 from exactdb.question.method_facts import Obstacle
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.models.model import MODELS, Model
 from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.values import choice, either, flag, fraction, letters, number
@@ -137,11 +138,14 @@ def _method(model: Model, value: Any) -> str | Callable[..., Any]:
                 raise InputError(
                     f"method={value!r} names two tests for {other.how_to_ask}, with {meanings}"
                 )
-    others = [m.how_to_ask for m in MODELS.values() if m.how_to_ask and _named(m, str(value))]
+    other = next((m for m in MODELS.values() if m.how_to_ask and _named(m, str(value))), None)
+    advice = f". It is a test for {other.how_to_ask}" if other else ""
+    if other and other.has_two_groups and model.has_pairs:
+        advice += ", or leave out --paired"
+    elif other and isinstance(model, MatrixModel) and not isinstance(other, MatrixModel):
+        advice += ". Such data have no stored tables, regions or sample sizes"
     raise InputError(
-        f"method={value!r} is not known for {model.name} data; use {either(methods)}"
-        + (f". It is a test for {others[0]}" if others else "")
-        + ", or leave out --paired" * bool(others and model.has_pairs)
+        f"method={value!r} is not known for {model.name} data; use {either(methods)}{advice}"
     )
 
 

@@ -107,7 +107,8 @@ cdef Reading _read(Observed t, Balance balance, double log_psi) noexcept nogil:
 
 
 cdef double _root(
-    Observed t, Balance balance, double point, double low, double high, double tolerance, Pacer* pacer
+    Observed t, Balance balance, double point, double low, double high, double tolerance,
+    Pacer* pacer,
 ) except? -1 nogil:
     """Where a balance turns from positive to negative, which it does at most once in the range."""
     cdef Reading here
