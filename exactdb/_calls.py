@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 from numpy.typing import NDArray
 
@@ -22,6 +22,11 @@ from exactdb.region import Region
 from exactdb.result import Result
 from exactdb.runtime.pacing import Overruns, Pace, time_limit
 from exactdb.store import shortcuts
+
+_OF_MATRICES = (
+    *("pvalue_matrix", "ordering", "rejection_region"),
+    *("power", "sample_size", "detectable_rates"),
+)
 
 
 def exact_test(
@@ -103,6 +108,14 @@ def rejection_region(
     with time_limit(question.timeout):
         mask, source = lookup.region(question, design, alpha)
     return Region(mask, alpha, design, source, question)
+
+
+def missing_function(model: Model, name: str) -> NoReturn:
+    """The `__getattr__` of a plain model's module."""
+    reason = f"; {model.name} data have no stored tables, regions, power or sample sizes"
+    raise AttributeError(
+        f"module 'exactdb.{model.name}' has no attribute {name!r}" + reason * (name in _OF_MATRICES)
+    )
 
 
 def row_results(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack, overload
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from exactdb import _calls
 from exactdb.question.models.design import Floats
@@ -12,6 +13,9 @@ from exactdb.question.options.manual import with_options
 from exactdb.result import Result
 
 __all__ = ["exact_test", "pvalue"]
+
+if not TYPE_CHECKING:  # which would then accept any name
+    __getattr__ = partial(_calls.missing_function, ONE_GROUP)
 
 
 @with_options(ONE_GROUP)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Unpack
+from functools import partial
+from typing import TYPE_CHECKING, Any, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -18,6 +19,9 @@ from exactdb.question.options.manual import with_options
 from exactdb.result import Result
 
 __all__ = ["exact_test", "homogeneity_test"]
+
+if not TYPE_CHECKING:  # which would then accept any name
+    __getattr__ = partial(_calls.missing_function, STRATA)
 
 
 @with_options(STRATA)

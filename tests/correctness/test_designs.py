@@ -280,3 +280,16 @@ def test_at_no_effect_it_is_cochran_mantel_and_haenszels_test(parameter):
     variance = (n1 * n2 * events * (size - events) / (size**2 * (size - 1))).sum()
     expected = (x1 - n1 * events / size).sum() / math.sqrt(variance)
     assert common(strata, parameter=parameter, **SCORE).statistic == pytest.approx(expected)
+
+
+@pytest.mark.slow
+def test_it_can_be_stored(run, tmp_path):
+    options = SCORE | {"null": -0.1, "alternative": "greater"}
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    run("build", *flags, "--max-n", 5, "--confidence-level", 0.95, "--out", "db", "--jobs", 1)
+    run("verify", "db")
+    for x1, x2 in product(range(6), range(4)):
+        stored = exactdb.exact_test(x1, 5, x2, 3, db=tmp_path / "db", source="stored", **options)
+        live = exactdb.exact_test(x1, 5, x2, 3, source="live", **options)
+        assert stored.pvalue == pytest.approx(live.pvalue, rel=1e-12)
+        assert stored.confidence_interval() == pytest.approx(live.confidence_interval(), abs=1e-9)

@@ -18,7 +18,7 @@ from exactdb.tabular.layout.rows import MOST_COLUMNS, Layout
 SEARCHED_ROWS = 1000
 SAMPLED_ROWS = 5000
 MOST_SPARSE_CELLS = 10_000_000
-_INVISIBLE = re.compile("[\ufeff\u200b]")
+_INVISIBLE = re.compile("[\ufeff\u200b\0]")
 _LETTER = re.compile(r"[^\W\d]")
 _NAMES_SHOWN = 30
 _USUAL_COLUMNS = 3

@@ -25,6 +25,7 @@ _LARGEST = 10**MOST_DIGITS - 1
 _MISSING = frozenset(
     ("", ".", "-", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n")
 )
+_WIDE_MARKS = str.maketrans("．，", ".,")
 _AS_FLAGS = Wording()
 _FRACTION = r"^(?P<events>[^/⁄／]+)[/⁄／](?P<size>[^/⁄／(]+)(?:\([\d\s.,<%\x{a0}]*\))?$"
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d+[-. ]+[^\W\d]{3}|[^\W\d]{3}[-. ]+\d")
@@ -123,7 +124,7 @@ def _show(cell: Any) -> str:
 
 
 def _trimmed(cell: str) -> str:
-    return cell.strip().strip("\ufeff\u200b\0")
+    return cell.strip().strip("\ufeff\u200b\0").translate(_WIDE_MARKS)
 
 
 def _number(

@@ -52,6 +52,12 @@ def test_equivalence_is_two_one_sided_tests(name):
     assert result.confidence_interval(0.9) == call().confidence_interval(0.9)
 
 
+@pytest.mark.parametrize("module", [stratified, single, incidence])
+def test_there_is_nothing_to_plan_with(module):
+    with pytest.raises(AttributeError, match="no stored tables, regions, power or sample sizes"):
+        module.sample_size(0.2, 0.4)
+
+
 def test_strata_come_in_any_container():
     x1, n1, x2, n2 = map(np.array, PENICILLIN)
     cube = np.column_stack((x1, n1 - x1, x2, n2 - x2)).reshape(-1, 2, 2)

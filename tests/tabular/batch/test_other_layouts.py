@@ -64,6 +64,7 @@ def assert_rows(found, results):
         ),
         (pa.table(ARMS), OF_ARMS),
         (SUBJECTS, BY_ARM | {"outcome": "ill"}),
+        (SUBJECTS.assign(site=["north\0", *SUBJECTS.site[1:]]), BY_ARM | {"outcome": "ill"}),
         (
             SUBJECTS.value_counts(sort=False).reset_index(),
             BY_ARM | {"outcome": "ill", "weight": "count"},
@@ -157,6 +158,16 @@ def test_one_group_and_person_time():
     assert_rows(found, [incidence.exact_test(*row, 2) for row in zip(*data.values(), strict=True)])
 
 
+@pytest.mark.parametrize("name", ["in.xlsx", "in.json", "in.dta", "in.parquet"])
+def test_a_time_that_is_stored_as_a_number_is_never_ambiguous(run, tmp_path, name):
+    data = pd.DataFrame({"e": [4, 5], "t": [6.247, 12]})
+    writers = {"xlsx": data.to_excel, "dta": data.to_stata, "parquet": data.to_parquet}
+    writers["json"] = lambda path: data.to_json(path, orient="records")
+    writers[name[3:]](tmp_path / name)
+    row = run("batch", name, "--times", "e,t,e,100", "--format", "jsonl").stdout.splitlines()[0]
+    assert json.loads(row)["estimate"] == pytest.approx(100 / 6.247)
+
+
 def test_a_refusal_is_of_its_own_row():
     data = {"e": [9, 10**13], "t": [1.5, 1.5]}
     with pytest.warns(UserWarning, match="Bad rows: 1 of 2"):
@@ -171,6 +182,7 @@ def test_a_refusal_is_of_its_own_row():
         (["6.247", "1.200,5"], [], [6247, 1200.5]),
         (["6,247", "12,5"], [], [6.247, 12.5]),
         (["6,247", "1e-2"], ["--decimal", "."], [6247, 0.01]),
+        (["６２４７．５", "12"], [], [6247.5, 12]),
         (["6,247", "12"], [], "ambiguous"),
         (["6.247", "12"], [], "ambiguous"),
         (["-1.5", "12"], [], "a time cannot be negative"),
