@@ -151,7 +151,7 @@ class MethodRecord:
     forms: tuple[str, ...] = ("central",)
     parameters: tuple[str, ...] = PARAMETERS
     default_alternative = "two-sided"
-    claim: str | None = None  # the alternative, if it is about no effect and so has no options
+    claim: str | None = None  # a fixed alternative, for a test that has no null value or sides
     form_synonyms: Mapping[str, str] = MappingProxyType({})
     ambiguous_names: Mapping[str, str] = MappingProxyType({})  # each with what it would mean here
     settings: tuple[str, ...] = ()  # its own options: "tuning" or "csm_grid"

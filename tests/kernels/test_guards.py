@@ -59,6 +59,13 @@ def test_a_cell_that_is_no_count_never_indexes_the_factorials(cell):
         conditional.fill_answers(cells, (1, 0), conditional.LESS, 1.0, table, 0, np.empty((3, 1)))
 
 
+@pytest.mark.parametrize(("cell", "starts"), [(1.0, [0, 3]), (1.0, [0, 2, 1]), (np.nan, [0, 2])])
+def test_sets_of_strata_stay_inside_their_tables(cell, starts):
+    cells, out = np.full((2, 4), cell), np.empty(len(starts) - 1)
+    with pytest.raises((IndexError, ValueError), match=r"not a range|out of order"):
+        conditional.fill_strata_estimates(cells, np.array(starts), out, lambda: None)
+
+
 @pytest.mark.parametrize("paired", [False, True])
 def test_rates_that_are_not_numbers_stay_inside_the_workspace(paired):
     assert unconditional.probabilities(RUNS, 9, 9, paired, HALVES * np.nan, 0.0).shape == (1,)

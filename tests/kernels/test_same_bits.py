@@ -25,6 +25,7 @@ RELEASED = {
     ((100,), "two-sided", 0.0): "6c137f407c7ea62f",
     ((57,), "two-sided", 0.1): "a47c8546e5862755",
 }
+STRATA = {"site": [1, 2, 3], "x1": [40, 7, 90], "n1": [99] * 3, "x2": [31, 9, 70], "n2": [80] * 3}
 WANG = {
     ((23, 32), 0.025): "ff8c6b10c5db81aa",
     ((60, 60), 0.025): "591b32a416e10ddd",
@@ -61,6 +62,7 @@ def pvalue_digests():
         exactdb.pvalue_matrix(9, 7, method="melded", null=0.1, **live),
         exactdb.pvalue_matrix(25, 31, method="boschloo", null=0.1, **live),
         exactdb.paired.pvalue(range(20), 16, 161, **live),
+        exactdb.batch(STRATA, strata="site", two_sided="blaker", confidence_level=0.9)["ci_low"],
     ]
     return [digest(matrix) for matrix in matrices]
 

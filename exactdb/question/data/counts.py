@@ -139,12 +139,9 @@ class Columns:
         self._given = _broadcast(model.counts, arrays)
         self.shape = self._given[0].shape
         warn_of_indexes(zip(model.counts, values, strict=True))
-        self.counts: Counts = tuple(
-            np.broadcast_to((_times if name in model.times else _whole)(array), self.shape).reshape(
-                -1
-            )
-            for name, array in zip(model.counts, arrays, strict=True)
-        )
+        named = zip(model.counts, arrays, strict=True)
+        read = (_times(array) if name in model.times else _whole(array) for name, array in named)
+        self.counts: Counts = tuple(np.broadcast_to(each, self.shape).reshape(-1) for each in read)
 
     def check(self, rows: NDArray[np.intp], allow_missing: bool = True) -> Mask:
         """Which of `rows` have no count missing. An impossible count is an `InputError`."""

@@ -122,9 +122,7 @@ def _method(model: Model, value: Any) -> str | Callable[..., Any]:
     if callable(value) and model.for_functions:
         return value
     if isinstance(value, str):
-        if (
-            form := _NAMED_INTERVALS.get(letters(value))
-        ) and model.has_two_groups | model.has_pairs:
+        if isinstance(model, MatrixModel) and (form := _NAMED_INTERVALS.get(letters(value))):
             raise InputError(
                 f"method={value!r} names an interval; use method={default!r} with "
                 f"two_sided={form!r}, and ask the result for its confidence interval"
@@ -133,10 +131,10 @@ def _method(model: Model, value: Any) -> str | Callable[..., Any]:
             raise InputError(f"method={value!r} names two tests; use {meanings}")
         if name := _named(model, value):
             return name
-        for other in MODELS.values():
-            if other.has_strata and (meanings := _meanings(other, value)):
+        for strata in MODELS.values():
+            if strata.has_strata and (meanings := _meanings(strata, value)):
                 raise InputError(
-                    f"method={value!r} names two tests for {other.how_to_ask}, with {meanings}"
+                    f"method={value!r} names two tests for {strata.how_to_ask}, with {meanings}"
                 )
     other = next((m for m in MODELS.values() if m.how_to_ask and _named(m, str(value))), None)
     advice = f". It is a test for {other.how_to_ask}" if other else ""

@@ -135,11 +135,8 @@ class BatchRun:
             if len(chunk.batch):
                 yield self._test(chunk, first=last is None)
                 last = chunk
-        if (
-            last
-            and self._job.by is None
-            and (doubt := table_doubts.of_totals(last, self._rows.unit))
-        ):
+        as_read = self._job.by is None
+        if last and as_read and (doubt := table_doubts.of_totals(last, self._rows.unit)):
             warn(doubt)
 
     def _warn_of_test(self) -> None:

@@ -97,7 +97,8 @@ def _kind_of_row(
         return f"a row for each {what}", (*needed, "outcome"), (*_OF_OUTCOMES, "weight", "subject")
     if groups and given & {"events", "size"}:
         return "a row for each group", (*_GROUPS, "events", "size"), ("by", "nested")
-    if given & {"columns", "cells"} or given <= {"nested", *("strata", "by") * ("strata" in given)}:
+    rest = given - {"strata", "by"} if "strata" in given else given
+    if given & {"columns", "cells"} or rest <= {"nested"}:
         nesting = () if paired else ("nested",)
         return f"a row for each table{' of pairs' * paired}", (), ("columns", "cells", *nesting)
     first = spell(next(name for name in ARGUMENTS if name in given))

@@ -143,6 +143,14 @@ def test_one_bad_stratum_spoils_only_its_own_test(cell, reason, caution):
         cautions.warn(given[0].text)
 
 
+def test_a_late_test_is_a_bad_row():
+    slow = pd.DataFrame([("c", "x", 500_000, 10**6, 499_000, 10**6)] * 9, columns=TABLES.columns)
+    data, test = pd.concat([slow, TABLES]), {"two_sided": "minlike", "null": 0.2}
+    with pytest.warns(UserWarning, match="Bad rows: 1 of 3"):
+        found = exactdb.batch(data, strata="site", by="gene", timeout=0.1, on_error="keep", **test)
+    assert "timeout=0.1" in found.error[0] and found.pvalue[1] == of_gene("a", **test).pvalue
+
+
 def test_rows_that_are_no_strata_are_pointed_out():
     with pytest.warns(UserWarning, match="looks like a row of totals"):
         exactdb.batch(TABLES.replace("west", "Total"), strata="site")
