@@ -15,7 +15,7 @@ from importlib.metadata import version
 
 TOPICS = (
     *("rows", "large", "grid", "fisher_intervals", "whole_null", "greedy", "planning"),
-    *("many_tables", "sql", "storage", "threads", "install"),
+    *("designs", "many_tables", "sql", "storage", "threads", "install"),
 )
 
 

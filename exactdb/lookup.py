@@ -165,7 +165,7 @@ def many_pvalues(
 
 
 def _allow_row(question: Question, counts: Counts, row: int, what: str) -> None:
-    design, outcome = question.spec.sampling.split([int(column[row]) for column in counts])
+    design, outcome = question.spec.sampling.split([column.item(row) for column in counts])
     question.allow_live(design, what, outcome)
 
 

@@ -16,7 +16,7 @@ import pytest
 
 import exactdb
 from exactdb.engine.intervals import lattice
-from exactdb.question.models.model import MODELS
+from exactdb.question.catalog import MATRIX_MODELS
 from exactdb.question.options import validation as option_checks
 from exactdb.question.options.validation import make_spec
 from exactdb.store.files import versions
@@ -64,7 +64,7 @@ def test_which_files_of_format_1_are_outdated(options, kinds):
 
 
 def test_every_method_has_a_format_version():
-    assert set(versions.METHODS) >= {name for m in MODELS.values() for name in m.methods}
+    assert set(versions.METHODS) >= {name for m in MATRIX_MODELS.values() for name in m.methods}
 
 
 @pytest.mark.parametrize(
