@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 from numpy.typing import NDArray
 
@@ -23,6 +23,11 @@ from exactdb.result import Result
 from exactdb.runtime.pacing import Overruns, Pace, time_limit
 from exactdb.store import shortcuts
 
+_OF_MATRICES = (
+    *("pvalue_matrix", "ordering", "rejection_region"),
+    *("power", "sample_size", "detectable_rates"),
+)
+
 
 def exact_test(
     model: Model,
@@ -36,7 +41,7 @@ def exact_test(
     return tested(question, *_table_or_counts(model, values, table, event, groups))
 
 
-def tested(question: Question, counts: tuple[int, ...], reading: Reading) -> Result:
+def tested(question: Question, counts: tuple[Any, ...], reading: Reading) -> Result:
     with time_limit(question.timeout):
         found, source, _ = lookup.pvalue(question, *question.spec.sampling.split(counts))
     return Result(found, source, counts, question, _reading=reading)
@@ -103,6 +108,14 @@ def rejection_region(
     with time_limit(question.timeout):
         mask, source = lookup.region(question, design, alpha)
     return Region(mask, alpha, design, source, question)
+
+
+def missing_function(model: Model, name: str) -> NoReturn:
+    """The `__getattr__` of a plain model's module."""
+    reason = f"; {model.name} data have no stored tables, regions, power or sample sizes"
+    raise AttributeError(
+        f"module 'exactdb.{model.name}' has no attribute {name!r}" + reason * (name in _OF_MATRICES)
+    )
 
 
 def row_results(

@@ -11,6 +11,7 @@ from plain.orderings import rank_outcomes
 from plain.question import Question, split
 
 DIRECT = {
+    "miettinen-nurminen": conditional.asymptotic,
     "fisher": conditional.fisher,
     "mcnemar": conditional.mcnemar,
     "melded": melded.independent,

@@ -2,7 +2,7 @@
 
 from exactdb.engine.records.answers import Answers
 from exactdb.engine.records.bases import Direct
-from exactdb.methods.direct.fisher import Conditional
+from exactdb.methods.direct.conditional import Conditional
 from exactdb.methods.direct.melded import MELDED
 from exactdb.question.models.design import Counts, Floats
 from exactdb.question.spec import Spec
@@ -15,7 +15,6 @@ class McNemar(Conditional):
     aliases = ("cm",)
     title = "McNemar's exact test"
     model = "paired"
-    forms = ("central", "minlike", "blaker")
     parameters = ("odds-ratio", "difference")
 
     def forms_with(self, spec: Spec) -> tuple[tuple[str, ...], str]:

@@ -18,7 +18,7 @@ from exactdb.tabular.layout.rows import MOST_COLUMNS, Layout
 SEARCHED_ROWS = 1000
 SAMPLED_ROWS = 5000
 MOST_SPARSE_CELLS = 10_000_000
-_INVISIBLE = re.compile("[\ufeff\u200b]")
+_INVISIBLE = re.compile("[\ufeff\u200b\0]")
 _LETTER = re.compile(r"[^\W\d]")
 _NAMES_SHOWN = 30
 _USUAL_COLUMNS = 3
@@ -55,7 +55,7 @@ def places(names: Sequence[str], layout: Layout) -> list[int | None]:
     if len(absent) == len(found) or any(layout.number(name) is None for name in absent):
         raise _missing(names, [], layout)
     for name, place in zip(layout.columns, found, strict=True):
-        if layout.gathered and found.count(place) > 1:
+        if (layout.gathered or name in layout.columns[: layout.labels]) and found.count(place) > 1:
             raise InputError(f"column {name!r} is named twice; each argument needs its own column")
     return found
 
