@@ -1,6 +1,6 @@
 """The public functions' work, written once for every model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
@@ -108,6 +108,22 @@ def rejection_region(
     with time_limit(question.timeout):
         mask, source = lookup.region(question, design, alpha)
     return Region(mask, alpha, design, source, question)
+
+
+def power_record(
+    model: MatrixModel,
+    numbers: Sequence[Any],
+    power: float,
+    alpha: float,
+    approximate: bool,
+    options: Mapping[str, Any],
+) -> dict[str, Any]:
+    """A power with its question, for JSON. `numbers` are the two rates, and then the sizes."""
+    record = dict(
+        zip(model.rates + model.sizes, (*numbers[:2], *map(int, numbers[2:])), strict=True)
+    )
+    record |= {"power": power, "alpha": alpha, "approximate": approximate, "model": model.name}
+    return record | Question.of(model.name, options).spec.options()
 
 
 def missing_function(model: Model, name: str) -> NoReturn:

@@ -97,7 +97,7 @@ class Described:
             vars(self)["_outdated"] = True
             warn(_OUTDATED)
 
-    def _text(self, rows: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
+    def _test_rows(self) -> list[tuple[str, str]]:
         spec = self._question.spec
         form = f"two-sided, {spec.two_sided}" if spec.two_sided else spec.alternative
         settings = [name for name in ("tiebreak", "e_plus_m", "midp") if getattr(spec, name)] + [
@@ -108,5 +108,9 @@ class Described:
         head = [("alternative", spec.record.claim or f"{spec.claim} ({form})")]
         if settings:
             head.append(("options", ", ".join(settings)))
-        lines = [f"  {label:<13} {text}" for label, text in (*head, *rows)]
-        return "\n".join([spec.record.title, *lines, *(f"Note: {note}" for note in notes)])
+        return head
+
+    def _text(self, rows: Iterable[tuple[str, str]], notes: Iterable[str]) -> str:
+        title = self._question.spec.record.title
+        lines = [f"  {label:<13} {text}" for label, text in (*self._test_rows(), *rows)]
+        return "\n".join([title, *lines, *(f"Note: {note}" for note in notes)])

@@ -172,22 +172,7 @@ class Result(Described):
         >>> record["x1"], record["method"], round(record["statistic"], 3)
         (7, 'z-pooled', -1.894)
         """
-        names = self._question.spec.sampling.counts
-        record: dict[str, Any] = dict(zip(names, self.counts, strict=True))
-        if self.uninformative_strata is not None:
-            record = {name: list(values) for name, values in record.items()}
-            record["strata"] = len(self.counts[0])
-            record["uninformative_strata"] = self.uninformative_strata
-        if self.event is not None or self.groups is not None:
-            record |= {"event": self.event, "groups": self.groups and list(self.groups)}
-        with self._question.timed_again(timeout):
-            for name in ("pvalue", "log10_pvalue", "statistic", "estimate", "nuisance", "source"):
-                record[name] = getattr(self, name)
-            if confidence_level is not None:
-                interval = self.confidence_interval(confidence_level)
-                record |= {"confidence_level": float(confidence_level), **interval._asdict()}
-                record["interval_source"] = interval.source
-        return record | self._test_fields()
+        return self._record(confidence_level, timeout)
 
     def to_json(
         self, confidence_level: float | None = None, *, timeout: float | None = None
@@ -220,12 +205,7 @@ class Result(Described):
         """
         if confidence_level is not None:
             self.confidence_interval(confidence_level, timeout=timeout)
-        rows = [*self._label_words(), ("data", self._data())]
-        if not self._question.spec.record.claim:
-            rows.append(("estimate", f"{self.estimate:.4g}"))
-        rows += [self._interval_words(level) for level in self._intervals]
-        shown = f"{self.pvalue:.6g}" if self.pvalue >= 1e-300 else f"10^{self.log10_pvalue:.4f}"
-        return self._text([*rows, ("p-value", f"{shown} ({self.source})")], self.notes)
+        return self._text(self._rows(), self.notes)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the tail probability against the nuisance rate, with its supremum marked.
@@ -253,6 +233,39 @@ class Result(Described):
     def _design(self) -> Design:
         return self._table[0]
 
+    def _record(
+        self, confidence_level: float | None, timeout: float | None = None, details: bool = True
+    ) -> dict[str, Any]:
+        """The `details` are the fields that no table stores."""
+        names = self._question.spec.sampling.counts
+        record: dict[str, Any] = dict(zip(names, self.counts, strict=True))
+        if self.uninformative_strata is not None:
+            record = {name: list(values) for name, values in record.items()}
+            record["strata"] = len(self.counts[0])
+            record["uninformative_strata"] = self.uninformative_strata
+        if self.event is not None or self.groups is not None:
+            record |= {"event": self.event, "groups": self.groups and list(self.groups)}
+        with self._question.timed_again(timeout):
+            for name in ("pvalue", "log10_pvalue", "statistic", "estimate", "nuisance", "source"):
+                if details or name not in ("statistic", "nuisance"):
+                    record[name] = getattr(self, name)
+            if confidence_level is not None:
+                interval = self.confidence_interval(confidence_level)
+                record |= {"confidence_level": float(confidence_level), **interval._asdict()}
+                record["interval_source"] = interval.source
+        return record | self._test_fields()
+
+    def _rows(self) -> list[tuple[str, str]]:
+        """Of a report: each a label and its text."""
+        rows = [*self._label_words(), ("data", self._data())]
+        if not self._question.spec.record.claim:
+            rows.append(("estimate", f"{self.estimate:.4g}"))
+        for level, interval in self._intervals.items():
+            label, limits = self._interval_words(level)
+            rows.append((label, f"{limits} ({interval.source})" if interval.source else limits))
+        shown = f"{self.pvalue:.6g}" if self.pvalue >= 1e-300 else f"10^{self.log10_pvalue:.4f}"
+        return [*rows, ("p-value", f"{shown} ({self.source})")]
+
     def _label_words(self) -> list[tuple[str, str]]:
         rows = []
         if self.event is not None:
@@ -264,8 +277,7 @@ class Result(Described):
 
     def _interval_words(self, level: float) -> tuple[str, str]:
         """Rounded outward, with enough digits to keep a null that is outside it outside."""
-        low, high = interval = self._intervals[level]
-        source = f" ({interval.source})" if interval.source else ""
+        low, high = self._intervals[level]
         for digits in range(4, 16):
             lower, upper = _rounded(low, digits, ROUND_FLOOR), _rounded(high, digits, ROUND_CEILING)
             margins = self._question.spec.margins
@@ -273,7 +285,7 @@ class Result(Described):
                 break
         return (
             f"{option_notes.percent(level)} interval",
-            f"{lower:.{digits}g} to {upper:.{digits}g}{source}",
+            f"{lower:.{digits}g} to {upper:.{digits}g}",
         )
 
     def _data(self) -> str:

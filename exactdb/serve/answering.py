@@ -12,7 +12,7 @@ from exactdb import _calls, lookup
 from exactdb._version import __version__
 from exactdb.database import Database
 from exactdb.errors import InputError, NotStoredError, TooLargeError
-from exactdb.question.data.counts import Columns, design_of, one_table
+from exactdb.question.data.counts import Columns, design_of, one_set, one_table
 from exactdb.question.data.crosstabs import Reading
 from exactdb.question.models.design import Counts, cells, take
 from exactdb.question.models.matrix_model import MatrixModel
@@ -59,7 +59,7 @@ def tested(model: Model, arguments: Arguments, context: Context) -> tuple[Result
     values = tuple([arguments.pop(name) for name in model.counts])
     level = arguments.pop("confidence_level", None)
     question = lookup.Question.of(model.name, arguments | {"db": context.db})
-    counts = one_table(model, values)
+    counts = _strata(model, values) if model.has_strata else one_table(model, values)
     if level is not None:
         level = fraction("confidence_level", level)
         check_interval(question.spec)
@@ -76,6 +76,15 @@ def tested(model: Model, arguments: Arguments, context: Context) -> tuple[Result
     return result, level
 
 
+def _strata(model: Model, values: tuple[Any, ...]) -> tuple[Any, ...]:
+    for name, column in zip(model.counts, values, strict=True):
+        if not isinstance(column, list) or set(map(type, column)) - _COUNT_TYPES:
+            raise InputError(f"{name} must be a list of counts, with one for each stratum")
+        if len(column) > MOST_TABLES:
+            raise TooLargeError(f"a request can have {MOST_TABLES:,} strata")
+    return one_set(model, values)
+
+
 def is_live(result: Result) -> bool:
     return result.source == "live" or any(i.source == "live" for i in result._intervals.values())
 
@@ -83,19 +92,10 @@ def is_live(result: Result) -> bool:
 def one_test(model: Model, arguments: Arguments, context: Context) -> Reply:
     details = flag("details", arguments.pop("details", None))
     result, level = tested(model, arguments, context)
-    reply = answer(json_ready(_record(result, level, details)), details or is_live(result))
+    reply = answer(json_ready(result._record(level, details=details)), details or is_live(result))
     if context.repeats and reply.stored and level is None:
         context.repeats.learn(context.job.route, context.job.query, result, reply.body)
     return reply
-
-
-def _record(result: Result, level: float | None, details: bool) -> dict[str, Any]:
-    if details:
-        return result.to_dict(level)
-    vars(result).update(statistic=None, nuisance=None)
-    record = result.to_dict(level)
-    del record["statistic"], record["nuisance"]
-    return record
 
 
 def many_tests(model: Model, arguments: Arguments, context: Context) -> Reply:
@@ -163,8 +163,8 @@ def _valid(model: Model, columns: dict[str, list[Any]]) -> Counts:
     """Without the bad rows, which the batch reports."""
     counts = Columns(model, tuple(np.array(each, dtype=float) for each in columns.values())).counts
     valid = np.min(counts, axis=0) >= 0
-    for parts, whole in model.bounds:
-        valid &= sum(counts[part] for part in parts) <= counts[whole]
+    for bound in model.bounds:
+        valid &= ~model.breaks(bound, sum(counts[i] for i in bound.parts), counts[bound.whole])
     return take(counts, valid)
 
 
@@ -177,11 +177,7 @@ def power(model: MatrixModel, arguments: Arguments, context: Context) -> Reply:
     numbers = [arguments.pop(name) for name in model.rates + model.sizes]
     found = _library(model).power(*numbers, db=context.db, **arguments)
     alpha, approximate = arguments.pop("alpha", 0.05), arguments.pop("approximate", False)
-    spec = lookup.Question.of(model.name, arguments).spec
-    numbers[2:] = map(int, numbers[2:])
-    record = dict(zip(model.rates + model.sizes, numbers, strict=True))
-    record |= {"power": found, "alpha": alpha, "approximate": approximate, "model": spec.model}
-    record |= spec.options()
+    record = _calls.power_record(model, numbers, found, alpha, approximate, arguments)
     return answer(json_ready(record), arguments["source"] != "stored")
 
 

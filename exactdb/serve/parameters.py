@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 from urllib.parse import unquote_plus
@@ -14,6 +14,7 @@ from exactdb.question.catalog import records_of
 from exactdb.question.models.model import Model
 from exactdb.question.options import manual
 from exactdb.question.options.validation import ALTERNATIVES, NUISANCE_SETS, SOURCES
+from exactdb.serve.settings import MOST_TABLES
 
 Schema = dict[str, Any]
 
@@ -26,7 +27,10 @@ _COUNTS = {
     "n2": "The size of group 2.",
     "x12": "The pairs with the event under the first condition only.",
     "x21": "The pairs with the event under the second condition only.",
-    "n": "The number of pairs.",
+    "x": "The number of events.",
+    "n": "The number of pairs, or the size of the only group.",
+    "t1": "The time for which group 1 was followed, in all.",
+    "t2": "The time for which group 2 was followed, in the same unit.",
 }
 
 
@@ -70,8 +74,15 @@ def word(meaning: str, choices: Any) -> Parameter:
     return Parameter(str, {"type": "string", "enum": list(choices), "description": meaning})
 
 
-def counts_of(names: Iterable[str]) -> dict[str, Parameter]:
-    return {name: count(_COUNTS[name]) for name in names}
+def counts_of(model: Model) -> dict[str, Parameter]:
+    counts = {name: count(_COUNTS[name]) for name in model.counts}
+    counts |= {name: number(_COUNTS[name], True, minimum=0) for name in model.times}
+    if not model.has_strata:
+        return counts
+    listed = {"type": "array", "minItems": 1, "maxItems": MOST_TABLES}
+    return {
+        name: each._replace(schema=listed | {"items": each.schema}) for name, each in counts.items()
+    }
 
 
 LEVEL = {"confidence_level": share("Adds the matching interval at this level, such as 0.95.")}
@@ -83,7 +94,7 @@ RATIO = Parameter(
 
 def options_of(model: Model) -> dict[str, Parameter]:
     """Python's options, but for `db` and `workers`, which are the server's to choose."""
-    records, says = records_of(model), manual._MEANINGS
+    records, says = records_of(model), manual.meanings(model)
     pair = {"type": "array", "items": {"type": "number"}, "minItems": 1, "maxItems": 2}
     options = {
         "method": word("The test. The first is the default.", model.methods),
@@ -139,7 +150,7 @@ def from_body(query: bytes, body: bytes, known: Mapping[str, Parameter]) -> dict
     except orjson.JSONDecodeError as error:
         raise InputError(f"the body is not valid JSON: {error}") from None
     if not isinstance(document, dict):
-        raise InputError('the body must be an object, such as {"tables": [...]}')
+        raise InputError(f'the body must be an object, such as {{"{next(iter(known))}": [...]}}')
     for name in document.keys() - known.keys():
         raise _unknown(name, known)
     if isinstance(null := document.get("null"), list) and len(null) == 1:

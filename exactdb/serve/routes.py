@@ -44,6 +44,8 @@ _REHEARSALS = [
     ("GET /v1/test", f"{_TABLE}&method=csm&source=live", b""),
     ("GET /v1/paired/test", "x12=1&x21=9&n=60&berger_boos=0.001", b""),
     ("POST /v1/test", "", b'{"tables": [{"x1": 1, "n1": 2, "x2": 1, "n2": 2}], "adjust": "bh"}'),
+    ("GET /v1/single/test", "x=1&n=9&confidence_level=0.9", b""),
+    ("POST /v1/stratified/test", "", b'{"x1": [1], "n1": [2], "x2": [1], "n2": [3]}'),
     ("GET /v1/power", "p1=0.2&p2=0.6&n1=9&n2=9", b""),
     ("GET /v1/sample-size", "p1=0.1&p2=0.8", b""),
     (f"GET {page.PICTURE}", f"{_TABLE}&method=fisher", b""),
@@ -143,8 +145,22 @@ def rehearse(context: Context, computes: bool, only_quick: bool = False) -> None
 
 
 def _of_tests(model: Model, base: str) -> list[Route]:
-    counts, options = counts_of(model.counts), options_of(model)
+    counts, options = counts_of(model), options_of(model)
     details = flag("Adds `statistic` and `nuisance`, which are always computed.")
+    is_stored = isinstance(model, MatrixModel)
+    one = Route(
+        "POST" if model.has_strata else "GET",
+        f"{base}/test",
+        "Test one set of strata" if model.has_strata else "Test one table",
+        counts | LEVEL | {"details": details} | options,
+        partial(answering.one_test, model),
+        "Result",
+        model,
+        is_quick=is_stored,
+        may_be_stored=lambda arguments: is_stored and not arguments.get("details"),
+    )
+    if model.has_strata:
+        return [one]
     table = {
         "type": "object",
         "properties": {name: each.schema for name, each in counts.items()},
@@ -158,17 +174,7 @@ def _of_tests(model: Model, base: str) -> list[Route]:
         "on_error": word("With keep, a bad table gets its reason as `error`.", ("stop", "keep")),
     }
     return [
-        Route(
-            "GET",
-            f"{base}/test",
-            "Test one table",
-            counts | LEVEL | {"details": details} | options,
-            partial(answering.one_test, model),
-            "Result",
-            model,
-            is_quick=True,
-            may_be_stored=lambda arguments: not arguments.get("details"),
-        ),
+        one,
         Route(
             "POST",
             f"{base}/test",
@@ -177,13 +183,15 @@ def _of_tests(model: Model, base: str) -> list[Route]:
             partial(answering.many_tests, model),
             "Results",
             model,
-            may_be_stored=lambda arguments: "discrete" not in str(arguments.get("adjust")).lower(),
+            may_be_stored=lambda arguments: (
+                is_stored and "discrete" not in str(arguments.get("adjust")).lower()
+            ),
         ),
     ]
 
 
 def _of_planning(model: MatrixModel, base: str) -> list[Route]:
-    sizes, options = counts_of(model.sizes), options_of(model)
+    sizes, options = {name: counts_of(model)[name] for name in model.sizes}, options_of(model)
     meaning = f"One of the {model.words.true_rates}."
     rates = dict.fromkeys(model.rates, number(meaning, True, minimum=0, maximum=1))
     target = {"power": share("The power to reach. The default is 0.8.")}

@@ -120,9 +120,15 @@ def _in_query(route: Route, name: str) -> dict[str, Any]:
 
 def _answer(route: Route, model: Model) -> Schema:
     echoed = {name: _of(route.known[name].schema["type"]) for name in route.required}
+    if model.has_strata:
+        echoed = dict.fromkeys(echoed, _list(_INTEGER))
+        echoed |= dict.fromkeys(("strata", "uninformative_strata"), _INTEGER)
     numbers = dict.fromkeys(("log10_pvalue", "estimate"), _EXTENDED)
     if route.gives == "Result":
         always = echoed | {"pvalue": _NUMBER, **numbers, "source": _SOURCE} | _OPTIONS | _NOTES
+        if model.has_strata:  # a test of homogeneity has no hypothesis to choose
+            always |= dict.fromkeys(("alternative", "parameter"), _MAYBE_TEXT)
+            always["null"] = {"anyOf": [_NUMBER, _list(_NUMBER), _of("null")]}
         asked = dict.fromkeys(("statistic", "nuisance", "low", "high"), _EXTENDED)
         return _object(always, asked | {"confidence_level": _NUMBER, "interval_source": _SOURCE})
     if route.gives == "Results":

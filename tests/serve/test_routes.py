@@ -14,6 +14,7 @@ from exactdb.runtime.strict_json import json_ready
 from serve.support import ENDLESS, TABLE, finish
 
 PAIRS = {"x12": 6, "x21": 16, "n": 161}
+STRATA = {"x1": [3, 6, 5, 0], "n1": [6] * 4, "x2": [0, 2, 6, 0], "n2": [6] * 4}
 
 
 def as_query(options):
@@ -72,6 +73,60 @@ def test_many_tables(server, options, largest):
     ]
     results = server.post({"tables": tables, **options}).json["results"]
     assert results == [json_ready(row) | label for row, label in zip(rows, labels, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("model", "counts", "options"),
+    [
+        ("single", {"x": 36, "n": 154}, {"null": 0.2, "two_sided": "blaker"}),
+        ("incidence", {"x1": 77, "t1": 6247.5, "x2": 850, "t2": 6003}, {"midp": True}),
+    ],
+)
+def test_one_group_and_person_time(server, model, counts, options):
+    module, path = getattr(exactdb, model), f"/v1/{model}/test"
+    expected = json.loads(module.exact_test(**counts, **options).to_json(0.9))
+    assert server.get(path, **counts, **options, confidence_level=0.9, details=1).json == expected
+    impossible = counts | {list(counts)[1]: 0}
+    request = {"tables": [counts, impossible], "confidence_level": 0.9, "on_error": "keep"}
+    good, bad = server.post(request | options, path).json["results"]
+    assert [good[name] for name in ("pvalue", "ci_low", "ci_high", "source")] == [
+        expected[name] for name in ("pvalue", "low", "high", "source")
+    ]
+    assert bad["pvalue"] is None and bad["error"]
+    assert "stored" in server.get(path, **counts, source="stored").problem(404)
+    assert server.get(f"/v1/{model}/power").problem(404)
+
+
+@pytest.mark.parametrize(
+    ("test", "options", "level"),
+    [
+        ("exact_test", {}, 0.95),
+        ("exact_test", {"method": "miettinen-nurminen", "null": -0.1}, 0.9),
+        ("homogeneity_test", {"method": "zelen"}, None),
+        ("homogeneity_test", {"method": "breslow-day"}, None),
+    ],
+)
+def test_strata(server, test, options, level):
+    expected = json.loads(getattr(exactdb.stratified, test)(**STRATA, **options).to_json(level))
+    request = STRATA | options | {"confidence_level": level, "details": True}
+    assert server.post(request, "/v1/stratified/test").json == expected
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "cause"),
+    [
+        ({"x1": 3}, 400, "x1 must be a list"),
+        ({"x1": [True, 1, 1, 0]}, 400, "x1 must be a list of counts"),
+        ({"x1": [1, None, 1, 0]}, 400, "x1[1] is missing"),
+        ({"x1": [1]}, 400, "an element for every stratum"),
+        ({"x1": [1, 7, 1, 0]}, 400, "x1[1]=7"),
+        ({"n2": None}, 400, "n2 is missing"),
+        ({"method": "zelen", "confidence_level": 0.95}, 400, "interval"),
+        (dict.fromkeys(TABLE, [1] * 100_001), 422, "100,000 strata"),
+    ],
+)
+def test_bad_strata(server, change, status, cause):
+    assert cause in server.post(STRATA | change, "/v1/stratified/test").problem(status)
 
 
 def test_many_pairs_with_bad_rows_and_notes(server):

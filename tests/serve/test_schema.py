@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from openapi_spec_validator import validate
 from schemathesis import checks
 
+from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.serve.routes import ROUTES
 from serve.support import serving
 
@@ -48,12 +49,15 @@ def test_an_answer_has_just_the_fields_that_are_described(server, route, monkeyp
     counts = {name: PLAUSIBLE.get(name, 3) for name in route.required}
     asked = {
         "confidence_level": 0.9,
-        "details": "true",
-        "adjust": "discrete-bh",
+        "details": True,
+        "adjust": "discrete-bh" if isinstance(route.model, MatrixModel) else "bh",
         "on_error": "keep",
     }
     asked = {name: value for name, value in asked.items() if name in route.known}
-    if route.method == "POST":
+    if route.model and route.model.has_strata:
+        lists = {name: [count, count] for name, count in counts.items()}
+        request = {"body": lists | asked, "media_type": "application/json"}
+    elif route.method == "POST":
         table = {name: PLAUSIBLE.get(name, 3) for name in route.model.counts}
         request = {"body": asked | {"tables": [table]}, "media_type": "application/json"}
     else:
@@ -63,6 +67,14 @@ def test_an_answer_has_just_the_fields_that_are_described(server, route, monkeyp
     described = server.get("/openapi.json").json["components"]["schemas"][route.answer_name]
     assert response.status_code == 200
     assert set(response.json()) == set(described["properties"]) - {"critical_values"}
+
+
+def test_a_test_of_homogeneity_is_described_too(server, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    body = {"x1": [3, 1], "n1": [5, 5], "x2": [1, 4], "n2": [5, 5], "method": "zelen"}
+    operation = operation_of(server, ROUTES["POST /v1/stratified/test"])
+    case = operation.Case(body=body, media_type="application/json")
+    assert case.call_and_validate(base_url=server.url, checks=PROMISES).status_code == 200
 
 
 @pytest.mark.slow

@@ -40,7 +40,7 @@ def command(
       exactdb power 0.8 0.8 150 150 --alternative greater --null -0.15 --alpha 0.025
       exactdb power 0.15 0.45 40 --paired
     """
-    from exactdb.lookup import Question
+    from exactdb._calls import power_record
 
     design = arguments.design(sizes, model)
     power = arguments.library(model).power(
@@ -49,11 +49,4 @@ def command(
     if not as_json:
         click.echo(f"{power:.6g}")
         return
-    spec = Question.of(model.name, settings).spec
-    names = model.rates + model.sizes
-    record = dict(zip(names, (p1, p2, *map(int, design)), strict=True))
-    print_json(
-        record
-        | {"power": power, "alpha": alpha, "approximate": approximate, "model": spec.model}
-        | spec.options()
-    )
+    print_json(power_record(model, (p1, p2, *design), power, alpha, approximate, settings))

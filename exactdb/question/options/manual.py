@@ -53,6 +53,10 @@ def with_options(model: Model, of_homogeneity: bool = False) -> Callable[[Functi
     return describe
 
 
+def meanings(model: Model) -> dict[str, str]:
+    return {**_MEANINGS, **model.option_meanings}
+
+
 @cache
 def _section(model: Model, of_homogeneity: bool) -> str:
     lines = _lines(model, of_homogeneity)
@@ -69,7 +73,7 @@ def _lines(model: Model, of_homogeneity: bool) -> Iterator[str]:
         "forms": ", ".join(sorted({repr(form) for record in records for form in record.forms})),
         "parameters": ", ".join(sorted({repr(p) for record in records for p in record.parameters})),
     }
-    for name, meaning in {**_MEANINGS, **model.option_meanings}.items():
+    for name, meaning in meanings(model).items():
         if name not in unused:
             yield name
             lines = textwrap.wrap(meaning.format(**choices), 76, break_on_hyphens=False)

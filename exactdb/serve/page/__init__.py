@@ -23,9 +23,7 @@ from exactdb.serve.answering import Arguments, Context
 from exactdb.serve.replies import Reply
 
 PICTURE = "/picture.png"
-KNOWN = (
-    parameters.counts_of(TWO_GROUPS.counts) | parameters.LEVEL | parameters.options_of(TWO_GROUPS)
-)
+KNOWN = parameters.counts_of(TWO_GROUPS) | parameters.LEVEL | parameters.options_of(TWO_GROUPS)
 
 _HTML = "text/html; charset=utf-8"
 _STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
@@ -68,11 +66,7 @@ def answer(arguments: Arguments, context: Context) -> Reply:
     rows = [
         f'<tr><th scope="row">{escape(_LABELS.get(label, label.capitalize()))}</th>'
         f"<td>{escape(text)}</td></tr>"
-        for label, text in [
-            (line[2:15].strip(), line[16:])
-            for line in result.report().splitlines()
-            if line[0] == " "
-        ]
+        for label, text in (*result._test_rows(), *result._rows())
     ]
     notes = "".join(f"<li>{escape(note)}</li>" for note in (*remarks, *result.notes))
     shown = (
