@@ -269,6 +269,12 @@ def test_a_row_of_totals_is_pointed_out(run):
     assert len(records(result.stdout)) == 4
 
 
+def test_the_options_of_a_log_of_misses_are_not_ignored_in_silence(run):
+    line = '{"x1": 7, "n1": 15, "x2": 12, "n2": 15, "options": {"method": "fisher"}}\n'
+    assert "column 'options' is not read" in run("batch", stdin=line).stderr
+    assert not run("batch", stdin=line.replace('{"method": "fisher"}', '"few"')).stderr
+
+
 def test_writing_over_the_input_through_a_link_keeps_its_permissions(run):
     Path("in.csv").write_text(TRIALS)
     os.chmod("in.csv", 0o600)

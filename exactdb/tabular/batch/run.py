@@ -136,8 +136,10 @@ class BatchRun:
                 yield self._test(chunk, first=last is None)
                 last = chunk
         as_read = self._job.by is None
-        if last and as_read and (doubt := table_doubts.of_totals(last, self._rows.unit)):
-            warn(doubt)
+        if last and as_read:
+            doubts = table_doubts.of_totals(last, self._rows.unit), table_doubts.of_options(last)
+            for doubt in filter(None, doubts):
+                warn(doubt)
 
     def _warn_of_test(self) -> None:
         spec, level, tally = self._job.question.spec, self._job.confidence_level, self.tally

@@ -38,6 +38,14 @@ def of_totals(last: Chunk, unit: str) -> str | None:
     return None
 
 
+def of_options(last: Chunk) -> str | None:
+    """As in a server's log of misses, whose rows are for different tests."""
+    for name, column in zip(last.batch.schema.names, last.batch.columns, strict=True):
+        if header.key(name) == "options" and str(column[-1].as_py()).startswith("{"):
+            return f"column {name!r} is not read: every row gets the same test."
+    return None
+
+
 def _of_cells(layout: Layout, values: list[Ints]) -> Iterator[str]:
     spell, names = layout.spell, layout.columns
     rule = f"{spell('cells')} takes each group's events and then its non-events, but"
