@@ -50,7 +50,7 @@ def forest(
         `null`, and the `parameter` if the limits leave it in doubt.
     top
         Of more rows than this, only those with the smallest p-values are shown, smallest first.
-        Of more strata, only the largest are.
+        Of more strata, only the largest are, of those that carry information.
     confidence_level
         For a stratified result, the level of the intervals. The default is 0.95.
     ax
@@ -126,7 +126,10 @@ def draw(ax: "Axes", rows: ForestRows, resize: bool) -> None:
     ax.set_xlabel(_axis_label(rows, margins), parse_math=False)
     _write_numbers(ax, rows)
     if rows.of_strata and rows.tested >= size:
-        ax.set_title(f"The {size - 1:,} largest of {rows.tested:,} strata", fontsize=_FONT + 1)
+        ax.set_title(
+            f"{size - 1:,} of {rows.tested:,} strata: the largest, and informative ones first",
+            fontsize=_FONT + 1,
+        )
     elif rows.tested > size:
         ax.set_title(f"The {size:,} smallest p-values of {rows.tested:,}", fontsize=_FONT + 1)
 

@@ -13,7 +13,7 @@ from exactdb.lookup import Question
 from exactdb.question.data import labels
 from exactdb.question.models.design import Counts, Floats, Ints, one_row
 from exactdb.question.models.model import COMPARISONS, MODELS, Effect
-from exactdb.question.models.strata import STRATA, flattened, nested
+from exactdb.question.models.strata import STRATA, Sets, flattened, nested
 from exactdb.question.options.values import choice, number
 from exactdb.result import Result
 
@@ -106,7 +106,8 @@ def under_strata(
     """One test's row, below the same test of each stratum alone."""
     flat = flattened(counts, np.int64)[0]
     # Not those with the smallest p-values, which would all lie further out than the rest.
-    shown = np.sort(np.argsort(-(flat[1] + flat[3]), kind="stable")[:top])
+    informative = Sets.of(flat).informative(question.spec.parameter).sizes
+    shown = np.sort(np.lexsort((-(flat[1] + flat[3]), -informative))[:top])
     alone = nested(tuple(column[shown] for column in flat), np.arange(len(shown) + 1))
     with question.timed_again():
         found = _calls.row_results(

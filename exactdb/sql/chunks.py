@@ -146,7 +146,9 @@ class _Call:
             if numbers.shape[1] > 1 and not isinstance(error, TimeLimitError):
                 for half in np.array_split(numbers, 2, axis=1):
                     self._together(half)
-            reason = re.sub(r"\bnull=", "null_value=", re.sub(r"\[\d+\]", "", str(error)))
+            in_list = function.model.has_strata  # where SQL counts from 1
+            reason = re.sub(r"\[(\d+)\]", lambda at: f"[{int(at[1]) + 1}]" * in_list, str(error))
+            reason = re.sub(r"\bnull=", "null_value=", reason)
             # Only a volatile function is never moved below a filter, and `try` refuses those.
             advice = (
                 "\nIf the query leaves this row out, DuckDB has made the call before that filter "

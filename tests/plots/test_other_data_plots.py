@@ -42,9 +42,10 @@ def test_the_common_estimate_is_under_the_strata(ax, kind):
 
 
 def test_of_many_strata_the_largest_are_drawn(ax):
-    plots.forest(stratified.exact_test(*COUNTS), top=2, ax=ax)
+    counts = np.column_stack([COUNTS, (0, 99, 0, 99)])
+    plots.forest(stratified.exact_test(*counts), top=2, ax=ax)
     assert list(drawn(ax)) == ["stratum 1", "stratum 3", "All strata"]
-    assert ax.get_title() == "The 2 largest of 3 strata"
+    assert ax.get_title() == "2 of 4 strata: the largest, and informative ones first"
 
 
 def test_another_tests_row_gets_no_strata(ax):
@@ -81,8 +82,22 @@ def test_the_pvalue_curve(ax, test, counts, scale):
     np.testing.assert_equal(pvalues[::50], [test(*counts, null=x).pvalue for x in nulls[::50]])
 
 
+def test_a_rate_of_zero_is_on_the_axis(ax):
+    assert single.exact_test(0, 20).plot(ax).get_xlim()[0] < 1e-9
+
+
 def test_the_command_draws_the_strata(run, tmp_path):
-    run("batch", "--strata", "site", "--ci", "--plot", "a.svg", stdin=SITES.to_csv())
+    run(
+        "batch",
+        "--strata",
+        "site",
+        "--label",
+        "site",
+        "--ci",
+        "--plot",
+        "a.svg",
+        stdin=SITES.to_csv(),
+    )
     assert "All strata" in (tmp_path / "a.svg").read_text()
 
 

@@ -47,7 +47,8 @@ def test_options_and_nulls_row_by_row(db):
     ("call", "error", "message"),
     [
         ("stratified_exact_test([1, 2], [3], [1], [3])", InputError, "lists differ in length"),
-        ("stratified_exact_test([1, 7], [3, 3], [1, 1], [3, 3])", InputError, r"\]\): x1=7.* n1=3"),
+        ("stratified_exact_test([1, 7], [3, 3], [1, 1], [3, 3])", InputError, r": x1\[2\]=7"),
+        ("stratified_exact_test([], [], [], [])", InputError, "at least one stratum"),
         ("stratified_exact_pvalue([1.5], [3], [1], [3])", InputError, "not a whole number"),
         ("incidence_exact_test(1, 0, 1, 2.5)", InputError, "no events in no time"),
         (

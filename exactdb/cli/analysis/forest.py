@@ -34,7 +34,9 @@ class Forest:
             self._labels = list(range(width := len(job.by)))
         if job.gathering is not None:
             self._sides = {role: width + i for i, role in enumerate(("group1", "group2", "event"))}
-        if label is not None:
+        if label is not None and not (
+            run.strata and header.key(label) == header.key(run.strata.name)
+        ):
             if (place := header.find(given, label)) is None:
                 raise InputError(f"--label {label} is not a column; use one of {listed(given)}")
             self._labels = [place]

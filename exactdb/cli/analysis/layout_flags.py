@@ -53,6 +53,7 @@ _OTHER_DATA = {
     ),
 }
 _LISTS: tuple[str, ...] = ("columns", "cells", "groups", "single", "times")
+_REPEATED = ("by", "event", "strata")
 _READING = (
     click.option(
         "--encoding", metavar="NAME", help="The input's code page, such as cp1251 or gbk."
@@ -99,8 +100,8 @@ def _add(command: Command, flags: dict[str, tuple[str, str]]) -> Command:
         "--nested", is_flag=True, help="Group 2 includes group 1, so subtract that from it."
     )(command)
     for name, (metavar, text) in reversed(flags.items()):
-        # Given twice, these two would otherwise lose the first without a word.
-        multiple = name in ("event", "by")
+        # Given twice, these would otherwise lose the first without a word.
+        multiple = name in _REPEATED
         command = click.option(f"--{name}", metavar=metavar, help=text, multiple=multiple)(command)
     return command
 
@@ -117,8 +118,8 @@ def parsed(given: dict[str, Any], model: Model) -> dict[str, Any]:
     lists = [name for name in _LISTS if name in given]
     lists += ["outcome"] if model.has_pairs and "outcome" in given and "group" not in given else []
     found = given | {name: _fields(given[name]) for name in lists}
-    by, event = ([x for text in given[name] for x in _fields(text)] for name in ("by", "event"))
-    found["by"] = tuple(by) or None
+    by, event, strata = ([x for text in given.get(n, ()) for x in _fields(text)] for n in _REPEATED)
+    found["by"], found["strata"] = tuple(by) or None, tuple(strata) or None
     # A comma at the end makes a list of one.
     found["event"] = list(filter(None, event)) if len(event) > 1 else next(iter(event), None)
     return found

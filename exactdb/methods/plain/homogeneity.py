@@ -9,7 +9,7 @@ import numpy as np
 
 from exactdb.engine.records.answers import Answers
 from exactdb.errors import TooLargeError
-from exactdb.kernels.conditional import fitted_residuals
+from exactdb.kernels.conditional import fitted_residuals, plain_fraction
 from exactdb.methods.plain.common_effect import OfStrata
 from exactdb.question.models.design import Counts, Design, Floats, Ints, one_row
 from exactdb.question.spec import Spec
@@ -103,9 +103,7 @@ class Zelen(Homogeneity):
             counted = np.searchsorted(other.weight[theirs], _TIE - one.weight[mine], "right")
             tail = np.logaddexp(tail, np.logaddexp.reduce(one.mass[mine] + up_to[counted]))
             whole = np.logaddexp(whole, np.logaddexp.reduce(one.mass[mine] + up_to[-1]))
-        pvalue = math.exp(log_pvalue := min(tail - whole, 0.0))
-        short = round(pvalue, 7)  # so that a p-value of 1/20 rejects at 0.05
-        pvalue = short if math.isclose(pvalue, short, rel_tol=1e-12) else pvalue
+        pvalue = plain_fraction(math.exp(log_pvalue := min(tail - whole, 0.0)), 1e-12)
         return _Test(math.exp(-whole), pvalue, log_pvalue)
 
 
@@ -130,7 +128,7 @@ def _halves(cells: Floats) -> list[_Partial]:
         side = int(len(halves[1].total) < len(halves[0].total))
         steps = np.arange(-int(below[i]), int(above[i]) + 1)
         if len(halves[side].total) * waiting > room:  # the halves seldom shrink
-            raise _refusal(f"it is set to list over {MOST_PARTIAL_SETS:,} partial sets of tables")
+            raise _refusal(f"it would need over {MOST_PARTIAL_SETS:,} partial sets of tables")
         room, waiting = room - len(halves[side].total) * len(steps), waiting - len(steps)
         can_fall[side] -= below[i]
         can_rise[side] -= above[i]

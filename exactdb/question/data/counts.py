@@ -47,7 +47,7 @@ def time(name: str, value: Any) -> float:
         value = value[()]
     if _is_missing(value):
         raise InputError(f"{name} is missing ({value!r}); give a number")
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
         raise InputError(f"{name}={_shown(value)} is not a time; give a number, such as of years")
     if value < 0:
         raise InputError(f"{name}={value} is negative; a time is 0 or more")
@@ -74,6 +74,11 @@ def one_table(model: Model, values: tuple[Any, ...], position: str = "") -> tupl
 def one_set(model: Model, values: tuple[Any, ...]) -> tuple[tuple[int, ...], ...]:
     """Valid counts of strata, from an element for each or from one K×2×2 array."""
     if all(value is None for value in values[1:]):
+        if isinstance(values[0], list | tuple) and any(hasattr(x, "columns") for x in values[0]):
+            raise InputError(
+                "the labels of these tables would not be read. Give exactdb.batch the rows and "
+                "strata=, or give plain arrays, each with group 1 and the event first"
+            )
         cells = _numbers("table", values[0])
         if cells.shape[1:] != (2, 2):
             raise InputError(
@@ -100,6 +105,8 @@ def valid_columns(model: Model, values: tuple[Any, ...]) -> Counts:
     if model.has_strata:
         if np.ptp([list(map(len, column)) for column in values], axis=0).any():
             raise InputError("the lists differ in length; give each an element for every stratum")
+        if not all(map(len, values[0])):
+            raise InputError("the lists are empty; give at least one stratum")
         values, starts = flattened(values, float)
     columns = Columns(model, values)
     columns.check(np.arange(len(values[0])))
@@ -232,6 +239,8 @@ def _numbers(name: str, value: Any) -> NDArray[Any]:
         raise InputError(f"{name}={_shown(value)} is not an array of numbers") from None
     if array.dtype.kind in "iuf":
         return array
+    if array.dtype.kind in "mM":  # which NumPy would give as nanoseconds
+        raise InputError(f"{name} holds dates or durations; give numbers, such as of years")
     numbers = np.empty(array.shape)
     for index, item in np.ndenumerate(np.asarray(value, dtype=object)):
         if _is_missing(item):

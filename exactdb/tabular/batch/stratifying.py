@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from exactdb.errors import InputError
-from exactdb.question.models.design import Counts, Ints, Mask, take
+from exactdb.question.models.design import Counts, Ints, Mask, distinct_rows, take
 from exactdb.question.models.strata import Sets, nested
 from exactdb.runtime.cautions import warn
 from exactdb.tabular.batch.gathering import coding, tallies
 from exactdb.tabular.batch.gathering.collecting import RowsRead, as_labels
 from exactdb.tabular.layout import header, table_doubts
-from exactdb.tabular.layout.arrays import as_text
+from exactdb.tabular.layout.arrays import as_text, encoded
 from exactdb.tabular.layout.rows import Chunk, Layout, Rows, chunks_of
 from exactdb.tabular.layout.tables import TableReader, Tables
 
@@ -35,11 +35,11 @@ class Stratified:
         names = [rows.schema.names[place] for place in places]
         columns, lines, tables = _read(rows, layout, places, gathered, progress)
         last = layout.labels - 1
-        self._stratum, stratum_name = columns.pop(last), names.pop(last)
+        self._stratum, self.name = columns.pop(last), names.pop(last)
         self._by = names[:last], columns[:last]
         self._firsts, sets = coding.tables(columns[:last], tuple(names[:last]), len(lines))
-        if gathered and coding.any_missing(self._stratum):
-            warn(f"rows with nothing in column {stratum_name!r} make a stratum of their own.")
+        for doubt in self._doubts(sets, layout, gathered):
+            warn(doubt)
         self._order = np.argsort(sets, kind="stable")
         starts = np.append(0, np.cumsum(np.bincount(sets)))
         flat = take(tables.counts, self._order)
@@ -65,6 +65,11 @@ class Stratified:
 
         strata = np.diff(starts)
         used = Sets(Sets.of(flat).cells, starts).informative(parameter).sizes
+        if idle := np.count_nonzero(self._valid & (used == 0)):
+            warn(
+                "tests in which no stratum carries information, so that the p-value says nothing: "
+                f"{idle:,} of {len(used):,}."
+            )
         numbers = {"uninformative_strata": strata - used}
         numbers |= dict(zip(layout.model.counts, sums, strict=True))
         added = [strata, *(pa.array(values, mask=~self._valid) for values in numbers.values())]
@@ -85,6 +90,27 @@ class Stratified:
         if self._valid.tolist() != [True]:
             return None
         return as_text(self._stratum).fill_null("").to_pylist(), self._counts
+
+    def _doubts(self, sets: Ints, layout: Layout, gathered: bool) -> Iterator[str]:
+        """Rows that do not belong in a test would change it without a trace."""
+        if total := table_doubts.first_total(self._stratum):
+            yield (
+                f"{total!r} in column {self.name!r} looks like a row of totals, but is tested as a "
+                "stratum. If it is one, its subjects count twice: take it out."
+            )
+        if gathered:
+            if coding.any_missing(self._stratum):
+                yield f"rows with a missing value in column {self.name!r} make strata of their own."
+            return
+        for name, column in zip(*self._by, strict=True):
+            if coding.any_missing(column):
+                yield f"rows with a missing value in column {name!r} are tested together."
+        if repeats := len(sets) - len(distinct_rows((sets, encoded(self._stratum)[1]))[0]):
+            yield (
+                f"rows whose label in column {self.name!r} is in their test already: {repeats:,} "
+                f"of {len(sets):,}. Each is taken as a stratum with subjects of its own. If they "
+                f"are for different tests, name what tells them apart with {layout.spell('by')}."
+            )
 
     def _of(self, number: int, fault: str) -> str:
         name = coding.named(*self._by, self._firsts[number])
@@ -109,7 +135,7 @@ def _read(
     for chunk in rows.chunks:
         if not len(chunk.batch):
             continue
-        tables, last = reader.read(chunk), chunk
+        tables = reader.read(chunk)
         if not done and (doubt := table_doubts.of_tables(counted, tables)):
             warn(doubt)
         faults |= {done + row: fault for row, fault in tables.faults.items()}
@@ -119,9 +145,7 @@ def _read(
         if not gathered:
             progress(done, chunk.progress)
     if not parts:
-        raise InputError("there are no strata to test")
-    if not gathered and (doubt := table_doubts.of_totals(last, rows.unit)):
-        warn(doubt)
+        raise InputError("there are no strata to test" + ", since no row is an event" * gathered)
     columns, lines, counts, valid = zip(*parts, strict=True)
     joined = tuple(map(np.concatenate, zip(*counts, strict=True)))
     whole = Tables([], joined, np.concatenate(valid), faults)

@@ -37,6 +37,12 @@ def advised(error: header.ColumnsMissing, layout: Layout) -> InputError:
     spell, sample = layout.spell, _Sample(error.names, error.sample, layout.spell)
     readings = [] if layout.stratified else sample.readings(layout.model)
     found = [sample.described(reading, layout) for reading in readings]
+    for name, other in OTHER_DATA.items():
+        if (other.times or not found) and all(
+            header.find(error.names, count) is not None for count in other.counts
+        ):
+            flag = layout.spell(name, other.counts)
+            return InputError(f"{error}. For {other.title.lower()}, use {flag} in a batch")
     check = "Check the columns, the event and which comes first"
     if len(found) == 1:
         return InputError(

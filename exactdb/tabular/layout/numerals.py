@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from exactdb.errors import InputError
 from exactdb.question.data.counts import LONGEST_TIME, SHORTEST_TIME
 from exactdb.question.models.design import Ints, Mask
 from exactdb.tabular.layout.arrays import (
@@ -72,14 +73,36 @@ def read_counts(
     return Column(values, known, faults)
 
 
-def read_times(cells: pa.Array, decimal: str | None, spell: Wording) -> Column:
-    """Any time can have decimals, so 6.247 is read only if another cell shows what the mark is."""
-    found, codes = encoded(simplified(cells))
-    distinct = python_values(found)
-    texts = (_trimmed(cell) for cell in distinct if isinstance(cell, str))
-    readable = [[m for m in ".," if _parse(text, m) is not None] for text in texts]
-    shown = {marks[0] for marks in readable if len(marks) == 1}
-    decimal = decimal or (shown.pop() if len(shown) == 1 else None)
+class TimeReader:
+    """Any time can have decimals, so 6.247 is read only if other times show what the mark is."""
+
+    def __init__(self, decimal: str | None, spell: Wording) -> None:
+        self._decimal, self._spell = decimal, spell
+        self._shown: set[str] = set()
+        self._has_inferred = False
+
+    def read(self, columns: list[pa.Array]) -> list[Column]:
+        """All of a chunk's columns of times, which share their mark with the earlier chunks."""
+        coded = [(python_values(x), codes) for x, codes in map(encoded, map(simplified, columns))]
+        decimal = self._decimal or self._mark([cell for cells, _ in coded for cell in cells])
+        return [_times(*column, decimal, self._spell) for column in coded]
+
+    def _mark(self, cells: list[Any]) -> str | None:
+        texts = [_trimmed(cell) for cell in cells if isinstance(cell, str)]
+        readable = ([m for m in ".," if _parse(text, m) is not None] for text in texts)
+        self._shown |= {marks[0] for marks in readable if len(marks) == 1}
+        if len(self._shown) == 1:
+            self._has_inferred |= any(map(_ONE_GROUP.fullmatch, texts))
+            return min(self._shown)
+        if self._has_inferred:
+            raise InputError(
+                "the times have both '.' and ',' as their decimal mark, so one such as 6.247 is "
+                f"ambiguous; say which it is with {self._spell('decimal')}"
+            )
+        return None
+
+
+def _times(distinct: list[Any], codes: Ints, decimal: str | None, spell: Wording) -> Column:
     read = [_read_time(cell, decimal, spell) for cell in distinct]
     values = np.array([item if isinstance(item, float) else 0.0 for item in read])[codes]
     known = np.array([isinstance(item, float) for item in read], dtype=bool)[codes]

@@ -1,26 +1,36 @@
 """Notices where a file with a row for each table speaks against the way it is read."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from exactdb.question.data import labels
 from exactdb.question.models.design import Ints
+from exactdb.question.models.rates import ONE_GROUP
 from exactdb.tabular.layout import glance, header
-from exactdb.tabular.layout.arrays import is_text
+from exactdb.tabular.layout.arrays import as_text, is_text
 from exactdb.tabular.layout.rows import Chunk, Layout
 from exactdb.tabular.layout.tables import Tables
 
 _ROWS_FOR_A_SPREAD = 10
 _TOTALS = ("total", "totals", "grand total", "sum")
+_TOTAL_OF_STRATA = (
+    r"(?i)^\W*((grand |sub-?)?totals?\b.*|sum|overall|pooled|combined|all( \w+s)?)\W*$"
+)
+_TIME = re.compile(r"^t\d?$|time|year|month|week|day|hour|exposure", re.IGNORECASE)
 
 
 def of_tables(layout: Layout, tables: Tables) -> str | None:
     """The gravest doubt, if there is one."""
     names = layout.columns
     usual = names == layout.model.counts and not layout.cells
-    if usual or layout.gathered or layout.stratified or not layout.model.has_two_groups:
+    if usual or layout.gathered or layout.stratified:
         return None
+    if not layout.model.has_two_groups:
+        return next(_of_rates(layout, tables), None)
     known = np.logical_and.reduce([column.known[: glance.TOP_ROWS] for column in tables.columns])
     values = [column.values[: glance.TOP_ROWS][known] for column in tables.columns]
     doubts = _of_cells(layout, values) if layout.cells else _of_sizes(layout, values)
@@ -38,12 +48,36 @@ def of_totals(last: Chunk, unit: str) -> str | None:
     return None
 
 
+def first_total(strata: pa.Array) -> str | None:
+    text = as_text(strata)
+    found = text.filter(pc.match_substring_regex(text, _TOTAL_OF_STRATA))
+    return found[0].as_py() if len(found) else None
+
+
 def of_options(last: Chunk) -> str | None:
     """As in a server's log of misses, whose rows are for different tests."""
     for name, column in zip(last.batch.schema.names, last.batch.columns, strict=True):
         if header.key(name) == "options" and str(column[-1].as_py()).startswith("{"):
             return f"column {name!r} is not read: every row gets the same test."
     return None
+
+
+def _of_rates(layout: Layout, tables: Tables) -> Iterator[str]:
+    spell, names = layout.spell, layout.columns
+    if layout.model is ONE_GROUP:
+        x, n = (column.values[: glance.TOP_ROWS] for column in tables.columns)
+        steady = _steadier(x + n, n) and not glance.is_size(names[1], names[0])
+        if steady or glance.is_non_events(names[1], names[0]):
+            yield (
+                f"{spell('single')} takes the events and then the group's size, but {names[1]!r} "
+                "seems to hold the non-events; if so, add a column of their sum, and name that."
+            )
+    for place in layout.times:
+        if _TIME.search(events := names[place - 1]) and not _TIME.search(names[place]):
+            yield (
+                f"{spell('times')} takes each group's events and then its time, but {events!r} "
+                "reads as a time; if it is one, the effect is reversed."
+            )
 
 
 def _of_cells(layout: Layout, values: list[Ints]) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from exactdb.question.models.design import Counts, Mask
 from exactdb.tabular.layout import header
-from exactdb.tabular.layout.numerals import Column, read_counts, read_fractions, read_times
+from exactdb.tabular.layout.numerals import Column, TimeReader, read_counts, read_fractions
 from exactdb.tabular.layout.rows import Chunk, Layout, Rows
 
 
@@ -22,6 +22,7 @@ class TableReader:
     def __init__(self, rows: Rows, layout: Layout) -> None:
         self._layout = layout
         self._format = layout.decimal, rows.semicolons, layout.spell
+        self._times = TimeReader(layout.decimal, layout.spell)
         self.places = header.places(rows.schema.names, layout)
         names = [None if place is None else rows.schema.names[place] for place in self.places]
         self._names = [name for name in names for _ in range(1 + layout.fractions)]
@@ -69,12 +70,14 @@ class TableReader:
 
     def _columns(self, chunk: Chunk) -> Iterator[Column]:
         size, layout = len(chunk.batch), self._layout
+        timed = [place for i, place in enumerate(self.places) if i in layout.times]
+        times = iter(self._times.read([chunk.batch[at] for at in timed if at is not None]))
         for number, (name, place) in enumerate(zip(layout.columns, self.places, strict=True)):
             kind = float if number in layout.times else int
             if place is None:
                 yield Column(np.full(size, kind(name)), np.ones(size, dtype=bool), {})
             elif kind is float:
-                yield read_times(chunk.batch.column(place), layout.decimal, layout.spell)
+                yield next(times)
             elif self._layout.fractions:
                 second = "non-events" if self._layout.cells else "size"
                 yield from read_fractions(chunk.batch.column(place), *self._format, second)

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -107,6 +108,34 @@ def test_arrays_give_what_single_calls_do():
     expected = [[incidence.pvalue(x, t, 4, 1.5) for x in (2, 9)] for t in (0.25, 0.75)]
     np.testing.assert_equal(found, [*expected, [np.nan] * 2])
     np.testing.assert_equal(single.pvalue([0, 3], [0, 9]), [1, single.pvalue(3, 9)])
+
+
+def test_a_pvalue_that_is_a_simple_fraction_is_that_float():
+    greater = partial(stratified.exact_test, alternative="greater")
+    assert greater([1, 1], 1, 0, [4, 5]).pvalue == 1 / 30
+    assert greater([2, 3], [2, 3], 0, [2, 3]).pvalue == 1 / 120
+    assert greater([1] * 10 + [0] * 3, 1, [0] * 10 + [1] * 3, 1).pvalue == 378 / 8192
+
+
+@pytest.mark.parametrize("level", [0.05, 0.4])
+@pytest.mark.parametrize("alternative", ["less", "greater"])
+@pytest.mark.parametrize(
+    ("counts", "parameter"),
+    [((0, 21, 0, 17), "difference"), ((20, 20, 9, 9), "difference"), ((20, 20, 9, 9), "ratio")],
+)
+def test_a_score_limit_passes_a_variance_of_zero(counts, parameter, alternative, level):
+    options = SCORE | {"parameter": parameter, "alternative": alternative}
+    limit = exactdb.exact_test(*counts, **options).confidence_interval(level)[alternative == "less"]
+    assert exactdb.pvalue(*counts, null=limit, **options) == pytest.approx(1 - level)
+
+
+def test_labels_and_durations_are_refused_rather_than_misread():
+    table = pd.DataFrame([[1, 2], [3, 4]], columns=["no", "yes"])
+    with pytest.raises(InputError, match="labels of these tables would not be read"):
+        stratified.exact_test([table, table])
+    for time in (np.timedelta64(3, "D"), np.array([3, 4], dtype="m8[ns]")):
+        with pytest.raises(InputError, match="such as of years"):
+            incidence.pvalue(1, time, 2, 5)
 
 
 def test_the_published_vaccine_efficacy():

@@ -144,18 +144,68 @@ def test_one_bad_stratum_spoils_only_its_own_test(cell, reason, caution):
 
 
 def test_a_late_test_is_a_bad_row():
-    slow = pd.DataFrame([("c", "x", 500_000, 10**6, 499_000, 10**6)] * 9, columns=TABLES.columns)
+    rows = [("c", site, 500_000, 10**6, 499_000, 10**6) for site in "abcdefghi"]
+    slow = pd.DataFrame(rows, columns=TABLES.columns)
     data, test = pd.concat([slow, TABLES]), {"two_sided": "minlike", "null": 0.2}
     with pytest.warns(UserWarning, match="Bad rows: 1 of 3"):
         found = exactdb.batch(data, strata="site", by="gene", timeout=0.1, on_error="keep", **test)
     assert "timeout=0.1" in found.error[0] and found.pvalue[1] == of_gene("a", **test).pvalue
 
 
-def test_rows_that_are_no_strata_are_pointed_out():
-    with pytest.warns(UserWarning, match="looks like a row of totals"):
-        exactdb.batch(TABLES.replace("west", "Total"), strata="site")
-    with pytest.warns(UserWarning, match="nothing in column 'site' make a stratum"):
-        exactdb.batch(SUBJECTS.replace("west", None), outcome="ill", **BY_ARM)
+VISITS = pd.DataFrame(
+    [
+        (f"s{i}", visit, ("new", "old")[i % 2], (i + visit) % 3 == 0)
+        for i in range(20)
+        for visit in (1, 2)
+    ],
+    columns=["subject_id", "site", "arm", "ill"],
+)
+BY_GENE, OF_SUBJECTS = {"strata": "site", "by": "gene"}, BY_ARM | {"outcome": "ill"}
+
+
+@pytest.mark.parametrize(
+    ("data", "layout", "doubt"),
+    [
+        (TABLES.replace("north", "Total"), BY_GENE, "'Total' in column 'site' looks like a row of"),
+        (ARMS.replace("south", "Overall"), OF_ARMS | BY_GENE, "'Overall' in column 'site'"),
+        (TABLES.replace("b", None), BY_GENE, "missing value in column 'gene' are tested together"),
+        (TABLES, {"strata": "site"}, "in their test already: 3 of 6"),
+        (SUBJECTS.replace("west", None), OF_SUBJECTS, "column 'site' make strata of their own"),
+        (SUBJECTS.query("site != 'west' or arm == 'new'"), OF_SUBJECTS, "no row for 'old'"),
+        (TABLES.assign(x1=0, x2=0), BY_GENE, "no stratum carries information.*2 of 2"),
+        (VISITS, OF_SUBJECTS, "'subject_id' appear in several strata"),
+        (VISITS, OF_SUBJECTS | {"subject": "subject_id"}, "'subject_id' appear in several strata"),
+        ({"tpos": [4], "tneg": [119]}, {"single": ("tpos", "tneg")}, "hold the non-events"),
+        ({"yes": [4, 2], "no": [6, 8]}, {"single": ("yes", "no")}, "hold the non-events"),
+        ({"years": [400], "e": [9]}, {"times": ("years", "e", 5, 300)}, "'years' reads as a time"),
+    ],
+)
+def test_doubtful_readings(data, layout, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        exactdb.batch(data, **layout)
+
+
+def test_a_subject_may_be_in_several_tests():
+    data = VISITS.rename(columns={"site": "visit"}).assign(site="north")
+    found = exactdb.batch(data, by="visit", subject="subject_id", **OF_SUBJECTS)
+    assert found.n1.tolist() == [10, 10]
+
+
+def test_all_times_share_their_decimal_mark(run):
+    def batch(*rows, status=0):
+        flags = ["--times", "1,t1,1,t2", "--format", "jsonl"]
+        return run("batch", *flags, stdin="\n".join(["t1;t2", *rows]), status=status)
+
+    assert "ambiguous" in batch("6.247;6.003", "12.5;14,5", status=1).stderr
+    many = ["1.125;2.250"] * 150_000
+    assert json.loads(batch("12.5;2", *many).stdout.splitlines()[-1])["t2"] == 2.25
+    assert "both '.' and ','" in batch("12.5;2", *many, "1;2,5", status=1).stderr
+
+
+@pytest.mark.parametrize(("names", "flag"), [("x,n", "--single"), ("x1,t1,x2,t2", "--times")])
+def test_the_usual_names_suggest_their_flag(run, names, flag):
+    text = f"{names}\n{','.join('3' * len(names.split(',')))}\n"
+    assert f"{flag} {names}" in run("batch", stdin=text, status=1).stderr
 
 
 def test_one_group_and_person_time():
@@ -246,6 +296,8 @@ def test_the_commands(run):
         ("incidence 3/years 1/2", "'years' is not a time"),
         ("single 3/9 --margin 0.1", "the rate is below 0.7, use --null 0.7"),
         ("single 3/9 --source stored", "never stored"),
+        ("batch - --strata site --strata sex", "add a column that joins their labels"),
+        ("batch - --strata site,sex", "add a column that joins their labels"),
         ("batch - --paired --strata site", "--strata does not go with"),
         ("build --tables - --strata site", "--strata has no stored tables"),
         ("build --tables - --single x,n", "--single has no stored tables"),

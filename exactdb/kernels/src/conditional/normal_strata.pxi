@@ -81,11 +81,18 @@ cdef double _score_limit(Strata* law, int parameter, bint swap, double deviate) 
     """
     cdef double end = LARGEST_ATANH if parameter == DIFFERENCE else LARGEST_LOG
     cdef double edge = end, step = end, low, high, size = 1.0
-    cdef bint rejected, was_rejected = False
+    cdef bint rejected, was_rejected = False, is_uniform = law.count > 0
     cdef Score score
+    cdef Cells t
     cdef int64_t i
-    for i in range(law.count if parameter == DIFFERENCE else 0):
-        size += law.tables[i].a + law.tables[i].b + law.tables[i].c + law.tables[i].d
+    for i in range(law.count):
+        t = law.tables[i]
+        size += (t.a + t.b + t.c + t.d) * (parameter == DIFFERENCE)
+        is_uniform &= t.a + t.c == 0 or t.b + t.d == 0
+    if is_uniform and deviate < 0:
+        # Z is at most 0 down to no effect, where a variance of 0 would let no stretch be proven.
+        step = max(1e-10 / size, 1e-15)
+        edge = -step
     while step > 1e-11 * (1 / size + fabs(edge)):
         if parameter == DIFFERENCE:
             low, high = tanh(max(edge - step, -end)), tanh(edge)

@@ -48,6 +48,26 @@ cdef class Sets:
         return self.law.tables[0] if self.law.count else Cells(0, 0, 0, 0)
 
 
+cpdef double plain_fraction(double p, double error) noexcept nogil:
+    """A short decimal or a simple fraction within this relative error of p, or else p.
+
+    So a p-value of 1/120 rejects at 0.025/3, though its last digits are noise.
+    """
+    cdef double near = rint(p * 1e7) / 1e7, rest = p, whole
+    cdef double top = 0, bottom = 1, last_top = 1, last_bottom = 0
+    while bottom <= 1e6:
+        if fabs(p - near) <= error * near:
+            return near
+        if not rest > 0:
+            break
+        whole = trunc(1 / rest)  # the next term of its continued fraction
+        rest = 1 / rest - whole
+        top, last_top = whole * top + last_top, top
+        bottom, last_bottom = whole * bottom + last_bottom, bottom
+        near = top / bottom
+    return p
+
+
 def fill_strata_answers(
     cells, starts, (double, double) psi, int form, double share, table, out, pause
 ):
@@ -59,7 +79,6 @@ def fill_strata_answers(
     cdef Answer* answers = <Answer*>sets.memory.write(out, FLOAT, (sets.count, 3))
     cdef Pair odds_ratio = Pair(psi[0], psi[1])
     cdef Total observed = Total(&sets.law, 0, 1)
-    cdef double short
     cdef int64_t i
     with nogil:
         for i in range(sets.count):
@@ -67,10 +86,7 @@ def fill_strata_answers(
                 answers[i] = table_answer(sets.only_table(), odds_ratio, form, share, factorials)
                 continue
             answers[i] = conditional_answer(observed, odds_ratio, form, share, factorials)
-            # So that a p-value of 1/20 rejects at 0.05, though its last digits are noise.
-            short = rint(answers[i].p * 1e7) / 1e7
-            if fabs(answers[i].p - short) <= rounding_error(observed, 0) * short:
-                answers[i].p = short
+            answers[i].p = plain_fraction(answers[i].p, rounding_error(observed, 0))
         sets.close()
 
 

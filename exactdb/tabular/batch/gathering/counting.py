@@ -36,9 +36,7 @@ def gather(
     tables = Grouping(found, layout, plan, rows)
     doubts = list(spare.of_counts(layout.spell))
     for name, column in followed.items():
-        doubts = doubts or [
-            *spare.of_identifier(name, column, tables.of, tables.arms, layout.spell)
-        ]
+        doubts = doubts or [*spare.of_identifier(name, column, tables, layout.spell)]
     if plan.counts:
         counts, event = tables.of_groups(), plan.counts[0]
         doubts += of_sizes(plan, layout.spell)

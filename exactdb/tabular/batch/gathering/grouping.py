@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from exactdb.question.models.design import Mask
+from exactdb.question.models.design import Ints, Mask, distinct_rows
+from exactdb.runtime.caching import cached_attribute
 from exactdb.runtime.cautions import warn
 from exactdb.tabular.batch.gathering import coding
 from exactdb.tabular.batch.gathering.collecting import Collected
@@ -46,6 +47,23 @@ class Grouping:
         """The rows of the other tables count for nothing, so any table will do for them."""
         self.firsts, self.of = self.firsts[kept], np.maximum(np.cumsum(kept) - 1, 0)[self.of]
 
+    def spans_strata(self, subjects: Ints, kinds: Ints) -> bool:
+        """Whether these rows have a subject in several strata of one test."""
+        if not self._layout.stratified:
+            return False
+        used = self.used[kinds]
+        subjects, kinds = subjects[used], kinds[used]
+        in_strata, in_tests = (
+            distinct_rows((subjects, of[kinds]))[0] for of in (self.of, self._tests)
+        )
+        return len(in_strata) > len(in_tests)
+
+    @cached_attribute
+    def _tests(self) -> Ints:
+        """Each kind of row's test, which is its table without the stratum."""
+        by = [coding.Coded.of(column).codes for column in self.rows.columns["by"][:-1]]
+        return coding.in_order(by, len(self.of))[1]
+
     def unweighed(self, rows: Mask) -> Mask:
         """The tables in which one of `rows` has no weight to count it by."""
         known = [self._counts[name].known for name in self._plan.weight]
@@ -53,7 +71,14 @@ class Grouping:
 
     def absent(self, arm: int) -> Mask:
         """The tables that lack a group, which is their fault. In a stratum it is just empty."""
-        absent = ~self._having(self.arms == arm) & (not self._layout.stratified)
+        absent = ~self._having(self.arms == arm)
+        if self._layout.stratified and absent.any():
+            warn(
+                f"strata with no row for {self.compared[arm]!r} carry no information: "
+                f"{absent.sum():,} of {len(absent):,}. The first is "
+                f"{self._name(self.firsts[absent][0])}."
+            )
+            return np.zeros_like(absent)
         for table in np.flatnonzero(absent).tolist():
             fault = f"no row has the group {self.compared[arm]!r}"
             self._faults.setdefault(table, []).append(fault)
@@ -81,12 +106,6 @@ class Grouping:
                     self._blame(row, self._repeated(chosen[table]))
                 unknown[table] = True
             present = self._having(self.arms == arm)
-            if self._layout.stratified and not present.all():
-                warn(
-                    f"strata with no row for {self.compared[arm]!r} carry no information: "
-                    f"{(~present).sum():,} of {len(present):,}. The first is "
-                    f"{self._name(self.firsts[~present][0])}."
-                )
             counts += [
                 pa.array(c.values[chosen] * present, mask=unknown | (present & ~c.known[chosen]))
                 for c in read

@@ -1,11 +1,11 @@
 """Counts the events of tables whose rows are subjects, pairs or events."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from exactdb.question.models.design import Floats
+from exactdb.question.models.design import Floats, Ints
 from exactdb.runtime.cautions import warn
 from exactdb.tabular.batch.gathering import coding, row_doubts, tallies
 from exactdb.tabular.batch.gathering.grouping import Grouping
@@ -120,9 +120,14 @@ class Outcomes:
             states = tallies.sided(states[0], tables.arms)
         if (subjects := tables.rows.subjects) is None:
             return tallies.of_rows(len(tables.firsts), tables.of, states, tables.weights)
-        rows = (rows for _, (rows,) in subjects.numbered())
-        shares = ((numbers, tables.of[kinds], states[:, kinds]) for numbers, kinds in rows)
-        return tallies.of_subjects(len(tables.firsts), shares)
+
+        def shares() -> Iterator[tuple[Ints, Ints, tallies.States]]:
+            for _, ((numbers, kinds),) in subjects.numbered():
+                if not self.doubts and tables.spans_strata(numbers, kinds):
+                    self.doubts.append(row_doubts.in_several_strata(subjects.name))
+                yield numbers, tables.of[kinds], states[:, kinds]
+
+        return tallies.of_subjects(len(tables.firsts), shares())
 
     def _doubt_repeats(self, halves: float) -> None:
         """Items are often numbered afresh in each task, and are then not the same item."""

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from exactdb.question.models.design import Floats, Ints, distinct_rows
+from exactdb.question.models.design import Floats, distinct_rows
 from exactdb.tabular.batch.gathering.collecting import Followed
+from exactdb.tabular.batch.gathering.grouping import Grouping
 from exactdb.tabular.layout import glance
 from exactdb.tabular.layout.gathering_plan import Gathering
 from exactdb.tabular.layout.glance import Profile, distinct
@@ -84,9 +85,9 @@ class Spare:
         return evenly and (telling or sorted_by_outcome)
 
     def of_identifier(
-        self, name: str, followed: Followed, tables: Ints, arms: Ints, spell: Wording
+        self, name: str, followed: Followed, grouping: Grouping, spell: Wording
     ) -> Iterator[Doubt]:
-        """`tables` and `arms` are those of each kind of row."""
+        tables, arms = grouping.of, grouping.arms
         column = next(column for column in self._columns if column.name == name)
         values, kinds = np.concatenate(followed.values), np.concatenate(followed.kinds)
         values, kinds = values[arms[kinds] >= 0], kinds[arms[kinds] >= 0]
@@ -118,6 +119,8 @@ class Spare:
                 * bool(self._plan.group),
                 {"subject": name},
             )
+        elif column is self._named and grouping.spans_strata(values, kinds):
+            yield in_several_strata(name)
 
 
 def in_both_groups(name: str, spell: Wording) -> str:
@@ -125,6 +128,15 @@ def in_both_groups(name: str, spell: Wording) -> str:
     return (
         f"values of column {name!r} appear in both groups, but this test takes the groups as "
         f"independent. If the same subjects are in both, use {paired} {spell('subject', name)}."
+    )
+
+
+def in_several_strata(name: str) -> Doubt:
+    return Doubt(
+        f"values of column {name!r} appear in several strata, and were counted in each. Unless "
+        "the strata number their subjects afresh, the test is not valid: it needs each subject "
+        "to be in just one.",
+        {},
     )
 
 
