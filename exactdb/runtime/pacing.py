@@ -93,7 +93,12 @@ def checkpoint() -> None:
         return
     if time.monotonic() > limit.deadline:
         raise overrun(limit.timeout)
-    for stop in limit.stops:
+    check_wanted()
+
+
+def check_wanted() -> None:
+    """For reading a stored table, which `timeout` does not limit."""
+    for stop in limit.stops if (limit := _limit.get()) else ():
         if stop():
             raise Stopped
 

@@ -115,6 +115,8 @@ class _Worker:
             found = self._from_memory(routes.respond, job, self._in_loop, False)
             if isinstance(found, Reply):
                 return found
+            if found.needs_computing and self._computing.is_full:  # or refusals would be its work
+                return route.refuse(job, busy())
             reply = found
         try:
             return await self._while_wanted(route, job, reply, Request(scope, receive))

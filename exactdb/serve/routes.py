@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from exactdb import multiplicity
 from exactdb.errors import DatabaseError, InputError, NotStoredError
+from exactdb.question.catalog import records_of
 from exactdb.question.models.matrix_model import MatrixModel
 from exactdb.question.models.model import MODELS, Model
+from exactdb.question.models.two_groups import TWO_GROUPS
 from exactdb.question.options.keywords import checked_timeout
 from exactdb.question.options.validation import SOURCES
 from exactdb.question.options.values import choice
@@ -35,10 +37,11 @@ _ALPHA = {"alpha": share("The level of the test. The default is 0.05.")}
 _APPROXIMATE = {"approximate": flag("For fisher: the normal approximation to its power.")}
 
 _TABLE = "x1=7&n1=45&x2=12&n2=45"
+_FIRST_OF_FAMILY = {each.family: each.name for each in reversed(records_of(TWO_GROUPS))}
 _REHEARSALS = [
     *(
         ("GET /v1/test", f"{_TABLE}&confidence_level=0.9&method={method}", b"")
-        for method in ("z-pooled", "boschloo", "fisher", "melded")
+        for method in _FIRST_OF_FAMILY.values()
     ),
     ("GET /v1/test", "x1=7&n1=15&x2=12&n2=15", b""),
     ("GET /v1/test", f"{_TABLE}&method=csm&source=live", b""),

@@ -54,9 +54,13 @@ class Pool:
         await asyncio.gather(*self._tasks, return_exceptions=True)
         await asyncio.gather(*map(self._end, list(self._processes)))
 
+    @property
+    def is_full(self) -> bool:
+        return self._waiting >= MOST_WAITING
+
     async def run(self, job: Job) -> Reply | Later:
         """Its work stops if this is cancelled. It waits for half of its budget at most."""
-        if self._waiting >= MOST_WAITING:
+        if self.is_full:
             raise busy()
         self._waiting += 1
         try:

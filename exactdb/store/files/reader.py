@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from exactdb.question.models.design import Design, Outcome
 from exactdb.question.models.edges import NO_EDGE
-from exactdb.runtime.pacing import checkpoint
+from exactdb.runtime.pacing import check_wanted
 from exactdb.store.files import file_layout, short_limits
 from exactdb.store.files.folder import File
 from exactdb.store.files.manifest import Contents
@@ -52,7 +52,7 @@ def fetch(file: File, names: Iterable[str], rows: range | None = None) -> Arrays
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    checkpoint()
+    check_wanted()
     names = list(names)
     try:
         with _opened(file) as source:
