@@ -5,6 +5,7 @@ one process, and live ones from others, so that no queue or GIL makes the first 
 """
 
 import asyncio
+import gc
 import time
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -90,6 +91,7 @@ class _Worker:
         """A worker takes no connection before this has yielded."""
         try:
             await asyncio.gather(self._looking_up.start(), self._computing.start())
+            gc.freeze()  # or each full collection would walk all the libraries' objects
             replies.LOG.warning("Ready at %s", self._settings.address)
             yield
         finally:
