@@ -55,6 +55,7 @@ class Stratified:
             for row in np.flatnonzero(known & (sums[2 * side + 1] == 0)).tolist():
                 group = columns[last + side][0].as_py()
                 self._faults[row] = self._of(row, f"no stratum has anyone in the group {group!r}")
+        self._check_totals(tables.counts, sets, sums, lines)
         self._valid: Mask = known
         self._valid[list(self._faults)] = False
         if missing := [r for r in np.flatnonzero(~tables.valid).tolist() if r not in tables.faults]:
@@ -91,13 +92,28 @@ class Stratified:
             return None
         return as_text(self._stratum).fill_null("").to_pylist(), self._counts
 
+    def _check_totals(self, counts: Counts, sets: Ints, sums: list[Ints], lines: Ints) -> None:
+        """A stratum that is both called a total and equal to one is a fault."""
+        rows = np.flatnonzero(table_doubts.read_as_totals(self._stratum))
+        halves = (
+            2 * own[rows] == whole[sets[rows]] for own, whole in zip(counts, sums, strict=True)
+        )
+        equal = np.logical_and.reduce(list(halves))
+        for row in rows[equal].tolist():
+            name = coding.named([self.name], [self._stratum], row)
+            fault = f"{name} is the total of the other strata; take it out, or they count twice"
+            self._lines[sets[row]], self._faults[int(sets[row])] = (
+                lines[row],
+                self._of(sets[row], fault),
+            )
+        for row in rows[~equal][:1].tolist():
+            warn(
+                f"{coding.named([self.name], [self._stratum], row)} looks like a row of totals, "
+                "but is tested as a stratum. If it is one, its subjects count twice: take it out."
+            )
+
     def _doubts(self, sets: Ints, layout: Layout, gathered: bool) -> Iterator[str]:
         """Rows that do not belong in a test would change it without a trace."""
-        if total := table_doubts.first_total(self._stratum):
-            yield (
-                f"{total!r} in column {self.name!r} looks like a row of totals, but is tested as a "
-                "stratum. If it is one, its subjects count twice: take it out."
-            )
         if gathered:
             if coding.any_missing(self._stratum):
                 yield f"rows with a missing value in column {self.name!r} make strata of their own."

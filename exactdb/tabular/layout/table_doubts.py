@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from exactdb.question.data import labels
-from exactdb.question.models.design import Ints
+from exactdb.question.models.design import Ints, Mask
 from exactdb.question.models.rates import ONE_GROUP
 from exactdb.tabular.layout import glance, header
-from exactdb.tabular.layout.arrays import as_text, is_text
+from exactdb.tabular.layout.arrays import as_mask, as_text, is_text
 from exactdb.tabular.layout.rows import Chunk, Layout
 from exactdb.tabular.layout.tables import Tables
 
@@ -48,10 +48,8 @@ def of_totals(last: Chunk, unit: str) -> str | None:
     return None
 
 
-def first_total(strata: pa.Array) -> str | None:
-    text = as_text(strata)
-    found = text.filter(pc.match_substring_regex(text, _TOTAL_OF_STRATA))
-    return found[0].as_py() if len(found) else None
+def read_as_totals(strata: pa.Array) -> Mask:
+    return as_mask(pc.match_substring_regex(as_text(strata).fill_null(""), _TOTAL_OF_STRATA))
 
 
 def of_options(last: Chunk) -> str | None:

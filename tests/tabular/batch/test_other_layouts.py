@@ -166,8 +166,8 @@ BY_GENE, OF_SUBJECTS = {"strata": "site", "by": "gene"}, BY_ARM | {"outcome": "i
 @pytest.mark.parametrize(
     ("data", "layout", "doubt"),
     [
-        (TABLES.replace("north", "Total"), BY_GENE, "'Total' in column 'site' looks like a row of"),
-        (ARMS.replace("south", "Overall"), OF_ARMS | BY_GENE, "'Overall' in column 'site'"),
+        (TABLES.replace("north", "Total"), BY_GENE, "site='Total' looks like a row of"),
+        (ARMS.replace("south", "Overall"), OF_ARMS | BY_GENE, "site='Overall' looks like"),
         (TABLES.replace("b", None), BY_GENE, "missing value in column 'gene' are tested together"),
         (TABLES, {"strata": "site"}, "in their test already: 3 of 6"),
         (SUBJECTS.replace("west", None), OF_SUBJECTS, "column 'site' make strata of their own"),
@@ -183,6 +183,12 @@ BY_GENE, OF_SUBJECTS = {"strata": "site", "by": "gene"}, BY_ARM | {"outcome": "i
 def test_doubtful_readings(data, layout, doubt):
     with pytest.warns(UserWarning, match=doubt):
         exactdb.batch(data, **layout)
+
+
+def test_the_total_of_the_strata_is_refused():
+    total = pd.DataFrame([("a", "All sites", 14, 18, 8, 18)], columns=TABLES.columns)
+    with pytest.raises(InputError, match="position 6: gene='a': site='All sites' is the total"):
+        exactdb.batch(pd.concat([TABLES, total]), **BY_GENE)
 
 
 def test_a_subject_may_be_in_several_tests():
