@@ -103,7 +103,7 @@ class Zelen(Homogeneity):
             counted = np.searchsorted(other.weight[theirs], _TIE - one.weight[mine], "right")
             tail = np.logaddexp(tail, np.logaddexp.reduce(one.mass[mine] + up_to[counted]))
             whole = np.logaddexp(whole, np.logaddexp.reduce(one.mass[mine] + up_to[-1]))
-        pvalue = plain_fraction(math.exp(log_pvalue := min(tail - whole, 0.0)), 1e-12)
+        pvalue = plain_fraction(math.exp(log_pvalue := min(tail - whole, 0.0)))
         return _Test(math.exp(-whole), pvalue, log_pvalue)
 
 

@@ -48,15 +48,15 @@ cdef class Sets:
         return self.law.tables[0] if self.law.count else Cells(0, 0, 0, 0)
 
 
-cpdef double plain_fraction(double p, double error) noexcept nogil:
-    """A short decimal or a simple fraction within this relative error of p, or else p.
+cpdef double plain_fraction(double p) noexcept nogil:
+    """A short decimal or a simple fraction within a relative 1e-12 of p, or else p.
 
     So a p-value of 1/120 rejects at 0.025/3, though its last digits are noise.
     """
     cdef double near = rint(p * 1e7) / 1e7, rest = p, whole
     cdef double top = 0, bottom = 1, last_top = 1, last_bottom = 0
-    while bottom <= 1e6:
-        if fabs(p - near) <= error * near:
+    while bottom <= 1e5:
+        if fabs(p - near) <= 1e-12 * near:
             return near
         if not rest > 0:
             break
@@ -86,7 +86,7 @@ def fill_strata_answers(
                 answers[i] = table_answer(sets.only_table(), odds_ratio, form, share, factorials)
                 continue
             answers[i] = conditional_answer(observed, odds_ratio, form, share, factorials)
-            answers[i].p = plain_fraction(answers[i].p, rounding_error(observed, 0))
+            answers[i].p = plain_fraction(answers[i].p)
         sets.close()
 
 
