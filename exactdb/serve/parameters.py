@@ -159,6 +159,6 @@ def from_body(query: bytes, body: bytes, known: Mapping[str, Parameter]) -> dict
 
 
 def _unknown(name: str, known: Mapping[str, Parameter]) -> InputError:
-    near = get_close_matches(name[:100], known, n=1) or known
+    near = get_close_matches(name[:100], known, n=1, cutoff=0.7) or known
     instead = f"use {', '.join(near)}" if near else "this route takes none"
     return InputError(f"there is no parameter {name[:100]!r} here; {instead}")

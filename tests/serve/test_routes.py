@@ -120,6 +120,7 @@ def test_strata(server, test, options, level):
         ({"x1": [1, None, 1, 0]}, 400, "x1[1] is missing"),
         ({"x1": [1]}, 400, "an element for every stratum"),
         ({"x1": [1, 7, 1, 0]}, 400, "x1[1]=7"),
+        ({"tables": []}, 400, "use x1, n1, x2, n2"),
         ({"n2": None}, 400, "n2 is missing"),
         ({"method": "zelen", "confidence_level": 0.95}, 400, "interval"),
         (dict.fromkeys(TABLE, [1] * 100_001), 422, "100,000 strata"),

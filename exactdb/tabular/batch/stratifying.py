@@ -93,20 +93,19 @@ class Stratified:
         return as_text(self._stratum).fill_null("").to_pylist(), self._counts
 
     def _check_totals(self, counts: Counts, sets: Ints, sums: list[Ints], lines: Ints) -> None:
-        """A stratum that is both called a total and equal to one is a fault."""
-        rows = np.flatnonzero(table_doubts.read_as_totals(self._stratum))
-        halves = (
-            2 * own[rows] == whole[sets[rows]] for own, whole in zip(counts, sums, strict=True)
-        )
-        equal = np.logical_and.reduce(list(halves))
-        for row in rows[equal].tolist():
+        """A stratum that is both called a total and equal to one is a fault. Either is doubtful."""
+        called = table_doubts.read_as_totals(self._stratum)
+        equal = (np.bincount(sets)[sets] > 2) & (counts[1] + counts[3] > 0)
+        for own, whole in zip(counts, sums, strict=True):
+            equal &= 2 * own == whole[sets]
+        for row in np.flatnonzero(called & equal).tolist():
             name = coding.named([self.name], [self._stratum], row)
             fault = f"{name} is the total of the other strata; take it out, or they count twice"
             self._lines[sets[row]], self._faults[int(sets[row])] = (
                 lines[row],
                 self._of(sets[row], fault),
             )
-        for row in rows[~equal][:1].tolist():
+        for row in np.flatnonzero(called ^ equal)[:1].tolist():
             warn(
                 f"{coding.named([self.name], [self._stratum], row)} looks like a row of totals, "
                 "but is tested as a stratum. If it is one, its subjects count twice: take it out."
@@ -114,9 +113,9 @@ class Stratified:
 
     def _doubts(self, sets: Ints, layout: Layout, gathered: bool) -> Iterator[str]:
         """Rows that do not belong in a test would change it without a trace."""
+        if coding.any_missing(self._stratum):
+            yield f"rows with a missing value in column {self.name!r} make strata of their own."
         if gathered:
-            if coding.any_missing(self._stratum):
-                yield f"rows with a missing value in column {self.name!r} make strata of their own."
             return
         for name, column in zip(*self._by, strict=True):
             if coding.any_missing(column):

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from exactdb.errors import InputError
 from exactdb.question.data.counts import LONGEST_TIME, SHORTEST_TIME
 from exactdb.question.models.design import Ints, Mask
+from exactdb.runtime.cautions import warn
 from exactdb.tabular.layout.arrays import (
     as_mask,
     as_text,
@@ -79,7 +80,7 @@ class TimeReader:
     def __init__(self, decimal: str | None, spell: Wording) -> None:
         self._decimal, self._spell = decimal, spell
         self._shown: set[str] = set()
-        self._has_inferred = False
+        self._has_inferred = self._has_warned = False
 
     def read(self, columns: list[pa.Array]) -> list[Column]:
         """All of a chunk's columns of times, which share their mark with the earlier chunks."""
@@ -92,8 +93,16 @@ class TimeReader:
         readable = ([m for m in ".," if _parse(text, m) is not None] for text in texts)
         self._shown |= {marks[0] for marks in readable if len(marks) == 1}
         if len(self._shown) == 1:
-            self._has_inferred |= any(map(_ONE_GROUP.fullmatch, texts))
-            return min(self._shown)
+            (mark,), doubtful = self._shown, list(filter(_ONE_GROUP.fullmatch, texts))
+            self._has_inferred |= bool(doubtful)
+            if not self._has_warned and (large := [x for x in doubtful if mark not in x]):
+                self._has_warned = True
+                warn(
+                    f"the time {large[0]!r} is read as {_parse(large[0], mark):f}, since another "
+                    f"has {mark!r} as its decimal mark. To say which the mark is, use "
+                    f"{self._spell('decimal')}."
+                )
+            return mark
         if self._has_inferred:
             raise InputError(
                 "the times have both '.' and ',' as their decimal mark, so one such as 6.247 is "

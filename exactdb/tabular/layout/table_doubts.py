@@ -18,9 +18,9 @@ from exactdb.tabular.layout.tables import Tables
 _ROWS_FOR_A_SPREAD = 10
 _TOTALS = ("total", "totals", "grand total", "sum")
 _TOTAL_OF_STRATA = (
-    r"(?i)^\W*((grand |sub-?)?totals?\b.*|sum|overall|pooled|combined|all( \w+s)?)\W*$"
+    r"(?i)^\W*(((grand |sub-?)?totals?|overall)\b.*|sum|pooled|combined|all( \w+s)?)\W*$"
 )
-_TIME = re.compile(r"^t\d?$|time|year|month|week|day|hour|exposure", re.IGNORECASE)
+_TIME = re.compile(r"^(t|pt|pyr?s?)_?\d?$|time|year|month|week|day|hour|exposure", re.IGNORECASE)
 
 
 def of_tables(layout: Layout, tables: Tables) -> str | None:

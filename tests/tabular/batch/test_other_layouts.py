@@ -163,12 +163,22 @@ VISITS = pd.DataFrame(
 BY_GENE, OF_SUBJECTS = {"strata": "site", "by": "gene"}, BY_ARM | {"outcome": "ill"}
 
 
+def three_strata(last, size):
+    counts = np.outer([1, 1, size], [1, 20, 0, 20])
+    return pd.DataFrame(counts, columns=COUNTS).assign(site=["a", "b", last])
+
+
 @pytest.mark.parametrize(
     ("data", "layout", "doubt"),
     [
         (TABLES.replace("north", "Total"), BY_GENE, "site='Total' looks like a row of"),
         (ARMS.replace("south", "Overall"), OF_ARMS | BY_GENE, "site='Overall' looks like"),
         (TABLES.replace("b", None), BY_GENE, "missing value in column 'gene' are tested together"),
+        (three_strata("Both", 2), {"strata": "site"}, "site='Both' looks like a row of totals"),
+        (three_strata("Total knee", 1)[1:], {"strata": "site"}, "'Total knee' looks like"),
+        (three_strata("", 3), {"strata": "site"}, "column 'site' make strata of their own"),
+        ({"t": ["6.247", "80,5"]}, {"times": (3, "t", 5, 9)}, "'6.247' is read as 6247,"),
+        ({"py1": [400], "e": [9]}, {"times": ("py1", "e", 5, 300)}, "'py1' reads as a time"),
         (TABLES, {"strata": "site"}, "in their test already: 3 of 6"),
         (SUBJECTS.replace("west", None), OF_SUBJECTS, "column 'site' make strata of their own"),
         (SUBJECTS.query("site != 'west' or arm == 'new'"), OF_SUBJECTS, "no row for 'old'"),
