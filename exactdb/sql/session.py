@@ -14,6 +14,7 @@ import numpy as np
 
 from exactdb.errors import DatabaseError, InputError, NotStoredError, TimeLimitError
 from exactdb.runtime import ctrl_c
+from exactdb.runtime.pacing import Stopped, stop_when
 from exactdb.sql import callbacks, duck, macros, views
 from exactdb.sql.callers import is_callers_frame, with_callers_variables
 from exactdb.sql.clients import Client
@@ -115,8 +116,10 @@ class Session:
         timer = threading.Thread(target=interrupt, daemon=True)
         timer.start()
         try:
-            yield
-        except Exception as error:
+            # The interrupt does not reach a wait for a server, and `try` would hide an error.
+            with stop_when(lambda: time.monotonic() >= deadline):
+                yield
+        except (Exception, Stopped) as error:
             if time.monotonic() < deadline:
                 raise
             raise TimeLimitError(message) from error

@@ -54,7 +54,7 @@ def command(query: str, db: Any, form: str, encoding: str | None, timeout: float
             database = stack.enter_context(connect(db))
         query = _read_query(encoding) if query == "-" else query
         session = database._open_session()
-        with session.time_limit(timeout), time_limit(timeout), translated_errors():
+        with session.time_limit(timeout), translated_errors():
             rows = _show(database.sql(query), form)
         # A count or a sum of nothing is one row.
         for hint in session.not_stored(query) if rows <= 1 else ():
