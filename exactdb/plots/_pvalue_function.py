@@ -156,9 +156,8 @@ def _null_values(
     ratio = effect.is_ratio
     scaled, unscaled = (np.log, np.exp) if ratio else (np.asarray, np.asarray)
     inside = [x for x in landmarks if (0 < x < math.inf if ratio else -1 <= x <= 1)]
-    if (
-        effect.compares and not ratio
-    ):  # a limit at the end of the range only says that the interval is open there
+    if effect.compares and not ratio:
+        # A limit at the end of the range only says that the interval is open there.
         inside = [x for x in inside if -1 < x < 1] or inside
     marks = scaled(inside or margins)
     end = max(30.0, *abs(scaled(margins))) if ratio else max(1 - 1e-9, *map(abs, margins))

@@ -194,7 +194,8 @@ def _of_tests(model: Model, base: str) -> list[Route]:
 
 
 def _of_planning(model: MatrixModel, base: str) -> list[Route]:
-    sizes, options = {name: counts_of(model)[name] for name in model.sizes}, options_of(model)
+    sizes = {name: each for name, each in counts_of(model).items() if name in model.sizes}
+    options = options_of(model)
     meaning = f"One of the {model.words.true_rates}."
     rates = dict.fromkeys(model.rates, number(meaning, True, minimum=0, maximum=1))
     target = {"power": share("The power to reach. The default is 0.8.")}

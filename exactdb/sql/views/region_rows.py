@@ -19,9 +19,8 @@ def critical_values(model: MatrixModel, outcomes: str, alternative: str) -> str:
         f" min({first}) {accepted} AS low, max({first}) {accepted} AS high"
         f" FROM ({outcomes}) GROUP BY ALL"
     )
-    low, high = (
-        ("top + 1", "top") if alternative == "less" else ("0", "-1")
-    )  # where all are rejected
+    # These stand in where every outcome is rejected.
+    low, high = ("top + 1", "top") if alternative == "less" else ("0", "-1")
     return (
         f"SELECT alpha, {design}, {second}, nullif(coalesce(low, {low}) - 1, -1) AS {at_most},"
         f" nullif(coalesce(high, {high}), top) + 1 AS {at_least} FROM ({columns})"

@@ -101,10 +101,8 @@ class Stratified:
         for row in np.flatnonzero(called & equal).tolist():
             name = coding.named([self.name], [self._stratum], row)
             fault = f"{name} is the total of the other strata; take it out, or they count twice"
-            self._lines[sets[row]], self._faults[int(sets[row])] = (
-                lines[row],
-                self._of(sets[row], fault),
-            )
+            self._lines[sets[row]] = lines[row]
+            self._faults[int(sets[row])] = self._of(sets[row], fault)
         for row in np.flatnonzero(called ^ equal)[:1].tolist():
             warn(
                 f"{coding.named([self.name], [self._stratum], row)} looks like a row of totals, "
